@@ -1,0 +1,56 @@
+"""Jobs on a Dask cluster whose workers see the same files under the same paths."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any
+
+from ..errors import UsageError, missing_extra
+from .execute import execute, failed
+from .job import Job, Outcome
+
+CONNECT_SECONDS = 15
+IN_FLIGHT = 1000  # jobs handed to the scheduler at a time
+
+
+def run(jobs: list[Job], address: str, patient: bool) -> Generator[tuple[Job, Outcome], None, None]:
+    """Outcomes as they come. Dask gives the job of a lost worker to another."""
+    distributed = _distributed()
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"{address}: no Dask scheduler answers there; start one, or correct the address") from error
+    with client:
+        waiting, owners, finished = iter(jobs), {}, distributed.as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for job in itertools.islice(waiting, count):
+                alone = replace(job.settings, threads=job.settings.threads or 1)  # Dask fills the cores
+                future = client.submit(execute, replace(job, settings=alone).absolute(), patient, pure=False)
+                owners[future.key] = job
+                finished.add(future)
+
+        submit(IN_FLIGHT)
+        for future in finished:
+            job = owners.pop(future.key)
+            try:
+                outcome = replace(future.result(), input=str(job.input))
+                submit(1)
+            except Exception as error:  # lost workers or scheduler, or no mptv on the workers
+                outcome = failed(
+                    job, f"{job.input}: the cluster failed ({type(error).__name__}); see its logs, run again"
+                )
+            yield job, outcome
+        yield from ((job, failed(job, f"{job.input}: not run, as the cluster failed; run again")) for job in waiting)
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise UsageError(missing_extra("--scheduler", "dask[distributed]", "cluster")) from error
+    return distributed

@@ -1,0 +1,100 @@
+"""Which files a request means."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from ..errors import UsageError
+from ..files import names
+from .request import Place
+
+_FIELD = re.compile(r"\{(stem|name|dir)\}")
+_MAGIC = re.compile(r"[*?[]")
+
+
+@dataclass(frozen=True)
+class Found:
+    """An input. `relative` is its place under the output folder."""
+
+    path: Path
+    relative: Path
+    named: bool = False  # not found in a folder or by a glob
+
+
+def expand(place: Place, recursive: bool, skip: Path | None = None) -> Iterator[Found]:
+    """The images of a folder or glob in name order, or the one file. The folder `skip` is not entered."""
+    path = place.path
+    if path.is_dir():
+        yield from _walk(path, Path(), recursive, skip and skip.resolve())
+    elif _MAGIC.search(place.text) and not path.exists():
+        parts = Place(place.text).path.parts
+        fixed = next(index for index, part in enumerate(parts) if _MAGIC.search(part))
+        root = place.base.joinpath(*parts[:fixed])
+        matches = sorted(map(Path, glob.glob(os.path.join(*parts[fixed:]), root_dir=root, recursive=True)))
+        if not matches:
+            raise UsageError(f"{path}: nothing matches this pattern; check it")
+        yield from (Found(root / m, m) for m in matches if names.by_extension(m) and (root / m).is_file())
+    else:
+        yield Found(path, Path(path.name), named=True)
+
+
+def is_pattern(place: Place) -> bool:
+    """Does it name a different file for each input?"""
+    return bool(_FIELD.search(place.text))
+
+
+def companion(place: Place, found: Found) -> Path:
+    """The kernel or ground truth of an input: one file, a pattern, or its namesake in a folder."""
+    if is_pattern(place):
+        text = _fill(place, found)
+        options = [found.path.parent / text, Place(text, place.base).path][:: -1 if os.sep in text else 1]
+        return next((option for option in options if option.exists()), options[0])
+    if not place.path.is_dir():
+        return place.path
+    for folder in (place.path / found.relative.parent, place.path):
+        if (folder / found.path.name).exists():
+            return folder / found.path.name
+        if namesake := folder.is_dir() and _stems(folder, folder.stat().st_ctime_ns).get(found.path.stem):
+            return namesake
+    return place.path / found.relative
+
+
+def destination(place: Place, found: Found, folder: Path) -> Path:
+    """A file to write for an input. A pattern with no folder of its own lands in `folder`."""
+    text = _fill(place, found)
+    return folder / text if is_pattern(place) and os.sep not in text else Place(text, place.base).path
+
+
+def _fill(place: Place, found: Found) -> str:
+    fields = {"stem": found.path.stem, "name": found.path.name, "dir": str(found.path.parent.absolute())}
+    return _FIELD.sub(lambda match: fields[match[1]], place.text)
+
+
+def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None) -> Iterator[Found]:
+    try:
+        entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+    except OSError:
+        yield Found(folder, relative / folder.name)  # fails as a job of its own, so that the rest go on
+        return
+    for entry in entries:
+        path = folder / entry.name
+        if entry.name.startswith("."):
+            continue
+        if entry.is_dir(follow_symlinks=False):
+            if recursive and path.resolve() != skip:
+                yield from _walk(path, relative / entry.name, recursive, skip)
+        elif names.by_extension(path) and entry.is_file():
+            yield Found(path, relative / entry.name)
+
+
+@lru_cache(maxsize=64)
+def _stems(folder: Path, changed: int) -> dict[str, Path]:
+    """A folder's files by stem; `changed` keeps the cache fresh."""
+    paths = sorted(folder.iterdir(), reverse=True)
+    return {path.stem: path for path in paths if not path.name.startswith(".") and path.suffix != ".jsonl"}

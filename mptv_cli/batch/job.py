@@ -1,0 +1,64 @@
+"""One image's work, and how it ended."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+
+from ..files.names import EXTENSIONS
+from ..settings import Settings
+
+DONE, UP_TO_DATE, FAILED = "done", "up-to-date", "failed"
+BUSY = "busy"  # another run holds the job; it is tried again at the end
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a worker needs."""
+
+    input: Path
+    kernel: Path | str  # a file, or a description
+    stem: Path  # the output without its extension, which may depend on what the input holds
+    settings: Settings
+    log: Path
+    output: Path | None = None  # set when the user named it
+    ground_truth: Path | None = None
+    report: Path | None = None
+    iterations: Path | None = None
+    log_named: bool = False
+    log_shared: bool = False  # with other jobs, so it is appended to
+    overwrite: bool = False
+    label: str = ""  # the input's name below the folder that was given, the same on every machine
+
+    def output_as(self, kind: str) -> Path:
+        """The output, given its format."""
+        return self.output or beside(self.stem, EXTENSIONS[kind][0])
+
+    def sources(self) -> dict[str, Path]:
+        """The files that the job reads."""
+        named = {"input": self.input, "kernel": self.kernel, "ground_truth": self.ground_truth}
+        return {role: path for role, path in named.items() if isinstance(path, Path)}
+
+    def absolute(self) -> Job:
+        """The job for a worker with another working folder."""
+        values = {part.name: getattr(self, part.name) for part in fields(self)}
+        return replace(self, **{name: value.absolute() for name, value in values.items() if isinstance(value, Path)})  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A row of the summary."""
+
+    input: str
+    status: str
+    output: str | None = None
+    seconds: float = 0.0
+    measures: dict[str, float | None] = field(default_factory=dict)  # noise, lambda, rounds, psnr, ssim, clipped
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def beside(stem: Path, ending: str) -> Path:
+    """`stem` with `ending` added; unlike `with_suffix`, this keeps any dots in the name."""
+    return stem.with_name(stem.name + ending)

@@ -1,0 +1,71 @@
+"""The JSON Lines log of one job."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any
+
+from .. import __version__
+from ..api import Result
+from .job import Job, Outcome
+
+FORMAT = 1
+
+
+def measures(results: list[Result]) -> dict[str, float | None]:
+    """The figures of the summary: means over the pages, but the sum of the clipped and the missing samples."""
+    ends = [list({entry.channel: entry for entry in result.rounds}.values()) for result in results]
+
+    def mean(values: list[float | None]) -> float | None:
+        known = [value for value in values if value is not None]
+        return fmean(known) if known else None
+
+    return {
+        "noise": mean([result.settings["noise"] for result in results]),
+        "lambda": mean([result.settings["lambda"] for result in results]),
+        "rounds": max(entry.iteration for page in ends for entry in page),
+        "psnr": mean([entry.psnr for page in ends for entry in page]),
+        "ssim": mean([entry.ssim for page in ends for entry in page]),
+        "clipped": sum(result.clipped for result in results),
+        "missing": sum(result.missing for result in results),
+    }
+
+
+def text(job: Job, results: list[Result], outcome: Outcome) -> str:
+    """The whole log."""
+    return "".join(json.dumps(record) + "\n" for record in _records(job, results, outcome))
+
+
+def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict[str, Any]]:
+    yield {
+        "event": "start",
+        "format": FORMAT,
+        "version": __version__,
+        "input": str(job.input),
+        "kernel": str(job.kernel),
+        "ground_truth": job.ground_truth and str(job.ground_truth),
+        "pages": len(results),
+        "settings": results[0].settings,
+        "estimates": results[0].estimates,
+    }
+    for number, result in enumerate(results, 1):
+        page = {"page": number} if len(results) > 1 else {}
+        if number > 1:
+            yield {"event": "page", **page, "settings": result.settings, "estimates": result.estimates}
+        for entry in result.rounds:
+            fields = {key: value for key, value in asdict(entry).items() if value is not None or key == "stop"}
+            yield {"event": "iteration", **page, **fields}
+    stops = [entry.stop for entry in results[-1].rounds if entry.stop]
+    yield {
+        "event": "end",
+        "status": outcome.status,
+        "output": outcome.output,
+        "stop": stops[0],
+        "seconds": outcome.seconds,
+        **outcome.measures,
+        "warnings": outcome.warnings,
+        "notes": outcome.notes,
+    }

@@ -1,0 +1,156 @@
+"""Requests to jobs, with every clash of names caught before any work."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from .. import spec
+from ..errors import UsageError
+from ..files import names
+from ..settings import FORMATS
+from . import inputs, resume
+from .inputs import Found
+from .job import Job, beside
+from .request import Request
+
+SUFFIX = "_deblurred"
+
+
+def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
+    """The jobs, and the files that were passed over, each with the reason."""
+    jobs: list[Job] = []
+    passed: list[tuple[Path, str]] = []
+    real = _RealPaths()
+    groups = [(request, _candidates(request)) for request in requests]
+    helpers = {
+        real(path) for _, pairs in groups for _, job in pairs for role, path in job.sources().items() if role != "input"
+    }
+    for request, pairs in groups:
+        kept = []
+        for found, job in pairs:
+            if found.named and len(pairs) == 1:
+                kept.append(job)
+            elif real(found.path) in helpers:
+                passed.append((found.path, "it is a kernel or a ground truth"))
+            elif found.path.stem.endswith((SUFFIX, SUFFIX + "_kernel")) or resume.is_output(found.path):
+                passed.append((found.path, "it is one of our outputs"))
+            else:
+                kept.append(job)
+        if len(kept) > 1 and kept[0].output and kept[0].output == kept[1].output:
+            raise UsageError(f"{kept[0].output}: one output for {len(kept)} inputs; use --output-dir instead")
+        jobs += kept
+    jobs = _share_logs(jobs, real)
+    _check_names(jobs, helpers, real)
+    return jobs, passed
+
+
+def shard(jobs: list[Job], index: int, count: int) -> list[Job]:
+    """One of `count` parts. A job's part depends on its name alone, so new files move no others."""
+    return [job for job in jobs if zlib.crc32(os.fsencode(job.label)) % count == index % count]
+
+
+class _RealPaths:
+    """`os.path.realpath`, quick for many files in few folders."""
+
+    def __init__(self) -> None:
+        self._folders: dict[str, str] = {}
+
+    def __call__(self, path: Path) -> str:
+        folder, name = os.path.split(path)
+        if os.path.islink(path):
+            return os.path.realpath(path)
+        if folder not in self._folders:
+            self._folders[folder] = os.path.realpath(folder)
+        return os.path.join(self._folders[folder], name)
+
+
+def _candidates(request: Request) -> list[tuple[Found, Job]]:
+    output = request.output
+    if output and (
+        output.text.endswith(os.sep) or output.path.is_dir() or not (output.path.suffix or request.settings.format)
+    ):
+        request = replace(request, output=None, output_dir=output)
+    skip = request.output_dir.path if request.output_dir else None
+    unique: dict[str, Found] = {}
+    for place in request.inputs:
+        for found in inputs.expand(place, request.recursive, skip):
+            unique.setdefault(os.path.abspath(found.path), found)
+    return [(found, _job(request, found)) for found in unique.values()]
+
+
+def _job(request: Request, found: Found) -> Job:
+    settings, output = request.settings, None
+    if request.output:
+        output = inputs.destination(request.output, found, found.path.parent)
+        kind = names.by_extension(output) or settings.format
+        if kind not in FORMATS:
+            raise UsageError(f"{output}: cannot write this type; end the name in .png, .tif or .jpg, or add --format")
+        if settings.format not in (None, kind):
+            raise UsageError(f"{output}: the name says {kind} but the format is {settings.format}; make them agree")
+        stem, settings = output.with_suffix(""), replace(settings, format=kind)
+    elif request.output_dir:
+        stem = request.output_dir.path / found.relative.parent / found.path.stem
+    else:
+        stem = found.path.parent / (found.path.stem + SUFFIX)
+    log, report, iterations = (
+        place and inputs.destination(place, found, stem.parent)
+        for place in (request.log, request.report, request.save_iterations)
+    )
+    if report:
+        names.check_figure(report)
+    text = request.kernel.text
+    return Job(
+        input=found.path,
+        kernel=text if spec.is_description(text) else inputs.companion(request.kernel, found),
+        stem=stem,
+        settings=settings,
+        log=log or beside(stem, ".jsonl"),
+        output=output,
+        ground_truth=request.ground_truth and inputs.companion(request.ground_truth, found),
+        report=report,
+        iterations=iterations,
+        log_named=log is not None,
+        overwrite=request.overwrite,
+        label=found.relative.as_posix(),
+    )
+
+
+def _share_logs(jobs: list[Job], real: _RealPaths) -> list[Job]:
+    named = [real(job.log) for job in jobs if job.log_named]
+    if len(set(named)) == len(named):
+        return jobs
+    return [replace(job, log_shared=job.log_named) for job in jobs]
+
+
+def _check_names(jobs: list[Job], helpers: set[str], real: _RealPaths) -> None:
+    """No file is written twice, and none that is read is written."""
+    read = helpers | {real(job.input) for job in jobs}
+    writers: dict[str, Job] = {}
+    for job in jobs:
+        for path in _targets(job):
+            name = real(path)
+            if name in read:
+                raise UsageError(f"{path}: this is an input, which is never overwritten; choose another output")
+            if name in writers and writers[name] is not job:
+                raise UsageError(
+                    f"{writers[name].input} and {job.input} would both write {path}; rename one, or keep them "
+                    "apart with {stem} or {name} in the path"
+                )
+            if name in writers:
+                raise UsageError(f"{path}: named for two different outputs; give each its own name")
+            writers[name] = job
+
+
+def _targets(job: Job) -> Iterator[Path]:
+    """What a job writes. An output turns out to be a TIFF only when its input is read; the worker checks that."""
+    yield job.output_as(job.settings.format or ("fits" if names.by_extension(job.input) == "fits" else "png"))
+    yield resume.record_path(job.stem)
+    yield from filter(None, (None if job.log_shared else job.log, job.report))
+    if job.iterations:
+        yield job.iterations / job.stem.name
+    if job.kernel == spec.AUTO:
+        yield beside(job.stem, "_kernel.png")

@@ -1,0 +1,133 @@
+"""The resume record: what an output was made from, and which files are ours to replace."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..errors import MptvError
+from ..files import atomic
+from ..files.names import unreadable
+from ..settings import DEFAULTS, RULES
+from .job import Job
+
+FORMAT = 1
+FOLDER = ".mptv"
+Record = dict[str, Any]
+Fingerprint = dict[str, Any]
+
+
+def record_path(stem: Path) -> Path:
+    """Where the record of the files named `stem`.* is."""
+    return stem.parent / FOLDER / f"{stem.name}.json"
+
+
+def lock_path(stem: Path) -> Path:
+    """The lock that whoever writes those files holds."""
+    return stem.parent / FOLDER / f"{stem.name}.lock"
+
+
+def load(stem: Path) -> Record:
+    """The record, or an empty one if it is missing or damaged."""
+    try:
+        record = json.loads(record_path(stem).read_bytes())
+        newer = record["format"] > FORMAT
+        if not newer and isinstance(record["files"], dict):
+            return dict(record)
+    except (OSError, ValueError, KeyError, TypeError):
+        newer = False
+    if newer:
+        raise MptvError(f"{record_path(stem)}: written by a newer mptv; upgrade, or delete this record")
+    return {"format": FORMAT, "files": {}}
+
+
+def fingerprint(path: Path, renamed: bool = False) -> Fingerprint:
+    """A file's identity. A file that is yet to be `renamed` has no lasting change time."""
+    try:
+        stamp = _stamp(path)
+        return {"stamp": stamp[:2] if renamed else stamp, "sha256": _digest(path)}
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
+def matches(path: Path, known: Fingerprint) -> bool:
+    """Has the file this content? It is read only if its size agrees and its times do not."""
+    try:
+        stamp = _stamp(path)[: len(known["stamp"])]
+        return bool(stamp == known["stamp"] or (stamp[0] == known["stamp"][0] and _digest(path) == known["sha256"]))
+    except (OSError, KeyError, TypeError):
+        return False
+
+
+def recipe(job: Job) -> dict[str, Any]:
+    """The settings that shape the result. Defaults are left out, so that a new setting redoes nothing."""
+    chosen = job.settings.as_dict().items()
+    changed = {key: value for key, value in chosen if value != DEFAULTS[key] and RULES[key].section != "resources"}
+    return changed | ({"kernel": job.kernel} if isinstance(job.kernel, str) else {})
+
+
+def reason_to_run(job: Job, record: Record) -> str | None:
+    """Why the job must be done, or None if it is up to date."""
+    if job.overwrite:
+        return "--overwrite"
+    if "output" not in record:
+        return "new"
+    output = job.output or job.stem.with_name(record["output"])
+    if output.name != record["output"] or not matches(output, record.get("result", {})):
+        return "the output changed" if output.exists() else "the output is missing"
+    sources, known = job.sources(), record.get("sources", {})
+    for role in ("input", "kernel", "ground_truth"):
+        if (role in sources) != (role in known) or (role in sources and not matches(sources[role], known[role])):
+            return f"the {role.replace('_', ' ')} changed"
+    if recipe(job) != record.get("settings"):
+        return "the settings changed"
+    if record.get("extras") != extras(job) and (job.report or job.iterations):
+        return "other pictures are asked for"
+    wanted = [job.log, job.report, job.iterations, *map(job.stem.with_name, record.get("companions", []))]
+    return next((f"{path} is missing" for path in wanted if path and not path.exists()), None)
+
+
+def extras(job: Job) -> list[str | None]:
+    """Where the report and the pictures of the rounds go, seen from the output."""
+    return [path and os.path.relpath(path, job.stem.parent) for path in (job.report, job.iterations)]
+
+
+def is_output(path: Path) -> bool:
+    """Did we write a file of this name here?"""
+    try:
+        return path.name in load(path.with_suffix(""))["files"]
+    except MptvError:
+        return True
+
+
+def is_ours(path: Path) -> bool:
+    """Is the file just as we wrote it?"""
+    return any(matches(path, known) for known in load(path.with_suffix(""))["files"].get(path.name, []))
+
+
+def claim(path: Path, partial: Path, **job: Any) -> None:
+    """Record that `partial` is about to become `path`, and for an output, the `job` that made it.
+
+    The file now at `path` stays ours as well, so a crash on either side of the rename strands nothing.
+    """
+    stem, new = path.with_suffix(""), fingerprint(partial, renamed=True)
+    record = load(stem)
+    standing: Iterable[Fingerprint] = record["files"].get(path.name, [])
+    record["files"][path.name] = [new, *[known for known in standing if matches(path, known)][:1]]
+    if job:
+        record |= job | {"output": path.name, "result": new}
+    atomic.write_text(record_path(stem), json.dumps(record))
+
+
+def _stamp(path: Path) -> list[int]:
+    status = os.stat(path)
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,51 @@
+"""The `mptv` command. Command modules import the heavy parts only when they run, so help is instant."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+
+import click
+
+from .. import __version__, signals
+from ..errors import MptvError, UsageError
+from .blur import blur
+from .compare import compare
+from .deblur import deblur
+from .display import say
+from .kernel import kernel
+from .run import run
+from .sweep import sweep
+
+
+@click.group(
+    commands=[deblur, run, kernel, sweep, blur, compare], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="mptv", message="%(prog)s %(version)s")
+def mptv() -> None:
+    """Deblur photos, scans, and microscope or telescope frames, with nothing to tune.
+
+    \b
+    Examples:
+      mptv deblur img.png --kernel k.png
+      mptv deblur shaken.jpg --kernel auto
+      mptv deblur scans/ --kernel gaussian:1.6 --output-dir sharp/
+    """
+
+
+def main() -> None:
+    """Run the command, and turn every expected failure into one line and an exit status."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads fill the cores
+    gc.set_threshold(100_000)  # importing Numba makes many lasting objects; sweeping them is wasted time
+    signals.exit_on_signals()
+    try:
+        mptv(prog_name="mptv")
+    except MptvError as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        say(f"error: {error.filename or 'input or output'}: {error.strerror}; check the path")
+        sys.exit(1)
+    finally:
+        gc.freeze()  # and so is sweeping them at exit

@@ -1,0 +1,56 @@
+"""mptv deblur"""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..batch import request
+from . import options
+from .drive import Driver
+from .options import TEXT_PATH
+
+
+@click.command(cls=options.Command)
+@click.argument("inputs", nargs=-1, type=TEXT_PATH, metavar="INPUT...")
+@options.KERNEL
+@click.option("--output", "-o", type=TEXT_PATH, metavar="FILE", help="The output. [default: NAME_deblurred.png]")
+@click.option("--output-dir", type=TEXT_PATH, metavar="DIR", help="Write DIR/NAME.png, mirroring subfolders.")
+@click.option("--recursive", "-r", is_flag=True, default=None, help="Search the subfolders of a folder too.")
+@options.CONFIG
+@options.PRESET
+@click.option("--ground-truth", type=TEXT_PATH, metavar="FILE|DIR", help="The sharp image, to log PSNR and SSIM.")
+@click.option("--log", type=TEXT_PATH, metavar="FILE", help="The JSON Lines log. [default: beside the output]")
+@click.option("--report", type=TEXT_PATH, metavar="FILE.png", help="Draw one sheet that shows what happened.")
+@click.option("--save-iterations", type=TEXT_PATH, metavar="DIR", help="Write each round's image and mask.")
+@options.BATCH
+@options.settings(*options.HEADINGS)
+def deblur(inputs: tuple[str, ...], config: Path | None, **flags: Any) -> None:
+    """Deblur images. An INPUT is a file, a folder, a quoted glob, or - for a list on standard input.
+
+    \b
+    Examples:
+      mptv deblur img.png --kernel k.png
+      mptv deblur shaken.jpg --kernel auto --report sheet.png
+      mptv deblur plate.jpg --kernel motion:22,45 --strength 1.5
+      mptv deblur scans/ -r --kernel '{stem}_psf.png' --output-dir sharp/ --quiet
+      find . -name '*.tif' -print0 | mptv deblur - --kernel gaussian:1.6
+    """
+    driver = Driver.take(flags)
+    flags["inputs"] = list(inputs) or None
+    wanted = request.merge(request.from_config(config), request.layer(options.given(flags)))
+    if "-" in inputs:
+        names = [name for name in inputs if name != "-"] + _listed()
+        wanted = replace(wanted, inputs=[request.Place(name) for name in names])
+    driver.run([wanted])
+
+
+def _listed() -> list[str]:
+    """The names on standard input, one a line or parted by NUL."""
+    data = sys.stdin.buffer.read().removeprefix(b"\xef\xbb\xbf")
+    return [os.fsdecode(name) for name in (data.split(b"\0") if b"\0" in data else data.splitlines()) if name]

@@ -1,0 +1,62 @@
+"""What `deblur` and `run` do with their requests."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import closing
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import printable
+from .display import Display, say
+
+if TYPE_CHECKING:
+    from ..batch.request import Request
+
+
+@dataclass(frozen=True)
+class Driver:
+    """The flags that concern a run as a whole."""
+
+    workers: int | None
+    dry_run: bool
+    fail_fast: bool
+    summary: Path | None
+    shard: tuple[int, int] | None
+    scheduler: str | None
+    quiet: bool
+
+    @classmethod
+    def take(cls, flags: dict[str, Any]) -> Driver:
+        """Remove these flags from `flags`."""
+        return cls(**{part.name: flags.pop(part.name) for part in fields(cls)})
+
+    def run(self, requests: list[Request]) -> None:
+        """Plan, run and report; exits with 1 if a job failed."""
+        from ..batch import planning, runner, summary
+        from ..batch.execute import Listener
+
+        jobs, passed = planning.plan(requests)
+        if self.summary:
+            summary.check_name(self.summary, {path for job in jobs for path in job.sources().values()})
+        if not jobs and not self.quiet:
+            say("found no images to deblur; subfolders are searched only with --recursive")
+        jobs = planning.shard(jobs, *self.shard) if self.shard else jobs
+        if self.dry_run:
+            for line in [*runner.foresee(jobs), *(f"skip   {path} ({why})" for path, why in passed)]:
+                print(printable(line))
+            return
+        outcomes = []
+        with closing(Display(len(jobs), self.quiet)) as display:
+            listener = Listener(display.on_round, display.on_progress)
+            with closing(runner.run(jobs, self.workers, self.scheduler, listener)) as coming:
+                for outcome in coming:
+                    outcomes.append(outcome)
+                    display.on_outcome(outcome)
+                    if outcome.error and self.fail_fast:
+                        break
+        if self.summary:
+            summary.write(self.summary, outcomes)
+        if any(outcome.error for outcome in outcomes):
+            sys.exit(1)

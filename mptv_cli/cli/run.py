@@ -1,0 +1,35 @@
+"""mptv run"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..batch import request
+from . import options
+from .drive import Driver
+
+
+@click.command(cls=options.Command)
+@click.argument("job_file", type=options.PATH)
+@options.PRESET
+@options.BATCH
+@options.settings(*options.HEADINGS)
+def run(job_file: Path, **flags: Any) -> None:
+    """Run the jobs of a YAML file. Its paths are relative to the file, and flags beat its settings.
+
+    \b
+    Example of a file:
+      defaults:
+        output_dir: sharp
+      jobs:
+        - inputs: scans/*.tif
+          kernel: gaussian:1.6
+        - inputs: [a.jpg, b.jpg]
+          kernel: auto
+          strength: 1.5
+    """
+    driver = Driver.take(flags)
+    driver.run(request.from_job_file(job_file, request.layer(options.given(flags))))

@@ -1,0 +1,66 @@
+"""YAML files: read safely, with every value left as the text or truth value that the user wrote."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from ..errors import MptvError, UsageError
+from .text import read_text
+
+MAX_BYTES = 16 * 2**20
+MAX_VALUES = 2_000_000  # with aliases expanded; a job file of the largest size stays below
+MAX_DEPTH = 20
+
+
+class _Loader(yaml.SafeLoader):
+    """Numbers and dates stay text: YAML 1.1 would misread 1e-4, 010, 1:30 and a folder named 2024-01-02."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        first: [(tag, pattern) for tag, pattern in rules if re.search(":(bool|null|merge)$", tag)]
+        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+
+def read_mapping(path: Path) -> dict[Any, Any]:
+    """The keys and values of a YAML file."""
+    try:
+        loader = _Loader(read_text(path, MAX_BYTES).replace("\u00a0", " ").rstrip("\x1a\0"))
+        node = loader.get_single_node()
+        if node and _count(node, {}, 0) > MAX_VALUES:
+            raise UsageError(f"{path}: its aliases expand past {MAX_VALUES} values or {MAX_DEPTH} levels; simplify it")
+        content = loader.construct_document(node) if node else {}
+    except yaml.MarkedYAMLError as error:
+        where = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise UsageError(
+            f"{path}: {where}{error.problem}; write plain 'key: value' lines, indented with spaces"
+        ) from error
+    except MptvError as error:
+        raise UsageError(str(error)) from error
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise UsageError(f"{path}: not readable as YAML; write plain 'key: value' lines in UTF-8") from error
+    if not isinstance(content, dict | None):
+        raise UsageError(f"{path}: expected 'key: value' lines, such as 'strength: 1.5', with a space after the colon")
+    return content or {}
+
+
+def _count(node: yaml.Node, known: dict[int, int], depth: int) -> int:
+    """How many values `node` stands for, without expanding it. A key given twice is refused on the way."""
+    if depth > MAX_DEPTH:
+        return MAX_VALUES + 1
+    if id(node) not in known:
+        known[id(node)] = MAX_VALUES + 1  # stands if the node contains itself
+        children = node.value if isinstance(node, yaml.SequenceNode) else []
+        if isinstance(node, yaml.MappingNode):
+            children, seen = [part for pair in node.value for part in pair], set()
+            for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode) and key.value != "<<"):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"{key.value[:60]!r} is given twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        known[id(node)] = 1 + sum(_count(child, known, depth + 1) for child in children)
+    return known[id(node)]

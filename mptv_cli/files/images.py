@@ -1,0 +1,114 @@
+"""Read any supported image, and write a picture in any format that can hold it."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..errors import MptvError
+from ..settings import DEFAULTS, FORMATS
+from . import names
+from .picture import Picture, Pixels
+
+# Each module has read(path, max_pixels) and write(picture, path, format). They load slowly, so only on demand.
+MODULES = {"png": "png", "tiff": "tiff", "pnm": "pnm", "npy": "npy", "fits": "fits"}
+EIGHT_BITS = ("jpeg", "webp", "bmp")
+SIXTEEN_BITS = ("png", "pnm")
+KEPT = {  # what each format has room for
+    "png": ("ICC profile", "resolution", "EXIF"),
+    "tiff": ("ICC profile", "resolution", "EXIF"),
+    "jpeg": ("ICC profile", "resolution", "EXIF"),
+    "webp": ("ICC profile", "EXIF"),
+    "bmp": ("resolution",),
+}
+
+for _library in ("imagecodecs", "tifffile"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
+
+
+def read(path: Path, max_pixels: int = DEFAULTS["max_pixels"]) -> Picture:
+    """The picture in a file, whose format is told from its content."""
+    kind = names.by_content(path)
+    if kind not in names.EXTENSIONS:
+        raise MptvError(f"{path}: not an image in a known format; save it as one of {', '.join(FORMATS)}")
+    with decoding(path, kind):
+        picture: Picture = _module(kind).read(path, max_pixels)
+    picture.format = kind
+    return picture
+
+
+def read_truth(path: Path, pages: int, max_pixels: int = DEFAULTS["max_pixels"]) -> list[Pixels]:
+    """The pages of a ground truth, which must be as many as the image's."""
+    found = read(path, max_pixels).pages
+    if len(found) != pages:
+        raise MptvError(
+            f"{path}: the ground truth has {len(found)} page(s) and the image {pages}; give one that matches"
+        )
+    return found
+
+
+@contextmanager
+def decoding(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a decoder raises into one line that names the file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except MptvError as error:
+        raise MptvError(f"{path}: {error}") from error
+    except MemoryError:
+        raise
+    except Exception as error:  # decoders raise all sorts on damaged data
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise MptvError(
+            f"{path}: this {kind.upper()} file is damaged, cut off or of an unsupported kind ({cause}); "
+            "copy or save it again"
+        ) from error
+
+
+def natural_format(picture: Picture, depth: str | None) -> str:
+    """PNG where it can hold the picture, else TIFF; FITS stays FITS."""
+    if picture.format == "fits":
+        return "fits"
+    fits_png = depth in ("8", "16") or (depth is None and picture.pages[0].dtype.name in ("uint8", "uint16"))
+    return "png" if fits_png and len(picture.pages) == 1 else "tiff"
+
+
+def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tuple[np.dtype[Any], list[str]]:
+    """The sample type that a page gets in a format, and a notice if that loses something."""
+    if len(picture.pages) > 1 and kind in EIGHT_BITS + SIXTEEN_BITS:
+        raise MptvError(f"{kind.upper()} cannot hold its {len(picture.pages)} pages; write a TIFF")
+    own = picture.pages[page].dtype
+    allowed = ("uint8",) if kind in EIGHT_BITS else ("uint8", "uint16") if kind in SIXTEEN_BITS else ()
+    wanted = np.dtype({"8": "uint8", "16": "uint16", "float": "float32"}.get(depth or "", own))
+    if wanted.kind == "b":
+        wanted = np.dtype(np.uint8)
+    if allowed and wanted.name not in allowed:
+        if depth:
+            raise MptvError(f"{kind.upper()} cannot hold --bit-depth {depth}; write a TIFF")
+        wanted = np.dtype(allowed[-1])
+    return wanted, [] if np.can_cast(own, wanted) else [f"converting {own} samples to {wanted} loses precision"]
+
+
+def write(picture: Picture, path: Path, kind: str) -> list[str]:
+    """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
+    carried = {"ICC profile": picture.icc, "resolution": picture.dpi, "EXIF": picture.exif}
+    lost = [name for name, value in carried.items() if value and name not in KEPT.get(kind, ())]
+    if kind != picture.format:
+        lost += ["FITS header"] if picture.format == "fits" else []
+        picture = replace(picture, native=picture.native if {kind, picture.format} == {"png", "tiff"} else {})
+    notices = [f"{kind.upper()} has no room for the {' or '.join(lost)}"] if lost else []
+    return notices + list(_module(kind).write(picture, path, kind))
+
+
+def _module(kind: str) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{MODULES.get(kind, 'common')}")

@@ -1,0 +1,183 @@
+"""Every setting once: name, type, range, default and help. Flags, config keys and the API all derive from it."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .errors import UsageError
+
+FORMATS = ("png", "tiff", "jpeg", "webp", "bmp", "pnm", "npy", "fits")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What one setting accepts. `section` groups the help, and settings under "resources" never alter a result."""
+
+    kind: type
+    help: str
+    section: str
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+
+def _setting(default: Any, kind: type, section: str, help: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
+    low, high = limits or (-math.inf, math.inf)
+    return field(default=default, metadata={"rule": Rule(kind, help, section, low, high, choices)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices for one image. None means automatic. `lambda_` is `lambda` on the command line and in YAML."""
+
+    strength: float = _setting(1.0, float, "look", "1 is automatic; more is smoother, less is crisper.", 0.01, 100)
+    content: str = _setting("auto", str, "look", "What the picture shows.", choices=("auto", "photo", "text", "shapes"))
+    ringing_guard: float | None = _setting(
+        None, float, "look", "How far to distrust the kernel and suppress ringing, from 0 to 1.", 0, 1
+    )
+    detail: bool = _setting(True, bool, "look", "Restore texture after the pursuit.")
+    linear: bool = _setting(False, bool, "look", "Work in linear light, for sRGB photos.")
+    effort: float = _setting(1.0, float, "look", "Scales the iterations of the mptv method.", 0.1, 20)
+
+    method: str = _setting("mptv", str, "solver", "The algorithm.", choices=("mptv", "paper", "tv"))
+    lambda_: float | None = _setting(
+        None, float, "solver", "Weight of an active gradient, for intensities in [0, 1].", 1e-9, 1e3
+    )
+    noise: float | None = _setting(None, float, "solver", "Noise deviation, for intensities in [0, 1].", 0, 1)
+    boundary: str = _setting("unknown", str, "solver", "What lies beyond the frame.", choices=("unknown", "periodic"))
+    rho: float | None = _setting(None, float, "solver", "ADMM penalty on the gradients.", 1e-9, 1e6)
+    max_rounds: int | None = _setting(None, int, "solver", "Most pursuit rounds.", 1, 10_000)
+    max_inner: int | None = _setting(None, int, "solver", "Most ADMM iterations a round (tv: in all).", 1, 100_000)
+    min_inner: int = _setting(20, int, "solver", "Fewest ADMM iterations before epsilon-inner may stop.", 1, 100_000)
+    epsilon: float = _setting(1e-3, float, "solver", "paper: stop when psi changes by this share of its start.", 0, 1)
+    epsilon_inner: float = _setting(1e-3, float, "solver", "paper, tv: the same for the residual, in ADMM.", 0, 1)
+    kappa: int | None = _setting(None, int, "solver", "paper: gradients activated a round.", 1, 1e12)
+    zeta: float = _setting(0.6, float, "solver", "paper: kappa counts the scores above this share of the top.", 0, 1)
+    ridge: float = _setting(1.0, float, "solver", "paper: the penalty r in recovering beta.", 1e-9, 1e6)
+    refine: str = _setting(
+        "spread", str, "solver", "paper: refinement of the active set.", choices=("none", "spread", "full")
+    )
+
+    flip_kernel: bool = _setting(False, bool, "kernel", "Turn the kernel by 180 degrees (a correlation kernel).")
+    kernel_origin: str = _setting(
+        "auto", str, "kernel", "Where the kernel's origin is.", choices=("auto", "centre", "centroid", "corner")
+    )
+    kernel_invert: bool | None = _setting(None, bool, "kernel", "The kernel is drawn black on white.")
+    kernel_background: float | None = _setting(
+        None, float, "kernel", "Pedestal to subtract, as a share of the kernel's peak.", 0, 0.999
+    )
+    kernel_key: str | None = _setting(None, str, "kernel", "Which kernel of a .mat file: a name or a number.")
+    kernel_size: int | None = _setting(None, int, "kernel", "Side of the kernel that 'auto' estimates.", 3, 255)
+
+    format: str | None = _setting(None, str, "output", "File format of the output.", choices=FORMATS)
+    bit_depth: str | None = _setting(None, str, "output", "Sample type of the output.", choices=("8", "16", "float"))
+    crop: str | None = _setting(None, str, "output", "Deblur only the region X,Y,W,H, as a preview.")
+
+    threads: int | None = _setting(None, int, "resources", "Threads for the tiles of one image.", 1, 4096)
+    max_memory: float | None = _setting(None, float, "resources", "Memory to stay within, in GB.", 0.25, 1e6)
+    max_pixels: int = _setting(1_000_000_000, int, "resources", "Refuse files with more pixels than this.", 1, 1e15)
+
+    def __post_init__(self) -> None:
+        for key in RULES:
+            object.__setattr__(self, attribute(key), checked(key, getattr(self, attribute(key))))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every setting under its config key."""
+        return {key: getattr(self, attribute(key)) for key in RULES}
+
+
+RULES: dict[str, Rule] = {f.name.rstrip("_"): f.metadata["rule"] for f in fields(Settings)}
+DEFAULTS: dict[str, Any] = {f.name.rstrip("_"): f.default for f in fields(Settings)}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "fast": {"effort": 0.3},
+    "best": {"effort": 3.0},
+    "text": {"content": "text"},
+    "photo": {"content": "photo", "ringing_guard": 1.0},
+    "paper": {"method": "paper"},
+}
+
+
+def attribute(key: str) -> str:
+    """The field of `Settings` that holds a config key."""
+    return "lambda_" if key == "lambda" else key
+
+
+def canonical(key: object) -> str:
+    """A key as `RULES` spells it."""
+    return str(key).strip().replace("-", "_").rstrip("_")
+
+
+def nearest(word: object, valid: Iterable[str]) -> str:
+    """The valid name that is most like `word`."""
+    return difflib.get_close_matches(str(word)[:100].lower(), list(valid), 1, 0)[0]
+
+
+def choice(key: str, value: object, valid: Iterable[str]) -> str:
+    """`value` if it is one of `valid`, in any letter case."""
+    names, word = list(valid), str(value).strip().lower()
+    if word not in names:
+        raise UsageError(
+            f"{key}: {str(value)[:60]!r} is not one of {', '.join(names)}; did you mean '{nearest(word, names)}'?"
+        )
+    return word
+
+
+def checked(key: str, value: Any) -> Any:
+    """`value` as the type that the setting `key` has, or a `UsageError` that says what would do."""
+    if key not in RULES:
+        raise UsageError(f"unknown key {key[:60]!r}; did you mean '{nearest(key, [*RULES, 'preset'])}'?")
+    rule = RULES[key]
+    if DEFAULTS[key] is None and value in (None, "auto"):
+        return None
+    if rule.choices:
+        return choice(key, {"jpg": "jpeg", "tif": "tiff", "center": "centre"}.get(str(value), value), rule.choices)
+    if key == "crop":
+        return ",".join(map(str, region(value)))
+    if rule.kind is bool:
+        if not isinstance(value, bool):
+            raise UsageError(f"{key}: {str(value)[:60]!r} is not true or false")
+        return value
+    return str(value) if rule.kind is str else _number(key, value, rule)
+
+
+def _number(key: str, value: Any, rule: Rule) -> float:
+    try:
+        number = float(value) if isinstance(value, (str, numbers.Real)) and not isinstance(value, bool) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if not rule.low <= number <= rule.high or (rule.kind is int and number % 1):
+        what = "a whole number" if rule.kind is int else "a number"
+        raise UsageError(f"{key}: {str(value)[:60]!r} is not {what} from {rule.low:g} to {rule.high:g}")
+    return int(number) if rule.kind is int else number
+
+
+def region(value: Any) -> tuple[int, int, int, int]:
+    """X, Y, width and height from "X,Y,W,H" or a sequence."""
+    try:
+        x, y, width, height = (int(str(part)) for part in (value.split(",") if isinstance(value, str) else value))
+    except (ValueError, TypeError):
+        x = y = width = height = -1
+    if min(x, y) < 0 or min(width, height) < 1:
+        raise UsageError(f"crop: {str(value)[:60]!r} is not X,Y,W,H in pixels, such as 100,50,400,300")
+    return x, y, width, height
+
+
+def validated(values: Mapping[Any, Any]) -> dict[str, Any]:
+    """One layer of settings, which may name a preset, with its keys and values checked."""
+    layer = {canonical(key): value for key, value in values.items()}
+    return {
+        key: choice(key, value, PRESETS) if key == "preset" else checked(key, value) for key, value in layer.items()
+    }
+
+
+def resolve(*layers: Mapping[str, Any]) -> Settings:
+    """Later layers beat earlier ones, all of them beat the preset, and the preset beats the defaults."""
+    merged = {key: value for layer in layers for key, value in validated(layer).items()}
+    preset = PRESETS.get(merged.pop("preset", ""), {})
+    return Settings(**{attribute(key): value for key, value in {**preset, **merged}.items()})

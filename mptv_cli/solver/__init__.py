@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Nothing here opens a file or prints."""

@@ -1,0 +1,47 @@
+"""How inner loops are compiled and cached, and the array types they share."""
+
+from __future__ import annotations
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering lets sums vectorise. "No infinities" is left out: an infinite weight is a hard constraint.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz", "nnan"},
+}
+
+
+def loop(function: Function) -> Function:
+    """Compile `function` on first use, and keep the machine code wherever there is a safe place for it."""
+    for _ in range(2):
+        try:
+            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        except RuntimeError:  # neither the install nor the home folder is writable
+            numba.config.CACHE_DIR = _private_folder()  # type: ignore[attr-defined]
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _private_folder() -> str:
+    """A temporary folder that only this user can write to, or "". Cached code is run, so no other will do."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"mptv-cache-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+    except (OSError, AttributeError):
+        return ""
+    private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
+    return str(folder) if private else ""

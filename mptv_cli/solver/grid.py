@@ -1,0 +1,94 @@
+"""An observation laid on the periodic grid that the solver works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import Floats
+from .operators import Spectrum, fast_size, smooth, transfer
+
+Window = tuple[slice, slice]  # rows and columns
+
+GAP = 8  # pixels beyond the kernel's reach, so that opposite borders do not pull on each other
+FILL_SIGMAS = (2.0, 8.0)  # pixels; holes start from ever wider averages of their neighbours
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Where the recording clipped, and the range that the scene is expected to keep to."""
+
+    black: float = -np.inf
+    white: float = np.inf
+    floor: float = -np.inf
+    ceiling: float = np.inf  # soft: lamps may pass it
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The data term ½ Σ m (Ax − y)². Stacks are (channels, rows, columns), with the image at the top left."""
+
+    y: Floats
+    m: Floats  # 1 where observed; 0 beyond the border and on missing pixels
+    side: NDArray[np.int8]  # +1 where the sensor clipped to white, −1 to black
+    k: Spectrum
+    size: tuple[int, int]  # of the image
+
+    @property
+    def inside(self) -> Window:
+        """Where the image lies."""
+        return slice(0, self.size[0]), slice(0, self.size[1])
+
+    def crop(self, array: NDArray[np.generic]) -> NDArray:
+        """The part of a plane or stack that lies over the image."""
+        return array[..., *self.inside]
+
+    def residual(self, ax: Floats) -> Floats:
+        """y − Ax, or zero where nothing was observed or a clipped pixel is satisfied."""
+        gap = self.y - ax
+        gap *= (self.m > 0) & (self.side * gap >= 0)
+        return gap
+
+
+def grid_shape(size: tuple[int, ...], kernel_shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The grid for an image of `size` with unknown borders."""
+    return tuple(fast_size(n + k + GAP) for n, k in zip(size, kernel_shape, strict=True))
+
+
+def lay_out(image: Floats, kernel: NDArray[np.floating], sensor: Sensor, periodic: bool = False) -> Grid:
+    """Put a stack on a grid with room for the unknown scene beyond its borders. Non-finite pixels are missing."""
+    channels, height, width = image.shape
+    shape = (height, width) if periodic else grid_shape((height, width), kernel.shape)
+    y, m = np.zeros((2, channels, *shape), np.float32)
+    side = np.zeros(y.shape, np.int8)
+    inside = np.s_[:, :height, :width]
+    m[inside] = known = np.isfinite(image)
+    y[inside] = image if known.all() else [fill_holes(plane) for plane in image]
+    side[inside] = known * ((image >= sensor.white).astype(np.int8) - (image <= sensor.black))
+    _bridge(y[:, :height], width)
+    _bridge(y.swapaxes(1, 2), height)
+    return Grid(y, m, side, transfer(kernel, shape), (height, width))
+
+
+def fill_holes(plane: Floats) -> Floats:
+    """The plane with a plausible value in place of each non-finite one."""
+    known = np.isfinite(plane)
+    plane = np.where(known, plane, np.float32(0))
+    for sigma in FILL_SIGMAS:
+        if known.all():
+            return plane
+        weight = smooth(known.astype(np.float32), sigma)
+        reached = ~known & (weight > 1e-3)
+        plane[reached] = smooth(plane, sigma)[reached] / weight[reached]
+        known |= reached
+    plane[~known] = plane[known].mean() if known.any() else 0
+    return plane
+
+
+def _bridge(stack: Floats, used: int) -> None:
+    """Fill the columns past `used` with a smooth passage from the last column round to the first."""
+    count = stack.shape[-1] - used
+    ramp = 0.5 - 0.5 * np.cos(np.pi * (np.arange(count) + 1) / (count + 1))
+    stack[..., used:] = stack[..., used - 1 : used] * (1 - ramp) + stack[..., :1] * ramp

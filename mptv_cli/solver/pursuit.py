@@ -1,0 +1,92 @@
+"""The default method: the paper's loop (score, activate, solve) with inactive gradients dear, not forbidden."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from . import steps
+from .admm import Admm
+from .compiled import Floats
+from .detail import restore_detail
+from .grid import Grid, Sensor
+from .operators import gradient_norm, smooth
+from .recipe import Plan
+from .ringing import remove_ringing
+from .rounds import Step
+
+LAMP_MARGIN = 1.03  # times the ceiling: an area this bright is a lamp, and its ceiling lifts
+LAMP_LIFT = 100.0  # how steeply it lifts
+MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
+
+
+class ValidRange:
+    """The projection onto the range that the scene keeps to. The ceiling is absent until `follow` places it."""
+
+    def __init__(self, admm: Admm, sensor: Sensor) -> None:
+        self.admm, self.sensor = admm, sensor
+        self.ceiling = np.full(admm.x.shape[1:], np.inf, np.float32)
+
+    def follow(self) -> None:
+        """Hold overshoot down to the ceiling, but lift it where the estimate is bright over an area."""
+        top = np.float32(self.sensor.ceiling)
+        if np.isfinite(top):
+            estimate = self.admm.x.copy()
+            self.admm.to_rgb(estimate)
+            excess = smooth(estimate.max(axis=0), 1.5) - np.float32(LAMP_MARGIN) * top
+            self.ceiling = top + np.float32(LAMP_LIFT) * np.maximum(excess, 0)
+
+    def __call__(self, stack: Floats) -> None:
+        self.admm.to_rgb(stack)
+        steps.clip(stack, self.sensor.floor, self.ceiling)
+        self.admm.from_rgb(stack)
+
+
+def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
+    """Run the pursuit and the stages after it, yielding after each round."""
+    recipe, weight, price = plan.recipe, np.float32(plan.weight), np.float32(plan.price)
+    admm = Admm(grid, grid.y, plan.penalties, chroma=plan.laws.chroma_weight)
+    valid = ValidRange(admm, sensor)
+
+    def solve(w: Floats) -> None:
+        for _ in range(plan.inner):
+            admm.step(w, valid)
+        _distrust_misfit(admm, plan)
+        valid.follow()
+
+    solve(np.full(grid.y.shape[1:], weight + recipe.opening * price, np.float32))
+    for number in range(1, plan.rounds + 1):
+        progress = number / plan.rounds
+        score, inactive = _score(admm, plan, plan.threshold * recipe.fall ** (1 - progress))
+        admm.retune(replace(plan.penalties, rho=plan.penalties.rho * recipe.growth**progress))
+        solve(weight + price * inactive)
+        inner = plan.inner * (2 if number == 1 else 1)
+        step = Step("pursuit", admm, inactive < 0.5, score, inner, stop="rounds" if progress == 1 else None)
+        yield step
+    if plan.detail_steps:
+        inactive = _score(admm, plan, plan.threshold)[1]
+        w = np.float32(recipe.kept_weight) * weight + np.float32(recipe.kept_price) * price * inactive
+        restore_detail(admm, w, plan, valid)
+        yield replace(step, stage="detail", inner=plan.detail_steps, stop="done")
+    if plan.doubt:
+        yield replace(step, stage="ringing", inner=remove_ringing(admm, plan), stop="done")
+
+
+def _score(admm: Admm, plan: Plan, threshold: float) -> tuple[Floats, Floats]:
+    """Each gradient's score, and how inactive it is: 1 at no score, ½ at the threshold, 0 far above it.
+
+    A gradient that stays nonzero at the inactive price is a violated constraint, so ‖Dx‖ is the score.
+    """
+    own = gradient_norm(admm.x)
+    share = np.float32(plan.recipe.locality / (1 + plan.recipe.locality))
+    square = share * own * own + (1 - share) * smooth(own, plan.recipe.pooling) ** 2
+    return np.sqrt(square), 1 / (1 + square / np.float32(threshold**2))
+
+
+def _distrust_misfit(admm: Admm, plan: Plan) -> None:
+    """Lower the data weights where the misfit is beyond the noise, so that a model error there does not ring."""
+    grid = admm.grid
+    misfit = smooth((grid.m * grid.residual(admm.ax) ** 2).mean(axis=0), MISFIT_POOLING) / np.float32(plan.noise**2)
+    admm.m = grid.m / (1 + np.float32(plan.laws.distrust) * np.maximum(misfit - 1, 0))

@@ -1,0 +1,162 @@
+"""The tuned constants of the default method, and how a survey turns them into a plan for one image.
+
+Everything is relative to the noise σ and to two ratios that are 1 for a typical shaken photo:
+`q`, noise over texture, and `o`, the share of all frequencies that the kernel lets through above the noise.
+So the result does not depend on the scale of the intensities.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..settings import Settings
+from .admm import Penalties
+from .blocks import DCT
+from .compiled import Floats
+from .survey import Survey
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The constants that depend on content. An image gets a geometric blend of three such sets."""
+
+    weight: float  # λ, in σ: what an active gradient pays
+    price: float  # in λ: what an inactive gradient pays on top
+    opening: float  # share of that price paid everywhere before the first round
+    threshold: float  # in σ: the score that activates a gradient in the last round
+    fall: float  # first threshold over last
+    pooling: float  # pixels: the Gaussian over which a score is pooled, since texture comes in patches
+    locality: float  # odds of a pixel's own gradient against the pooled one; outlines are one pixel wide
+    rho: float  # ρ
+    growth: float  # last ρ over first; a stiff ρ settles flat areas
+    mu: float  # μ
+    nu: float  # ν while it serves the valid range alone
+    rounds: float
+    inner: float  # ADMM iterations a round
+    tie: float  # ν in the detail stage
+    variance: float  # of the noise that the block filter assumes, in σ²/ν
+    kept_weight: float  # share of λ that stays in the detail stage
+    kept_price: float  # share of the inactive price that stays, which keeps flat areas flat
+
+
+@dataclass(frozen=True)
+class Laws:
+    """The constants that all content shares. Powers of `q` and `o` end in _q and _o."""
+
+    weight_q: float = 0.3
+    weight_o: float = 0.5
+    threshold_q: float = -0.65
+    rho_q: float = 1.2
+    mu_q: float = 0.7
+    tie_q: float = 1.09
+    tie_o: float = 0.4
+    variance_q: float = 0.09
+    variance_o: float = 0.5  # here `o` is that of each block frequency: what never came through is not noisy
+    visible: float = 0.007  # |K|² at which a frequency is half seen, at q = 1
+    excess: float = 0.1  # power of effective over white noise; correlated noise does more harm than its level
+    detail_steps: float = 12
+    detail_mu: float = 1.0
+    cooling: float = 1.7  # first block variance over last
+    spread: float = 0.04  # share of a block coefficient's energy credited to each neighbouring frequency
+    chroma_weight: float = 2.5  # chrominance is smoother than luminance
+    chroma_variance: float = 4.0
+    guide: float = 0.02  # share of the luminance energy expected in chrominance
+    distrust: float = 0.2  # how fast a pixel's data weight falls as the misfit around it passes σ²
+
+
+# fmt: off
+#               weight price opening thresh fall pooling locality rho growth mu     nu  rounds inner tie  var  kept
+PHOTO = Recipe( 0.0168, 3.76, 0.45, 7.7, 3.8, 0.81, 0.02, 0.0015, 1.5, 0.033, 0.001, 3, 8, 0.035, 0.8, 0.5, 0.18)
+TEXT = Recipe(  0.0095, 7.76, 5.1, 7.4, 0.2, 0.48, 0.075, 0.0013, 0.7, 0.041, 0.0037, 4, 12, 0.03, 0.46, 0.12, 2.5)
+SHAPES = Recipe(0.03, 22.0, 0.25, 5.6, 0.95, 1.5, 12.0, 0.009, 3.2, 0.062, 0.0004, 9, 20, 0.01, 0.05, 1.0, 1.0)
+# fmt: on
+LAWS = Laws()
+
+TYPICAL_RATIO = 0.05  # noise over texture at q = 1
+TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
+UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
+Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
+KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
+CALM_TEXTURE = 0.1  # texture over contrast; a trial solution busier than this is ringing, and the error is greater
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every number that the pursuit and the later stages need, the same for all tiles of an image."""
+
+    recipe: Recipe
+    laws: Laws
+    noise: float  # per channel
+    weight: float  # λ
+    uniform_weight: float  # λ for the methods that have one weight only
+    price: float
+    threshold: float
+    penalties: Penalties
+    rounds: int
+    inner: int
+    detail_steps: int
+    detail_penalties: Penalties
+    variance: Floats  # (channels, 64), for the block filter
+    doubt: float
+    error: float  # the scale of the kernel's errors, as an intensity
+    gain: float  # √channels: luminance over the mean of the channels
+
+
+def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: Settings) -> Plan:
+    """Scale the constants to one image. Settings that the user gave take the place of estimates."""
+    gain, laws = math.sqrt(channels), LAWS
+    auto = settings.content == "auto"
+    shapes = found.shapes if auto else float(settings.content == "shapes")
+    text = (1 - shapes) * (found.text if auto else float(settings.content == "text"))
+    logs = np.log([astuple(PHOTO), astuple(TEXT), astuple(SHAPES)])
+    recipe = Recipe(*map(float, np.exp(np.array([1 - text - shapes, text, shapes]) @ logs)))
+
+    doubt = found.doubt if settings.ringing_guard is None else settings.ringing_guard
+    error = found.texture * min(max(found.texture / found.contrast / CALM_TEXTURE, 0.7), 3.0)
+    sigma = max(found.noise * (found.noise / found.white_noise) ** laws.excess, doubt * KERNEL_ERROR * error)
+    sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
+    sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
+    q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
+    seen = _seen(kernel, laws.visible * q**1.3) / TYPICAL_SEEN
+    o = float(seen.mean())
+
+    automatic = recipe.weight * sigma * q**laws.weight_q * o**laws.weight_o
+    weight, price = settings.lambda_ or gain * automatic, gain * automatic * recipe.price
+    stiffening = (weight + price) / (gain * automatic + price)  # 1 unless the user set λ
+    rho = settings.rho or recipe.rho * q**laws.rho_q * o**laws.weight_o * stiffening
+    tie = recipe.tie * q**laws.tie_q * o**laws.tie_o
+    variance = (
+        recipe.variance * (gain * sigma) ** 2 / tie * q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
+    )
+    rounds = max(2, round(recipe.rounds * settings.effort**0.3))
+    inner = max(2, round(recipe.inner * settings.effort**0.7))
+    return Plan(
+        recipe=recipe,
+        laws=laws,
+        noise=gain * sigma,
+        weight=weight,
+        uniform_weight=settings.lambda_ or UNIFORM_WEIGHT * gain * sigma * q**laws.weight_q * o**laws.weight_o,
+        price=price,
+        threshold=recipe.threshold * sigma * q**laws.threshold_q,
+        penalties=Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q),
+        rounds=min(rounds, settings.max_rounds or rounds),
+        inner=min(inner, settings.max_inner or inner),
+        detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shapes)) if settings.detail else 0,
+        detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
+        variance=np.outer([1, laws.chroma_variance, laws.chroma_variance][:channels], variance).astype(np.float32),
+        doubt=doubt,
+        error=error * settings.strength,
+        gain=gain,
+    )
+
+
+def _seen(kernel: NDArray[np.floating], visible: float) -> NDArray[np.float64]:
+    """For each of the 64 block frequencies, the share of its power that survives the blur and the noise."""
+    size = max(128, *kernel.shape)
+    power = np.abs(np.fft.fft2(kernel, (size, size))) ** 2
+    bands = np.abs(np.fft.fft(DCT, size)) ** 2 / size
+    return np.asarray(np.einsum("ai,ib->ab", bands, np.einsum("ij,bj->ib", power / (power + visible), bands)).ravel())

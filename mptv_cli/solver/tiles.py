@@ -1,0 +1,95 @@
+"""Where to cut a large image: overlapping tiles to solve, and patches to survey."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .blocks import SIZE
+from .compiled import Floats
+from .grid import Window, grid_shape
+
+SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
+MARGIN = 24  # pixels of overlap beyond one kernel width, for the reach of the priors
+SIDE_IN_MARGINS = 6  # a wide kernel gets larger tiles, or most of the work would be overlap
+PLANES = (17, 14)  # float32 planes that a tile needs at its peak: for each channel, and shared
+SURVEY_PIXELS = 300_000  # an image up to this size is surveyed whole
+CANDIDATES = 5  # patches considered along each axis
+RANKS = (1.0, 0.8, 0.6, 0.35)  # of the candidates by activity: empty sky says nothing of the kernel
+
+
+@dataclass(frozen=True)
+class Tile:
+    """`window` is solved and `core` is kept; both are in the coordinates of the image."""
+
+    window: Window
+    core: Window
+
+    @property
+    def kept(self) -> Window:
+        """The core, in the coordinates of the window."""
+        return within(self.core, self.window)
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """`inner` measured from the corner of `outer`."""
+    rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
+    return rows, columns
+
+
+def extent(window: Window) -> tuple[int, int]:
+    """Height and width."""
+    return window[0].stop - window[0].start, window[1].stop - window[1].start
+
+
+def cut(size: tuple[int, int], region: Window, kernel_shape: tuple[int, ...], shrink: float = 1.0) -> list[Tile]:
+    """Tiles whose cores cover `region` of an image once. Windows start on the block filter's lattice."""
+    axes = []
+    for length, span, width in zip(size, region, kernel_shape, strict=True):
+        margin = width + MARGIN
+        side = shrink * max(SIDE, SIDE_IN_MARGINS * margin)
+        count = max(1, math.ceil((span.stop - span.start) / side - 0.25))
+        edges = [round(edge) for edge in np.linspace(span.start, span.stop, count + 1)]
+        axes.append(
+            [
+                (slice(max(0, (start - margin) // SIZE * SIZE), min(length, stop + margin)), slice(start, stop))
+                for start, stop in itertools.pairwise(edges)
+            ]
+        )
+    return [Tile((rows[0], columns[0]), (rows[1], columns[1])) for rows, columns in itertools.product(*axes)]
+
+
+def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: int) -> int:
+    """The memory that solving the largest of the tiles takes."""
+    area = max(math.prod(grid_shape(extent(tile.window), kernel_shape)) for tile in tiles)
+    return 4 * area * (PLANES[0] * channels + PLANES[1])
+
+
+def sample(
+    read: Callable[[Window], Floats], size: tuple[int, int], kernel_shape: tuple[int, ...], share: float = 1.0
+) -> list[Floats]:
+    """Patches that stand for the image, with about `share` of the usual number of pixels."""
+    side = max(round(math.sqrt(share * SURVEY_PIXELS / len(RANKS))), 3 * max(kernel_shape))
+    if math.prod(size) <= len(RANKS) * side**2:
+        return [read((slice(0, size[0]), slice(0, size[1])))]
+    windows = ranked_windows(read, size, side)
+    return [read(windows[index]) for index in sorted({round(rank * (len(windows) - 1)) for rank in RANKS})]
+
+
+def ranked_windows(read: Callable[[Window], Floats], size: tuple[int, int], side: int) -> list[Window]:
+    """Square windows spread over the image, from the one with the least structure to the one with the most."""
+
+    def activity(window: Window) -> float:
+        coarse = read(window)[:, ::4, ::4].mean(axis=0)
+        return sum(float(np.nansum(np.abs(np.diff(coarse, axis=axis)))) for axis in (0, 1))
+
+    starts = [sorted({round(start) for start in np.linspace(0, max(n - side, 0), CANDIDATES)}) for n in size]
+    windows = [
+        (slice(top, min(top + side, size[0])), slice(left, min(left + side, size[1])))
+        for top, left in itertools.product(*starts)
+    ]
+    return sorted(windows, key=activity)
