@@ -32,13 +32,13 @@ class Levels:
     def to_unit(self, stored: Any, linear: bool = False) -> NDArray[np.float32]:
         """Intensities, with NaN for what is not finite."""
         values = np.asarray(stored)
-        exact = np.float32 if values.dtype.itemsize <= 2 or values.dtype == np.float32 else np.float64
-        unit = np.asarray((values.astype(exact) - self.offset) / self.scale, np.float32)
+        exact: Any = np.float32 if values.dtype.itemsize <= 2 or values.dtype == np.float32 else np.float64
+        unit = np.asarray((np.asarray(values, exact) - np.asarray(self.offset, exact)) / self.scale, np.float32)
         return _from_srgb(unit) if linear else unit
 
     def to_stored(self, unit: NDArray[np.floating], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
         """Values of `dtype`, and how many had to be clipped. Counts stay counts; white stays white."""
-        values = unit.astype(np.float32 if dtype.itemsize <= 2 else np.float64)
+        values: NDArray[Any] = unit.astype(np.float32 if dtype.itemsize <= 2 else np.float64)
         values = values * self.scale + self.offset if self.counts else values * FULL_SCALE.get(dtype.name, 1.0)
         if dtype.kind == "f":
             return values.astype(dtype), 0

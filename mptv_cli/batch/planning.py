@@ -25,11 +25,11 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
     jobs: list[Job] = []
     passed: list[tuple[Path, str]] = []
     real = _RealPaths()
-    groups = [(request, _candidates(request)) for request in requests]
+    groups = [_candidates(request) for request in requests]
     helpers = {
-        real(path) for _, pairs in groups for _, job in pairs for role, path in job.sources().items() if role != "input"
+        real(path) for pairs in groups for _, job in pairs for role, path in job.sources().items() if role != "input"
     }
-    for request, pairs in groups:
+    for pairs in groups:
         kept = []
         for found, job in pairs:
             if found.named and len(pairs) == 1:
@@ -97,7 +97,7 @@ def _job(request: Request, found: Found) -> Job:
     else:
         stem = found.path.parent / (found.path.stem + SUFFIX)
     log, report, iterations = (
-        place and inputs.destination(place, found, stem.parent)
+        inputs.destination(place, found, stem.parent) if place else None
         for place in (request.log, request.report, request.save_iterations)
     )
     if report:
@@ -110,7 +110,7 @@ def _job(request: Request, found: Found) -> Job:
         settings=settings,
         log=log or beside(stem, ".jsonl"),
         output=output,
-        ground_truth=request.ground_truth and inputs.companion(request.ground_truth, found),
+        ground_truth=inputs.companion(request.ground_truth, found) if request.ground_truth else None,
         report=report,
         iterations=iterations,
         log_named=log is not None,

@@ -93,7 +93,7 @@ def reason_to_run(job: Job, record: Record) -> str | None:
 
 def extras(job: Job) -> list[str | None]:
     """Where the report and the pictures of the rounds go, seen from the output."""
-    return [path and os.path.relpath(path, job.stem.parent) for path in (job.report, job.iterations)]
+    return [os.path.relpath(path, job.stem.parent) if path else None for path in (job.report, job.iterations)]
 
 
 def is_output(path: Path) -> bool:

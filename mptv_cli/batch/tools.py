@@ -79,7 +79,7 @@ def blur(
 
     picture, random = images.read(image, settings.max_pixels), np.random.default_rng(seed)
     raw = source if spec.is_description(source) else kernels.read(Path(source), settings)
-    blurred, sharp, notices = [], [], []
+    blurred, sharp, notices = [], [], list[str]()
     for number, page in enumerate(picture.pages):
         with blaming(image, source):
             frame = Frame(page)

@@ -74,9 +74,11 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     if kind != "webp" and pixels.ndim == 3 and pixels.shape[2] % 2 == 0:
         pixels = pixels[..., :3] if pixels.shape[2] == 4 else pixels[..., 0]
         notices.append(f"{kind.upper()} has no room for the alpha channel")
-    extras = {key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value}
-    exif = {"exif": b"Exif\0\0" + bare_exif(picture.exif)} if picture.exif else {}
-    data = iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras, **exif)
+    extras: dict[str, Any] = {
+        key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
+    }
+    extras |= {"exif": b"Exif\0\0" + bare_exif(picture.exif)} if picture.exif else {}
+    data = iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras)
     path.write_bytes(data)
     return notices
 

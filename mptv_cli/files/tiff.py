@@ -135,12 +135,9 @@ def _decode(path: Path, page: Any, data: Pixels | None, picture: Picture) -> lis
 
 
 def _look_up(data: Pixels, colormap: Pixels) -> Pixels:
-    """Palette colours, at 8 bits where the palette holds no more."""
-    low, high = colormap & 255, colormap >> 8
-    table = colormap if (high.any() and low.any() and (low != high).any()) else (low | high).astype(np.uint8)
-    colours = table.T[data[..., 0].astype(np.intp)]
-    extra = data[..., 1:].astype(table.dtype) * (np.iinfo(table.dtype).max // 255)
-    return np.concatenate([colours, extra], axis=-1)
+    """Palette colours at 8 bits. Tables are 16-bit by the standard, though some writers fill them with 8."""
+    table = (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8)
+    return np.concatenate([table.T[data[..., 0].astype(np.intp)], data[..., 1:].astype(np.uint8)], axis=-1)
 
 
 def _unpremultiply(colour: Pixels, alpha: Pixels) -> None:

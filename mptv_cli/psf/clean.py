@@ -166,7 +166,8 @@ def _background(kernel: Kernel, share: float | None, result: Prepared) -> Kernel
                 return np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0)
             if scatter < 0.3 * level and level * kernel.size > 0.2 * kernel.sum():
                 result.warnings.append(
-                    f"the kernel does not fall to zero; if that is background, use --kernel-background {level / peak:.2g}"
+                    "the kernel does not fall to zero; if that is background, "
+                    f"use --kernel-background {level / peak:.2g}"
                 )
     negative = kernel[kernel < 0]
     if negative.size and -negative.min() > SMALL_NEGATIVE * peak:

@@ -33,7 +33,8 @@ def draw(before: Array, result: Result, title: str) -> Figure:
     used = result.settings
     heading = f"{printable(title)}: {used['method']}, noise {used['noise']:.2g}, λ {used['lambda']:.2g}"
     figure.suptitle(heading, fontsize=14, parse_math=False)
-    top, zooms, rounds, curves = np.ravel(figure.subfigures(4, 1, height_ratios=[5.5, 3, 5.2, 2.8]))
+    grid = figure.add_gridspec(4, 1, height_ratios=[5.5, 3, 5.2, 2.8])
+    top, zooms, rounds, curves = map(figure.add_subfigure, (grid[row] for row in range(4)))
     view, pair = _viewer(before), {"before": before, "after": result.image}
     for axes, (name, pixels) in zip(top.subplots(1, 2), pair.items(), strict=True):
         _show(axes, view(pixels), name)

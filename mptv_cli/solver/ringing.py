@@ -39,7 +39,7 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
 def _outline(admm: Admm, plan: Plan, inner: int) -> Floats:
     price = np.float32(PRICE * plan.error * plan.gain)
     coarse = Admm(admm.grid, admm.grid.y, Penalties(0.3, 2.5 * PRICE), chroma=plan.laws.chroma_weight)
-    w = np.full(admm.x.shape[1:], price / 2, np.float32)
+    w: Floats = np.full(admm.x.shape[1:], price / 2, np.float32)
     for _ in range(ROUNDS):
         for _ in range(inner):
             coarse.step(w)

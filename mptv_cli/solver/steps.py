@@ -38,10 +38,8 @@ def to_rgb(stack: Floats) -> None:
 
 
 @loop
-def data_step(
-    ax: Floats, y: Floats, m: Floats, side: NDArray[np.int8], state: Floats, mu: float, alpha: float, out: Floats
-) -> None:
-    """u = (m y + μ t) / (m + μ). Where `side` is ±1 the sensor clipped, and a t beyond y costs nothing."""
+def data_step(ax: Floats, y: Floats, m: Floats, side: NDArray[np.int8], state: Floats, mu: float, alpha: float) -> None:
+    """u = (m y + μ t) / (m + μ), and `ax` becomes u − d. Where `side` is ±1, a t beyond the clipped y is free."""
     a, penalty = np.float32(alpha), np.float32(mu)
     for c in range(ax.shape[0]):
         for i in range(ax.shape[1]):
@@ -51,7 +49,7 @@ def data_step(
                 pull = m[c, i, j] / (m[c, i, j] + penalty)
                 u = t if np.float32(side[c, i, j]) * gap < 0 else t + pull * gap
                 state[c, i, j] = t - a * u
-                out[c, i, j] = TWO * u - t
+                ax[c, i, j] = TWO * u - t
 
 
 @loop

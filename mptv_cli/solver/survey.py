@@ -16,14 +16,16 @@ from .grid import Grid, Sensor, lay_out
 from .operators import apply, gradient_norm, smooth
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
+# The trial's recipe, named as in `recipe.Recipe`; its ρ is in λ over contrast.
+TRIAL_WEIGHT, TRIAL_PRICE, TRIAL_OPENING, TRIAL_THRESHOLD, TRIAL_RHO, TRIAL_MU = 0.016, 37.0, 0.05, 6.0, 43.0, 0.07
 TYPICAL_NOISE = 0.004  # noise over contrast at which the trial's constants stand unscaled
 LEAST_NOISE = 2e-4  # of the contrast; a model is never more exact than this
 # Bands as (lowest |D|², highest |D|², share kept): see `noise.blind_spots`.
-FINE_BAND, MIDDLE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.15, 1.5, 0.15), (0.1, 2.0, 0.02)
+FINE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.1, 1.7, 0.003)
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
-TEXT_RAMP = (1.0, 2.0)  # edge height over evenness: photos lie below, print above
-SHAPES_RAMP = (0.095, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
-EXCESS_RAMP = (1.15, 1.45)  # effective over white noise: above this the model is visibly inexact
+TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, print above
+SHAPES_RAMP = (0.088, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
+EXCESS_RAMP = (1.15, 1.4)  # effective over white noise: above this the model is visibly inexact
 REACH_RAMP = (9.5, 11.0)  # pixels of RMS kernel radius; shake this long is seldom known well or equal everywhere
 
 
@@ -56,10 +58,9 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     def level(filtered: Sequence[Floats], where: Sequence[Mask]) -> float:
         return noise.deviation([(f * root)[ok] for f, root, ok in zip(filtered, roots, where, strict=True)])
 
-    fine, middle, deep = (noise.blind_spots(grids[0], *band) for band in (FINE_BAND, MIDDLE_BAND, DEEP_BAND))
+    fine, deep = (noise.blind_spots(grids[0], *band) for band in (FINE_BAND, DEEP_BAND))
     white = min(level([noise.curvature(p) for p in planes], usable), level([apply(p, fine) for p in planes], usable))
-    white = max(white, LEAST_NOISE * contrast)
-    sigma = max(white, 0.3 * level([apply(p, middle) for p in planes], usable))
+    sigma = white = max(white, LEAST_NOISE * contrast)
 
     trials = [Admm(grid, grid.y, Penalties(1, 1)) for grid in grids]
     for number in range(TRIAL_ROUNDS):
@@ -67,8 +68,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
             _trial_round(trial, sigma, contrast, opening=number == 0)
         calm = [_away_from_lamps(trial, ok, kernel, sensor) for trial, ok in zip(trials, usable, strict=True)]
         residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
-        band = deep if number == TRIAL_ROUNDS - 1 else middle
-        sigma = max(white, level([apply(r, band) for r in residuals], calm))
+        sigma = max(white, level([apply(r, deep) for r in residuals], calm))
 
     slopes = np.stack([t.grid.crop(gradient_norm(np.clip(t.x, sensor.floor, sensor.ceiling))) for t in trials])
     text, shapes = _content(slopes, contrast)
@@ -99,13 +99,13 @@ def reach(kernel: NDArray[np.floating]) -> float:
 def _trial_round(trial: Admm, sigma: float, contrast: float, opening: bool) -> None:
     """One round of a plain soft pursuit that does tolerably on any content."""
     ratio = sigma / contrast / TYPICAL_NOISE
-    weight = 0.05 * sigma * ratio**0.4
-    trial.retune(Penalties(0.04 * ratio**0.7, 15 * weight / contrast))
-    if opening:
-        w = np.full(trial.x.shape[1:], 3 * weight, np.float32)
-    else:
-        score = smooth(gradient_norm(trial.x), 1.0) / np.float32(8 * sigma * ratio**-0.7)
-        w = np.float32(weight) * (np.float32(0.4) + 4 / (1 + score * score))
+    weight = TRIAL_WEIGHT * sigma * ratio**0.4
+    trial.retune(Penalties(TRIAL_MU * ratio**0.7, TRIAL_RHO * weight / contrast))
+    inactive = np.full(trial.x.shape[1:], TRIAL_OPENING, np.float32)
+    if not opening:
+        score = smooth(gradient_norm(trial.x), 1.0) / np.float32(TRIAL_THRESHOLD * sigma * ratio**-0.7)
+        inactive = np.reciprocal(1 + score * score)
+    w = np.asarray(weight * (1 + TRIAL_PRICE * inactive), np.float32)
     for _ in range(TRIAL_INNER):
         trial.step(w)
 

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SAMPLE := sample_data/photo
+
+.PHONY: demo test lint bench quality
+
+demo: $(VENV)/.base
+	$(BIN)/mptv deblur $(SAMPLE)/blurred.png --kernel $(SAMPLE)/kernel.png \
+		--ground-truth $(SAMPLE)/sharp.png -o out/photo.png --report out/report.png
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q
+
+lint: $(VENV)/.lint $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.speed
+
+quality: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.tables
+	$(BIN)/python -m benchmarks.sensitivity
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.%: $(VENV)/.base
+	$(BIN)/pip install -q -e '.[$*]'
+	touch $@

@@ -1,0 +1,102 @@
+"""Make the sample sets: `python -m sample_data.make`. Tests and benchmarks draw their scenes from here too."""
+
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage, signal
+
+WORDS = (
+    "A blurred picture is a sharp one in which every point of light has been spread by the same kernel. "
+    "Given that kernel, the pursuit finds the edges that explain the data, a few at a time, and keeps the "
+    "rest of the page flat, so that 1234567890 and Quick Brown Foxes can be read again."
+)
+
+
+def shapes(seed, size=256):
+    """Flat shapes with sharp outlines."""
+    random = np.random.default_rng(seed)
+    image = Image.new("L", (size, size), int(random.integers(40, 210)))
+    pen = ImageDraw.Draw(image)
+    for number in range(max(3, size // 36)):
+        x, y, radius = *random.uniform(0.12, 0.88, 2) * size, random.uniform(0.08, 0.2) * size
+        grey = int(random.integers(15, 240))
+        if number % 2:
+            pen.circle((x, y), radius, grey)
+        else:
+            pen.regular_polygon((x, y, radius), int(random.integers(3, 7)), random.uniform(0, 90), grey)
+    return np.asarray(image) / 255
+
+
+def text(seed, size=256):
+    """Dark lines of print on light paper."""
+    random, words = np.random.default_rng(seed), WORDS.split()
+    image = Image.new("L", (size, size), 240)
+    top, start = 8, int(random.integers(len(words))) if seed else 0
+    while top < size:
+        height = int(random.choice([15, 19, 26]))
+        line = " ".join(np.roll(words, -start)[: size // 20])
+        ImageDraw.Draw(image).text((14, top), line, 20, ImageFont.load_default(height))
+        top, start = top + 1.5 * height, start + 5
+    return np.asarray(image) / 255
+
+
+def photo(name, size=None, grey=False):
+    """One of scikit-image's bundled photos, scaled so that its shorter side is `size`."""
+    from skimage import data
+
+    image = Image.fromarray(getattr(data, name)())
+    if size:
+        image = image.resize([round(n * size / min(image.size)) for n in image.size], Image.Resampling.LANCZOS)
+    return np.asarray(image.convert("L") if grey else image) / 255
+
+
+def shake(seed, size=19):
+    """A camera shake: a smooth random path. No flip or turn leaves it the same."""
+    random, fine = np.random.default_rng(seed), 5
+    velocity = signal.lfilter([1], [1, -0.985], random.standard_normal((700, 2)), axis=0)[300:]
+    path = np.cumsum(velocity, axis=0)
+    path -= path.mean(axis=0)
+    path *= (size / 2 - 1.5) / np.abs(path).max()
+    trace = np.histogram2d(*path.T, bins=size * fine, range=[(-size / 2, size / 2)] * 2)[0]
+    kernel = ndimage.gaussian_filter(trace, 1.5).reshape(size, fine, size, fine).sum(axis=(1, 3))
+    return kernel / kernel.sum()
+
+
+def misjudged(kernel, degrees=4):
+    """The kernel as an estimate gives it: turned a little, and thickened."""
+    wrong = ndimage.gaussian_filter(ndimage.rotate(np.pad(kernel, 2), degrees, reshape=False, order=1), degrees / 10)
+    return wrong / wrong.sum()
+
+
+def degrade(scene, kernel, noise=0.003, seed=0):
+    """(blurred, sharp) of equal size. The blur is SciPy's, and nothing wraps around."""
+    blurred = signal.fftconvolve(scene, kernel[..., None] if scene.ndim == 3 else kernel, "valid", axes=(0, 1))
+    blurred += noise * np.random.default_rng(seed).standard_normal(blurred.shape)
+    top, left = ((n - 1) // 2 for n in kernel.shape)
+    return blurred, scene[top : top + blurred.shape[0], left : left + blurred.shape[1]]
+
+
+def stored(image, dtype=np.uint8):
+    """Clipped and rounded, as a file holds it."""
+    return np.rint(np.clip(image, 0, 1) * np.iinfo(dtype).max).astype(dtype)
+
+
+def main():
+    sets = {
+        "shapes": (shapes(3), shake(2, 17)),
+        "text": (text(0), shake(5, 21)),
+        "photo": (photo("coffee", 290), shake(7, 23)),
+    }
+    for name, (scene, kernel) in sets.items():
+        folder = Path(__file__).parent / name
+        folder.mkdir(exist_ok=True)
+        blurred, sharp = degrade(scene, kernel)
+        iio.imwrite(folder / "blurred.png", stored(blurred))
+        iio.imwrite(folder / "sharp.png", stored(sharp))
+        iio.imwrite(folder / "kernel.png", stored(kernel / kernel.max(), np.uint16))
+
+
+if __name__ == "__main__":
+    main()
