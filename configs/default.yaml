@@ -2,7 +2,7 @@
 # Every flag of "mptv deblur --help" that is not about the run as a whole is a key; docs/settings.md lists them.
 
 strength: 1          # more is smoother, less is crisper
-content: auto        # or photo, text, shapes
+content: auto        # or photo, text, shapes, stars
 ringing_guard: auto  # 0 trusts the kernel; 1 suppresses ringing at some cost in fine contrast
 detail: true         # the texture stage after the pursuit
 linear: false        # true works in linear light, for sRGB photos

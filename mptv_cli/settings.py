@@ -36,7 +36,9 @@ class Settings:
     """The choices for one image. None means automatic. `lambda_` is `lambda` on the command line and in YAML."""
 
     strength: float = _setting(1.0, float, "look", "1 is automatic; more is smoother, less is crisper.", 0.01, 100)
-    content: str = _setting("auto", str, "look", "What the picture shows.", choices=("auto", "photo", "text", "shapes"))
+    content: str = _setting(
+        "auto", str, "look", "What the picture shows.", choices=("auto", "photo", "text", "shapes", "stars")
+    )
     ringing_guard: float | None = _setting(
         None, float, "look", "How far to distrust the kernel and suppress ringing, from 0 to 1.", 0, 1
     )

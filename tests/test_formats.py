@@ -106,7 +106,7 @@ def test_orientation_is_applied_once(name, orientation):
 def test_metadata_is_kept(mptv, source, output):
     exif = Image.Exif()
     exif[271], exif[0x8769] = "Maker", {0x9003: "2020:01:02 03:04:05"}
-    Image.fromarray(noise()).save(source, exif=exif, icc_profile=PROFILE, dpi=(300, 150))
+    Image.fromarray(noise()).save(source, exif=exif.tobytes(), icc_profile=PROFILE, dpi=(300, 150))
     assert mptv(f"deblur {source} --kernel gaussian:0.6 -o {output}").status == 0
     with Image.open(output) as saved:
         assert saved.info["icc_profile"] == PROFILE

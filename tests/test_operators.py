@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import fft, ndimage
+from scipy import fft, linalg, ndimage
 
 from mptv_cli.solver import blocks, operators, steps
 
@@ -69,7 +69,7 @@ def test_image_step():
     ceiling, v, before = np.abs(draw(7, 9)), np.empty_like(x), total.copy()
     t = 1.7 * x + state
     steps.relax(x, state, 1.7, v)
-    steps.clip(v, -0.5, ceiling)
+    steps.clip(v, np.full_like(v, -0.5), ceiling)
     np.testing.assert_allclose(v, np.clip(t, -0.5, ceiling), atol=1e-5)
     steps.image_step(v[0], state[0], 0.2, 1.7, total[0])
     np.testing.assert_allclose([state, total], [t - 1.7 * v, before + 0.2 * (2 * v - t)], atol=1e-5)
@@ -93,20 +93,38 @@ def test_colour_basis():
     np.testing.assert_allclose(turned, stack, atol=1e-5)
 
 
-def test_block_filter():
-    noisy, pilot, variance = draw(3, 21, 283), draw(3, 21, 283, seed=1), np.abs(draw(3, 64))
+def test_block_matching():
+    plane = draw(29, 43)
+    groups = np.dstack(np.divmod(blocks.match(plane, 3, 2, 4, 4), 43))
+    assert groups[:, 0].tolist() == [[top, left] for top in (3, 11, 19) for left in (2, 10, 18, 26, 34)]
+    windows = np.lib.stride_tricks.sliding_window_view(plane, (8, 8))
+    for group in groups:
+        near = [place for place in np.ndindex(windows.shape[:2]) if np.abs(place - group[0]).max() <= 4]
+        best = sorted(near, key=lambda place, own=windows[*group[0]]: np.var(windows[place] - own))[:4]
+        assert group.tolist() == [list(place) for place in best]
+
+
+@pytest.mark.parametrize("members", [4, 8])
+def test_block_filter(members):
+    noisy, pilot, variance = draw(3, 21, 183), draw(3, 21, 183, seed=1), np.abs(draw(3, 64))
     total, weight, expected, expected_weight = np.zeros((4, *noisy.shape), np.float32)
-    blocks.wiener_pass(noisy, pilot, variance, 0.1, 0.05, 3, 2, total, weight)
-    for top in range(3, 21 - 7, 8):
-        for left in range(2, 283 - 7, 8):
-            block = np.s_[:, top : top + 8, left : left + 8]
-            energy = fft.dctn(pilot[block], axes=(1, 2), norm="ortho") ** 2
-            energy[:, 0, 0] = 0
-            s = energy + 0.05 * ndimage.correlate(energy, [[[0, 1, 0], [1, 0, 1], [0, 1, 0]]], mode="nearest")
-            s[1:] += 0.1 * energy[0]
-            gain = s / (s + variance.reshape(3, 8, 8))
-            gain[:, 0, 0] = 1
-            trust = 1 / (gain**2).sum(axis=(1, 2), keepdims=True)
-            spectrum = gain * fft.dctn(noisy[block], axes=(1, 2), norm="ortho")
-            expected[block], expected_weight[block] = trust * fft.idctn(spectrum, axes=(1, 2), norm="ortho"), trust
+    groups, across = blocks.match(pilot[0], 3, 2, 3, members), linalg.hadamard(members) / members**0.5
+    blocks.wiener_pass(noisy, pilot, groups, variance, 0.1, 0.05, total, weight)
+    for group in groups:
+        places = [np.s_[:, top : top + 8, left : left + 8] for top, left in zip(*np.divmod(group, 183), strict=True)]
+        signal, energy = (
+            np.tensordot(across, fft.dctn([image[place] for place in places], axes=(2, 3), norm="ortho"), 1)
+            for image in (noisy, pilot)
+        )
+        energy = energy**2
+        energy[..., 0, 0] = 0
+        s = energy + 0.05 * ndimage.correlate(energy, [[[[0, 1, 0], [1, 0, 1], [0, 1, 0]]]], mode="nearest")
+        s[:, 1:] += 0.1 * energy[:, :1]
+        gain = s / (s + variance.reshape(3, 8, 8))
+        gain[..., 0, 0] = 1
+        trust = members / (gain**2).sum(axis=(0, 2, 3))[:, None, None]
+        filtered = fft.idctn(np.tensordot(across, gain * signal, 1), axes=(2, 3), norm="ortho")
+        for place, block in zip(places, filtered, strict=True):
+            expected[place] += trust * block
+            expected_weight[place] += trust
     np.testing.assert_allclose([total, weight], [expected, expected_weight], atol=1e-5)

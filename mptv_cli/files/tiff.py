@@ -172,8 +172,9 @@ def _portable(exif: Image.Exif) -> Image.Exif:
     """The tags that describe the photograph, without those that describe one file's layout."""
     kept = Image.Exif()
     kept.update({tag: exif[tag] for tag in TEXT_TAGS if tag in exif})
-    kept.update({folder: exif.get_ifd(folder) for folder in EXIF_FOLDERS if folder in exif})
-    kept.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None)  # an offset into the old file
+    for folder in filter(exif.__contains__, EXIF_FOLDERS):
+        # The interoperability folder is an offset into the old file.
+        kept[folder] = {tag: value for tag, value in exif.get_ifd(folder).items() if tag != ExifTags.IFD.Interop}
     return kept
 
 
@@ -181,7 +182,9 @@ def _write_with_exif(picture: Picture, exif: Image.Exif, path: Path) -> list[str
     """tifffile cannot write EXIF's own folders; Pillow can, for the kinds of image that it holds."""
     extras = {"icc_profile": picture.icc, "dpi": picture.dpi, "description": picture.native.get("description")}
     buffer = io.BytesIO()
-    Image.fromarray(picture.pages[0]).save(buffer, "TIFF", exif=exif, **{k: v for k, v in extras.items() if v})
+    Image.fromarray(picture.pages[0]).save(
+        buffer, "TIFF", exif=exif.tobytes(), **{k: v for k, v in extras.items() if v}
+    )
     path.write_bytes(buffer.getbuffer())
     return []
 

@@ -62,7 +62,7 @@ def fit_to(prepared: Prepared, shape: tuple[int, ...]) -> Prepared:
         body = int(np.ptp(np.searchsorted(light / light[-1], [(1 - BODY) / 2, (1 + BODY) / 2]))) + 1
         if length == 1:  # a line scan shows no blur across itself
             kernel = kernel.sum(axis=axis, keepdims=True)
-        elif body > length or body > max(64, 0.8 * length):
+        elif body > max(length, 8) or body > max(64, 0.8 * length):
             raise KernelError(
                 f"its blur spans {body} pixels, too many for an image of {shape[1]}x{shape[0]}; "
                 "are the image and the kernel swapped?"
@@ -155,7 +155,8 @@ def _background(kernel: Kernel, share: float | None, result: Prepared) -> Kernel
     if min(kernel.shape) >= 7:
         level = float(np.median(_ring(kernel)))
         scatter = 1.4826 * float(np.median(np.abs(_ring(kernel) - level)))
-        if abs(level) * kernel.size > HEAVY_PEDESTAL * abs(kernel.sum()) and level < 0.9 * peak:
+        heavy = abs(level) * kernel.size > HEAVY_PEDESTAL * abs(kernel.sum())
+        if heavy and abs(level) > 0.5 * scatter and level + 2 * NOISE_CUT * scatter < 0.9 * peak:
             tolerance = 0.05 * abs(level)
             flat = abs(np.median(_ring(kernel, min(kernel.shape) // 7)) - level) <= tolerance + 0.5 * scatter
             if flat and np.mean(np.abs(kernel - level) <= tolerance + NOISE_CUT * scatter) > 0.4:

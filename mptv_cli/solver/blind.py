@@ -26,19 +26,19 @@ class Schedule:
     alternations: float = 6  # at each level
     rounds: float = 3  # of the pursuit, in one alternation
     inner: float = 4
-    price: float = 0.03  # of an inactive gradient, in a level's first alternation
-    easing: float = 0.3  # last price over first, so that finer edges come to help
+    price: float = 0.055  # of an inactive gradient, in a level's first alternation
+    easing: float = 0.55  # last price over first, so that finer edges come to help
     threshold: float = 0.05  # the gradient that activates
-    active_share: float = 0.01  # of the price, for an active gradient
-    rho: float = 8.0  # in the price
+    active_share: float = 0.0055  # of the price, for an active gradient
+    rho: float = 15.0  # in the price
     mu: float = 0.2
     edge: float = 0.02  # fainter gradients do not vote on the kernel
     ridge: float = 0.003  # on the kernel, as a share of the edges' energy
-    faint: float = 0.04  # of the peak: fainter entries are noise
+    faint: float = 0.022  # of the peak: fainter entries are noise
     speck: float = 0.02  # share of the light below which a detached piece is noise
     polish: float = 6  # alternations at full size with a mild prior, which thin the kernel less
     polish_price: float = 0.003
-    polish_threshold: float = 0.05
+    polish_threshold: float = 0.09
     polish_faint: float = 0.015
 
 

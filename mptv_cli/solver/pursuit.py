@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import steps
+from . import sky, steps
 from .admm import Admm
 from .compiled import Floats
 from .detail import restore_detail
@@ -25,30 +25,34 @@ MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
 class ValidRange:
     """The projection onto the range that the scene keeps to. The ceiling is absent until `follow` places it."""
 
-    def __init__(self, admm: Admm, sensor: Sensor) -> None:
-        self.admm, self.sensor = admm, sensor
+    def __init__(self, admm: Admm, sensor: Sensor, plan: Plan) -> None:
+        self.admm, self.sensor, self.plan = admm, sensor, plan
+        self.floor = np.full_like(admm.x, sensor.floor)
         self.ceiling = np.full(admm.x.shape[1:], np.inf, np.float32)
 
     def follow(self) -> None:
-        """Hold overshoot down to the ceiling, but lift it where the estimate is bright over an area."""
-        top = np.float32(self.sensor.ceiling)
+        """Fit the range to the estimate: the ceiling lifts where an area is bright, and stars get a floor."""
+        top, estimate = np.float32(self.sensor.ceiling), self.admm.x.copy()
+        self.admm.to_rgb(estimate)
+        if self.plan.stars:
+            np.maximum(sky.floor(estimate, self.plan), self.sensor.floor, out=self.floor)
         if np.isfinite(top):
-            estimate = self.admm.x.copy()
-            self.admm.to_rgb(estimate)
             excess = smooth(estimate.max(axis=0), 1.5) - np.float32(LAMP_MARGIN) * top
             self.ceiling = top + np.float32(LAMP_LIFT) * np.maximum(excess, 0)
 
     def __call__(self, stack: Floats) -> None:
         self.admm.to_rgb(stack)
-        steps.clip(stack, self.sensor.floor, self.ceiling)
+        steps.clip(stack, self.floor, self.ceiling)
         self.admm.from_rgb(stack)
 
 
 def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
     """Run the pursuit and the stages after it, yielding after each round."""
     recipe, weight, price = plan.recipe, np.float32(plan.weight), np.float32(plan.price)
+    if plan.stars:
+        sky.distrust_glare(grid, plan)
     admm = Admm(grid, grid.y, plan.penalties, chroma=plan.laws.chroma_weight)
-    valid = ValidRange(admm, sensor)
+    valid = ValidRange(admm, sensor, plan)
 
     def solve(w: Floats) -> None:
         for _ in range(plan.inner):

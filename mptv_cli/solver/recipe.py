@@ -17,12 +17,12 @@ from ..settings import Settings
 from .admm import Penalties
 from .blocks import DCT
 from .compiled import Floats
-from .survey import Survey
+from .survey import Survey, reach
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The constants that depend on content. An image gets a geometric blend of three such sets."""
+    """The constants that depend on content. An image gets a geometric blend of four such sets."""
 
     weight: float  # λ, in σ: what an active gradient pays
     price: float  # in λ: what an inactive gradient pays on top
@@ -47,32 +47,51 @@ class Recipe:
 class Laws:
     """The constants that all content shares. Powers of `q` and `o` end in _q and _o."""
 
-    weight_q: float = 0.3
-    weight_o: float = 0.5
-    threshold_q: float = -0.65
-    rho_q: float = 1.2
-    mu_q: float = 0.7
-    tie_q: float = 1.09
-    tie_o: float = 0.4
-    variance_q: float = 0.09
+    weight_q: float = 0.42
+    weight_o: float = 0.52
+    threshold_q: float = -0.39
+    rho_q: float = 1.84
+    mu_q: float = 0.44
+    tie_q: float = 1.31
+    tie_o: float = 0.76
+    variance_q: float = 0.21
     variance_o: float = 0.5  # here `o` is that of each block frequency: what never came through is not noisy
-    visible: float = 0.007  # |K|² at which a frequency is half seen, at q = 1
-    excess: float = 0.1  # power of effective over white noise; correlated noise does more harm than its level
+    visible: float = 0.0077  # |K|² at which a frequency is half seen, at q = 1
+    excess: float = 0.088  # power of effective over white noise; correlated noise does more harm than its level
     detail_steps: float = 12
-    detail_mu: float = 1.0
-    cooling: float = 1.7  # first block variance over last
-    spread: float = 0.04  # share of a block coefficient's energy credited to each neighbouring frequency
-    chroma_weight: float = 2.5  # chrominance is smoother than luminance
-    chroma_variance: float = 4.0
-    guide: float = 0.02  # share of the luminance energy expected in chrominance
-    distrust: float = 0.2  # how fast a pixel's data weight falls as the misfit around it passes σ²
+    reach: float = 6  # pixels within which similar blocks are sought
+    detail_mu: float = 1.5
+    cooling: float = 5.5  # first block variance over last
+    spread: float = 0.047  # share of a block coefficient's energy credited to each neighbouring frequency
+    chroma_weight: float = 3.7  # chrominance is smoother than luminance
+    chroma_variance: float = 0.93
+    guide: float = 0.048  # share of the luminance energy expected in chrominance
+    glare: float = 0.01  # share of a star's light that its kernel gets wrong
+    sky: float = 0.7  # share of the local background that the scene around stars stays above
+    distrust: float = 0.64  # how fast a pixel's data weight falls as the misfit around it passes σ²
 
 
 # fmt: off
-#               weight price opening thresh fall pooling locality rho growth mu     nu  rounds inner tie  var  kept
-PHOTO = Recipe( 0.0168, 3.76, 0.45, 7.7, 3.8, 0.81, 0.02, 0.0015, 1.5, 0.033, 0.001, 3, 8, 0.035, 0.8, 0.5, 0.18)
-TEXT = Recipe(  0.0095, 7.76, 5.1, 7.4, 0.2, 0.48, 0.075, 0.0013, 0.7, 0.041, 0.0037, 4, 12, 0.03, 0.46, 0.12, 2.5)
-SHAPES = Recipe(0.03, 22.0, 0.25, 5.6, 0.95, 1.5, 12.0, 0.009, 3.2, 0.062, 0.0004, 9, 20, 0.01, 0.05, 1.0, 1.0)
+PHOTO = Recipe(
+    weight=0.016, price=3.1, opening=1.1, threshold=7.4, fall=33, pooling=0.73, locality=0.02,
+    rho=0.00097, growth=3.6, mu=0.044, nu=0.00067, rounds=3, inner=8,
+    tie=0.043, variance=0.8, kept_weight=0.75, kept_price=0.37,
+)
+TEXT = Recipe(
+    weight=0.0064, price=7, opening=6.4, threshold=7, fall=0.11, pooling=0.48, locality=0.05,
+    rho=0.0031, growth=3, mu=0.017, nu=0.0043, rounds=4, inner=12,
+    tie=0.027, variance=0.69, kept_weight=0.12, kept_price=3.1,
+)
+SHAPES = Recipe(
+    weight=0.032, price=37, opening=0.25, threshold=5.9, fall=0.5, pooling=1.8, locality=8,
+    rho=0.0099, growth=2.1, mu=0.065, nu=0.0006, rounds=9, inner=20,
+    tie=0.01, variance=0.05, kept_weight=1, kept_price=1,
+)
+STARS = Recipe(
+    weight=0.017, price=10, opening=1, threshold=7, fall=2, pooling=0.7, locality=0.1,
+    rho=0.003, growth=3, mu=0.03, nu=0.01, rounds=6, inner=20,
+    tie=0.04, variance=0.8, kept_weight=0.7, kept_price=0.5,
+)
 # fmt: on
 LAWS = Laws()
 
@@ -99,8 +118,14 @@ class Plan:
     rounds: int
     inner: int
     detail_steps: int
+    tilings: int  # of the image into blocks, each matched once
+    members: int  # of a group of blocks; a power of two
+    reach: int
     detail_penalties: Penalties
     variance: Floats  # (channels, 64), for the block filter
+    stars: float
+    ground: float
+    kernel_reach: float
     doubt: float
     error: float  # the scale of the kernel's errors, as an intensity
     gain: float  # √channels: luminance over the mean of the channels
@@ -109,11 +134,9 @@ class Plan:
 def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: Settings) -> Plan:
     """Scale the constants to one image. Settings that the user gave take the place of estimates."""
     gain, laws = math.sqrt(channels), LAWS
-    auto = settings.content == "auto"
-    shapes = found.shapes if auto else float(settings.content == "shapes")
-    text = (1 - shapes) * (found.text if auto else float(settings.content == "text"))
-    logs = np.log([astuple(PHOTO), astuple(TEXT), astuple(SHAPES)])
-    recipe = Recipe(*map(float, np.exp(np.array([1 - text - shapes, text, shapes]) @ logs)))
+    shares = _shares(found, settings.content)
+    stars, logs = shares["stars"], np.log([astuple(each) for each in (PHOTO, TEXT, SHAPES, STARS)])
+    recipe = Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs)))
 
     doubt = found.doubt if settings.ringing_guard is None else settings.ringing_guard
     error = found.texture * min(max(found.texture / found.contrast / CALM_TEXTURE, 0.7), 3.0)
@@ -145,13 +168,27 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         penalties=Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q),
         rounds=min(rounds, settings.max_rounds or rounds),
         inner=min(inner, settings.max_inner or inner),
-        detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shapes)) if settings.detail else 0,
+        detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shares["shapes"])) if settings.detail else 0,
+        tilings=8 if settings.effort >= 2 else 4,
+        members=8 if settings.effort >= 0.5 else 4,
+        reach=round(laws.reach * min(settings.effort, 3) ** 0.5),
         detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
         variance=np.outer([1, laws.chroma_variance, laws.chroma_variance][:channels], variance).astype(np.float32),
+        stars=stars,
+        ground=found.ground,
+        kernel_reach=reach(kernel),
         doubt=doubt,
         error=error * settings.strength,
         gain=gain,
     )
+
+
+def _shares(found: Survey, content: str) -> dict[str, float]:
+    """How much of each recipe an image gets; the shares sum to 1."""
+    shapes = (1 - found.stars) * found.shapes
+    text = (1 - found.stars - shapes) * found.text
+    shares = {"photo": 1 - text - shapes - found.stars, "text": text, "shapes": shapes, "stars": found.stars}
+    return shares if content == "auto" else {name: float(name == content) for name in shares}
 
 
 def _seen(kernel: NDArray[np.floating], visible: float) -> NDArray[np.float64]:

@@ -71,6 +71,7 @@ class Solver:
             "photon_gain": found.photon[0],
             "text_likeness": found.text,
             "shapes_likeness": found.shapes,
+            "stars_likeness": found.stars,
         }
 
     def run(

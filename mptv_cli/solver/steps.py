@@ -91,13 +91,12 @@ def relax(x: Floats, state: Floats, alpha: float, out: Floats) -> None:
 
 
 @loop
-def clip(stack: Floats, floor: float, ceiling: Floats) -> None:
-    """Clip every plane to [floor, ceiling] in place; the ceiling is a plane."""
-    low = np.float32(floor)
+def clip(stack: Floats, floor: Floats, ceiling: Floats) -> None:
+    """Clip every plane to [floor, ceiling] in place; the floor is a stack and the ceiling a plane."""
     for c in range(stack.shape[0]):
         for i in range(stack.shape[1]):
             for j in range(stack.shape[2]):
-                stack[c, i, j] = max(min(stack[c, i, j], ceiling[i, j]), low)
+                stack[c, i, j] = max(min(stack[c, i, j], ceiling[i, j]), floor[c, i, j])
 
 
 @loop

@@ -25,6 +25,7 @@ FINE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.1, 1.7, 0.003)
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
 TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, print above
 SHAPES_RAMP = (0.088, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
+STARS_RAMP = (10.0, 30.0)  # height of the peak over that of the brightest tenth
 EXCESS_RAMP = (1.15, 1.4)  # effective over white noise: above this the model is visibly inexact
 REACH_RAMP = (9.5, 11.0)  # pixels of RMS kernel radius; shake this long is seldom known well or equal everywhere
 
@@ -39,6 +40,8 @@ class Survey:
     texture: float  # RMS gradient of the trial solution
     text: float  # from 0 to 1: how much it is like print
     shapes: float  # from 0 to 1: how much it is like flat shapes with sharp outlines
+    stars: float  # from 0 to 1: how much it is like bright points on a dark ground
+    ground: float  # the level of that ground
     doubt: float  # from 0 to 1: how likely the kernel is to ring
     photon: tuple[float, float]  # see `noise.photon_gain`
     variation: float  # mean gradient of the trial solution
@@ -49,7 +52,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     grids = [lay_out(patch.mean(axis=0, keepdims=True), kernel, sensor) for patch in patches]
     usable = [_usable(grid, patch, sensor) for grid, patch in zip(grids, patches, strict=True)]
     planes = [grid.y[0] for grid in grids]
-    contrast = _contrast([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids])
+    contrast, ground, stars = _spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
     photon = noise.photon_gain(planes, usable)
     for grid in grids:
         noise.photon_weights(grid, *photon)
@@ -79,6 +82,8 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
         texture=max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast),
         text=text,
         shapes=shapes,
+        stars=stars,
+        ground=ground,
         doubt=ramp(sigma / white, *EXCESS_RAMP) * ramp(reach(kernel), *REACH_RAMP),
         photon=photon,
         variation=float(slopes.mean()),
@@ -122,12 +127,21 @@ def _content(slopes: Floats, contrast: float) -> tuple[float, float]:
     return ramp(energy / mass / contrast / evenness, *TEXT_RAMP), ramp(company * local_evenness, *SHAPES_RAMP)
 
 
-def _contrast(samples: Sequence[Floats]) -> float:
+def _spread(samples: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float]:
+    """The contrast, the level of the dark ground, and the likeness to a field of stars."""
     pooled = np.concatenate(samples)
-    if not pooled.size:
-        return 1.0
-    low, high = np.percentile(pooled[:: pooled.size // noise.MOST_SAMPLES + 1], [1, 99])
-    return max(float(high - low), 0.05 * float(np.ptp(pooled))) or 1.0
+    if not pooled.size or not np.ptp(pooled):
+        return 1.0, 0.0, 0.0
+    low, ground, upper, high = map(
+        float, np.percentile(pooled[:: pooled.size // noise.MOST_SAMPLES + 1], [1, 20, 90, 99])
+    )
+    peak = max(float(smooth(plane, 1.0).max()) for plane in planes)  # smoothed, as a hot pixel is no star
+    contrast = max(high - low, 0.05 * float(np.ptp(pooled)))
+    # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
+    stars = ramp((peak - low) / max(upper - low, 1e-3 * contrast), *STARS_RAMP) * ramp(
+        (peak - low) / contrast, 1.5, 2.5
+    )
+    return contrast, ground, stars
 
 
 def _usable(grid: Grid, patch: Floats, sensor: Sensor) -> Mask:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .blocks import SIZE
 from .compiled import Floats
 from .grid import Window, grid_shape
+from .vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
 MARGIN = 24  # pixels of overlap beyond one kernel width, for the reach of the priors

@@ -1,0 +1,136 @@
+"""Our speed beside the peers', as ratios from one run. `python -m benchmarks.speed [SECTION...]`; Linux only."""
+
+import os
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from skimage.restoration import richardson_lucy
+
+from mptv_cli import deblur
+from mptv_cli.files import images
+from mptv_cli.files.picture import Picture
+from mptv_cli.solver import operators
+from mptv_cli.solver.admm import Admm, Penalties
+from mptv_cli.solver.grid import Sensor, lay_out
+from sample_data import make
+
+from . import peers, scenes
+from .timing import MPTV, call, process
+
+KERNEL = make.shake(19, 19)
+OURS = [MPTV, "deblur", "in.png", "--kernel", "k.npy", "-o", "ours.png", "--overwrite", "--quiet"]
+RL = [sys.executable, "-c", peers.RL_SCRIPT, "in.png", "k.npy", "rl.png"]
+
+
+def grey(side):
+    return make.degrade(make.photo("astronaut", side + len(KERNEL) - 1, grey=True), KERNEL)
+
+
+def save(blurred, dtype=np.uint8):
+    np.save("k.npy", KERNEL)
+    images.write(Picture([make.stored(blurred, dtype)]), Path("in.png"), "png")
+
+
+def mosaic(megapixels, colour=True):
+    """A large blurred photo with detail all over, and its truth."""
+    rows = round((megapixels * 1e6 / 1.5) ** 0.5)
+    scene = make.photo("coffee", grey=not colour).astype(np.float32)
+    growth = [(0, n + len(KERNEL) - 1 - have) for n, have in zip((rows, round(rows * 1.5)), scene.shape, strict=False)]
+    return make.degrade(np.pad(scene, growth + [(0, 0)] * colour, "symmetric"), KERNEL.astype(np.float32))
+
+
+def against_rl(label, blurred, sharp, repeats=1):
+    save(blurred)
+    (ours, memory), (theirs, _) = (process(*words, repeats=repeats) for words in (OURS, RL))
+    quality = [scenes.psnr(iio.imread(name) / 255, sharp) for name in ("ours.png", "rl.png")]
+    print(
+        f"{label}: {ours / theirs:.2f}× RL ({ours:.2f} s, {quality[0]:.1f} dB; RL {theirs:.2f} s, {quality[1]:.1f} dB)"
+    )
+    return ours, memory
+
+
+def start():
+    base = process(sys.executable, "-c", "import numpy", repeats=15)[0]
+    for words, status in ((["--help"], 0), (["--version"], 0), (["deblur", "a.png"], 2)):
+        print(f"mptv {' '.join(words)}: {process(MPTV, *words, repeats=15, status=status)[0] / base:.2f}× import numpy")
+
+
+def small():
+    blurred, sharp = grey(512)
+    against_rl("512² grey, whole process", blurred, sharp, repeats=7)
+    print(f"256² grey, in process: {call(partial(deblur, grey(256)[0], KERNEL))[0]:.2f} s")
+    base = call(lambda: richardson_lucy(blurred, KERNEL), 5)[0]
+    runs = {f"preset {name}": partial(deblur, preset=name) for name in ("fast", "best")}
+    for name, run in {"default": deblur, **runs, "DIPlib RL": peers.diplib_rl}.items():
+        seconds, result = call(partial(run, blurred, KERNEL), 5)
+        print(
+            f"512² grey in process, {name}: {seconds / base:.2f}× RL, {scenes.psnr(getattr(result, 'image', result), sharp):.1f} dB"
+        )
+
+
+def iteration():
+    grid = lay_out(grey(512)[0][None].astype(np.float32), KERNEL, Sensor())
+    admm, w = Admm(grid, grid.y, Penalties(0.1, 0.003)), np.full(grid.y.shape[1:], 2e-4, np.float32)
+    planes, spectra = np.stack([grid.y[0]] * 2), np.stack([grid.k] * 2)
+
+    def transforms():
+        for plane, spectrum in zip(planes, spectra, strict=True):
+            operators.ifft(operators.fft(plane, spectrum), plane)
+
+    print(f"one ADMM iteration: {call(lambda: admm.step(w), 200)[0] / call(transforms, 200)[0]:.2f}× its FFTs")
+
+
+def tv():
+    """Each peer's best PSNR over λ and iterations; then the time each solver takes to come within 0.05 dB of it."""
+    blurred, sharp = grey(512)
+
+    def ours(y, k, weight, iterations):
+        return deblur(y, k, method="tv", lambda_=weight, max_inner=iterations, epsilon_inner=0, effort=0.1).image
+
+    def trials(solver, counts):
+        runs = (call(partial(solver, blurred, KERNEL, w, n), 1) for w in (1e-4, 2e-4, 4e-4, 8e-4) for n in counts)
+        return [(seconds, scenes.psnr(result, sharp)) for seconds, result in runs]
+
+    mine = trials(ours, (2, 2, 3, 4, 6, 8, 11, 15, 20, 30, 50, 100))
+    for name, solver, counts in (
+        ("SPORCO", peers.sporco_tv, (5, 5, 10, 15, 20, 40, 80)),
+        ("PyLops", peers.pylops_tv, (3, 6, 12, 25, 50)),
+    ):
+        theirs = trials(solver, counts)
+        best = max(psnr for _, psnr in theirs)
+        slow, quick = (min((s for s, psnr in runs if psnr >= best - 0.05), default=np.inf) for runs in (theirs, mine))
+        print(
+            f"tv to the best of {name} ({best:.2f} dB): {slow / quick:.1f}× faster ({quick:.3f} s against {slow:.2f} s)"
+        )
+
+
+def large():
+    save(mosaic(2.4)[0])
+    base = process(*OURS, repeats=2)[0]
+    against_rl("6 MP RGB", *mosaic(6))
+    print(f"6 MP RGB, two cores against one: {process(*OURS, cores=1)[0] / process(*OURS, cores=2)[0]:.2f}×")
+    seconds, memory = against_rl("24 MP RGB", *mosaic(24))
+    print(f"24 MP RGB: {seconds / base / 10:.2f}× the time per pixel at 2.4 MP; peak {memory:.2f} GB")
+
+
+def huge():
+    save(mosaic(100, colour=False)[0], np.uint16)
+    print("100 MP 16-bit grey: {:.0f} s, peak {:.2f} GB".format(*process(*OURS)))
+
+
+def main():
+    sections = {section.__name__: section for section in (start, small, iteration, tv, large, huge)}
+    sys.stdout.reconfigure(line_buffering=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        deblur(grey(64)[0], KERNEL)  # fills the cache of compiled code
+        for name in sys.argv[1:] or sections:
+            sections[name]()
+
+
+if __name__ == "__main__":
+    main()
