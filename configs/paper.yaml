@@ -2,7 +2,7 @@
 method: paper
 lambda: 1e-4
 rho: auto            # the ADMM penalty, which the paper leaves open
-ridge: auto          # r, likewise
+ridge: 0.01          # r, likewise
 kappa: auto          # gradients activated a round; auto counts the first scores above zeta times the top
 zeta: 0.6
 epsilon: 1e-3        # the outer stop

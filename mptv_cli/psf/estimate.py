@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .. import resources
 from ..frame import Frame
 from ..settings import Settings
 from ..solver.blind import estimate_kernel
@@ -22,6 +23,8 @@ REGION, REGION_IN_KERNELS = 512, 7  # the side of the part that is used: in pixe
 SMALLEST_IMAGE = 48  # pixels a side
 LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alone leaves
 SHARP_RADIUS = 0.9  # pixels of RMS radius; edges of a sharp photo are this soft anyway
+SHARP_PEAK = 0.4  # a kernel with this share of its light in one pixel is no shake
+CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
 IDENTITY = np.ones((1, 1))
 
 
@@ -35,14 +38,16 @@ def estimate(frame: Frame, settings: Settings) -> Prepared:
     if not _has_structure(plane):
         return _nothing("the image has no edges to estimate a kernel from")
     low, high = np.percentile(plane, [1, 99])
-    kernel = estimate_kernel((plane - np.float32(low)) / np.float32(max(high - low, 0.25 * np.ptp(plane))), size)
-    if moments(kernel)[1] < SHARP_RADIUS:
+    plane = (plane - np.float32(low)) / np.float32(max(high - low, 0.25 * np.ptp(plane)))
+    threads = settings.threads or resources.cores()
+    kernel = IDENTITY if _has_crisp_edges(plane) else estimate_kernel(plane, size, bool(settings.kernel_size), threads)
+    if moments(kernel)[1] < SHARP_RADIUS or kernel.max() > SHARP_PEAK:
         return _nothing("the image looks sharp already")
     prepared = Prepared(trim(kernel))
     if _reaches_border(kernel):
         prepared.warnings.append(
-            f"the estimated kernel fills its {size} pixels; if the result is poor, "
-            f"try --kernel-size {size * 3 // 2 | 1} (--size for 'kernel estimate')"
+            f"the estimated kernel fills its {len(kernel)} pixels; if the result is poor, "
+            f"try --kernel-size {len(kernel) * 3 // 2 | 1} (--size for 'kernel estimate')"
         )
     return prepared
 
@@ -68,6 +73,11 @@ def _has_structure(plane: Floats) -> bool:
     band = (smooth(plane, 1.5) - smooth(plane, 4.0))[10:-10, 10:-10]
     from_noise = 0.14 * deviation([curvature(plane).ravel()])  # the gain of that band for white noise
     return bool(band.std() > max(LEAST_STRUCTURE * from_noise, 1e-3 * np.ptp(plane), 1e-7))
+
+
+def _has_crisp_edges(plane: Floats) -> bool:
+    steps = (np.abs(plane - np.roll(plane, shift, (0, 1)))[1:-1, 1:-1] for shift in ((0, 1), (1, 0), (1, 1), (1, -1)))
+    return all(np.percentile(step, 99.5) > CRISP * np.ptp(plane) for step in steps)
 
 
 def _reaches_border(kernel: Kernel) -> bool:

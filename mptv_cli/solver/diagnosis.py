@@ -13,34 +13,32 @@ from .grid import Sensor, lay_out
 from .operators import gradient_norm
 from .survey import Survey
 
-SUSPECT = 1.6  # effective over white noise; below this the kernel's blind spots are as empty as they should be
-CLEARLY_BETTER = 0.9  # ψ with a turned kernel over ψ with the given one
-BAD_FIT = 0.04  # effective noise over contrast
-RIPPLED = 0.2  # mean gradient of the trial solution over contrast; sharp photos stay below
+SUSPECT = 1.3  # effective over white noise; below this the kernel's blind spots are as empty as they should be
+CLEARLY_BETTER = 0.97  # the objective with a turned kernel over that with the given one
+BAD_FIT = 0.015  # effective noise beyond the white noise, over the contrast
+RIPPLED = 0.14  # mean gradient of the trial solution over the contrast; sharp photos stay below
 TRIAL_WEIGHT = 0.003  # λ over contrast: high, so that ripples cost more than they explain
 TRIAL_INNER = 16
-TRIAL_SIDE = 256  # pixels
+TRIAL_SIDE = 192  # pixels
 CAUSES = "the kernel may be wrong or too large, or the image may have been resized since the kernel was measured"
 
 
 def diagnose(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor, found: Survey) -> list[str]:
     """Warnings for the user; none when all is well."""
-    if found.noise < SUSPECT * found.white_noise:
-        return []
+    suspect = found.noise > SUSPECT * found.white_noise
     side = max(TRIAL_SIDE, 3 * max(kernel.shape))
     top, left = (max(0, (n - side) // 2) for n in patches[-1].shape[1:])
     patch = patches[-1][:, top : top + side, left : left + side].mean(axis=0, keepdims=True)
-    turns = {
-        "turned by 180 degrees; try the opposite of your --flip-kernel setting": kernel[::-1, ::-1],
-        "upside down; flip its rows": kernel[::-1],
-        "mirrored; flip its columns": kernel[:, ::-1],
-    }
+    # A half turn leaves the blind spots where they were, so it raises no suspicion and is always tried.
+    turns = {"turned by 180 degrees; add --flip-kernel, or drop it if you gave it": kernel[::-1, ::-1]}
+    if suspect:
+        turns |= {"upside down; flip its rows": kernel[::-1], "mirrored; flip its columns": kernel[:, ::-1]}
     costs = {how: _cost(patch, k, sensor, found.contrast) for how, k in turns.items() if not np.allclose(k, kernel)}
     if costs and min(costs.values()) < CLEARLY_BETTER * _cost(patch, kernel, sensor, found.contrast):
         return [f"the kernel explains the image better {min(costs, key=costs.__getitem__)}"]
-    if found.variation > RIPPLED * found.contrast:
+    if suspect and found.variation > RIPPLED * found.contrast:
         return [f"the result is full of ripples and may look worse than the input: {CAUSES}"]
-    if found.noise > BAD_FIT * found.contrast:
+    if suspect and found.noise - found.white_noise > BAD_FIT * found.contrast:
         return [f"the result explains the input badly: {CAUSES}"]
     return []
 

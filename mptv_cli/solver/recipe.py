@@ -48,49 +48,49 @@ class Laws:
     """The constants that all content shares. Powers of `q` and `o` end in _q and _o."""
 
     weight_q: float = 0.42
-    weight_o: float = 0.52
+    weight_o: float = 0.4
     threshold_q: float = -0.39
     rho_q: float = 1.84
     mu_q: float = 0.44
     tie_q: float = 1.31
-    tie_o: float = 0.76
-    variance_q: float = 0.21
+    tie_o: float = 0.64
+    variance_q: float = 0.15
     variance_o: float = 0.5  # here `o` is that of each block frequency: what never came through is not noisy
     visible: float = 0.0077  # |K|² at which a frequency is half seen, at q = 1
-    excess: float = 0.088  # power of effective over white noise; correlated noise does more harm than its level
+    excess: float = 0.21  # power of effective over white noise; correlated noise does more harm than its level
     detail_steps: float = 12
     reach: float = 6  # pixels within which similar blocks are sought
     detail_mu: float = 1.5
     cooling: float = 5.5  # first block variance over last
-    spread: float = 0.047  # share of a block coefficient's energy credited to each neighbouring frequency
+    spread: float = 0.033  # share of a block coefficient's energy credited to each neighbouring frequency
     chroma_weight: float = 3.7  # chrominance is smoother than luminance
     chroma_variance: float = 0.93
     guide: float = 0.048  # share of the luminance energy expected in chrominance
-    glare: float = 0.01  # share of a star's light that its kernel gets wrong
-    sky: float = 0.7  # share of the local background that the scene around stars stays above
-    distrust: float = 0.64  # how fast a pixel's data weight falls as the misfit around it passes σ²
+    glare: float = 0.0017  # share of a star's light that its kernel gets wrong
+    sky: float = 0.94  # share of the local background that the scene around stars stays above
+    distrust: float = 0.3  # how fast a pixel's data weight falls as the misfit around it passes σ²
 
 
 # fmt: off
 PHOTO = Recipe(
-    weight=0.016, price=3.1, opening=1.1, threshold=7.4, fall=33, pooling=0.73, locality=0.02,
-    rho=0.00097, growth=3.6, mu=0.044, nu=0.00067, rounds=3, inner=8,
-    tie=0.043, variance=0.8, kept_weight=0.75, kept_price=0.37,
+    weight=0.011, price=3.1, opening=0.51, threshold=11, fall=33, pooling=0.73, locality=0.02,
+    rho=0.00097, growth=2.5, mu=0.044, nu=0.00067, rounds=3, inner=8,
+    tie=0.03, variance=0.8, kept_weight=0.53, kept_price=0.4,
 )
 TEXT = Recipe(
-    weight=0.0064, price=7, opening=6.4, threshold=7, fall=0.11, pooling=0.48, locality=0.05,
-    rho=0.0031, growth=3, mu=0.017, nu=0.0043, rounds=4, inner=12,
-    tie=0.027, variance=0.69, kept_weight=0.12, kept_price=3.1,
+    weight=0.0095, price=7, opening=6.4, threshold=7, fall=0.046, pooling=0.59, locality=0.034,
+    rho=0.0046, growth=4.5, mu=0.021, nu=0.0018, rounds=4, inner=12,
+    tie=0.065, variance=0.69, kept_weight=0.29, kept_price=7.5,
 )
 SHAPES = Recipe(
-    weight=0.032, price=37, opening=0.25, threshold=5.9, fall=0.5, pooling=1.8, locality=8,
+    weight=0.024, price=37, opening=0.25, threshold=6.9, fall=0.43, pooling=1.8, locality=8,
     rho=0.0099, growth=2.1, mu=0.065, nu=0.0006, rounds=9, inner=20,
     tie=0.01, variance=0.05, kept_weight=1, kept_price=1,
 )
 STARS = Recipe(
-    weight=0.017, price=10, opening=1, threshold=7, fall=2, pooling=0.7, locality=0.1,
-    rho=0.003, growth=3, mu=0.03, nu=0.01, rounds=6, inner=20,
-    tie=0.04, variance=0.8, kept_weight=0.7, kept_price=0.5,
+    weight=0.0069, price=25, opening=0.17, threshold=17, fall=2, pooling=0.45, locality=0.1,
+    rho=0.0074, growth=45, mu=0.019, nu=0.00067, rounds=6, inner=20,
+    tie=0.6, variance=0.054, kept_weight=0.7, kept_price=1.2,
 )
 # fmt: on
 LAWS = Laws()
@@ -100,7 +100,8 @@ TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
-CALM_TEXTURE = 0.1  # texture over contrast; a trial solution busier than this is ringing, and the error is greater
+ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
+ERROR_RANGE = (0.6, 2.0)
 
 
 @dataclass(frozen=True)
@@ -139,8 +140,9 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
     recipe = Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs)))
 
     doubt = found.doubt if settings.ringing_guard is None else settings.ringing_guard
-    error = found.texture * min(max(found.texture / found.contrast / CALM_TEXTURE, 0.7), 3.0)
-    sigma = max(found.noise * (found.noise / found.white_noise) ** laws.excess, doubt * KERNEL_ERROR * error)
+    excess = found.noise / found.white_noise
+    error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
+    sigma = max(found.noise * excess**laws.excess, doubt * KERNEL_ERROR * error)
     sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
     q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])

@@ -1,7 +1,8 @@
 """The ringing guard, for kernels in doubt.
 
 A pursuit at a very high price activates the main edges only, and cannot ring. Its difference from the full
-result is texture, which is fine-grained, plus ringing, which is smooth and faint. The latter is taken away.
+result is texture, which is fine-grained, plus ringing, which is smooth and faint. The latter is taken
+away wherever that pursuit found no edge.
 """
 
 from __future__ import annotations
@@ -25,10 +26,11 @@ ROUNDS = 3
 def remove_ringing(admm: Admm, plan: Plan) -> int:
     """Correct `admm.x` in place, and return the number of ADMM iterations spent."""
     inner = min(plan.inner, 8)
-    difference = admm.x - _outline(admm, plan, inner)
+    outline, inactive = _outline(admm, plan, inner)
+    difference = admm.x - outline
     size = smooth((difference**2).mean(axis=0), 0.7) / np.float32((FAINT * plan.error) ** 2)
     faint = 1 / (1 + size * size) + np.float32(1e-6)
-    share = np.float32(plan.doubt) / smooth(faint, RIPPLE)
+    share = np.float32(plan.doubt) * smooth(inactive, 1.0) / smooth(faint, RIPPLE)
     for plane, ripples in zip(admm.x, difference, strict=True):
         plane -= share * smooth(ripples * faint, RIPPLE)
     admm.ax[:] = apply(admm.x, admm.grid.k)
@@ -36,7 +38,8 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
     return ROUNDS * inner
 
 
-def _outline(admm: Admm, plan: Plan, inner: int) -> Floats:
+def _outline(admm: Admm, plan: Plan, inner: int) -> tuple[Floats, Floats]:
+    """The picture of the main edges, and how inactive each of its gradients is."""
     price = np.float32(PRICE * plan.error * plan.gain)
     coarse = Admm(admm.grid, admm.grid.y, Penalties(0.3, 2.5 * PRICE), chroma=plan.laws.chroma_weight)
     w: Floats = np.full(admm.x.shape[1:], price / 2, np.float32)
@@ -44,5 +47,6 @@ def _outline(admm: Admm, plan: Plan, inner: int) -> Floats:
         for _ in range(inner):
             coarse.step(w)
         score = smooth(gradient_norm(coarse.x), 0.8) / np.float32(THRESHOLD * plan.error)
-        w = price * (np.float32(ACTIVE_SHARE) + 1 / (1 + score * score))
-    return coarse.x
+        inactive = 1 / (1 + score * score)
+        w = price * (np.float32(ACTIVE_SHARE) + inactive)
+    return coarse.x, inactive
