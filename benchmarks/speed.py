@@ -89,7 +89,7 @@ def tv():
     blurred, sharp = grey(512)
 
     def ours(y, k, weight, iterations):
-        return deblur(y, k, method="tv", lambda_=weight, max_inner=iterations, epsilon_inner=0, effort=0.1).image
+        return deblur(y, k, method="tv", lambda_=weight, max_inner=iterations, epsilon_inner=0).image
 
     def trials(solver, counts):
         runs = (call(partial(solver, blurred, KERNEL, w, n), 1) for w in (1e-4, 2e-4, 4e-4, 8e-4) for n in counts)

@@ -97,7 +97,7 @@ RULES: dict[str, Rule] = {f.name.rstrip("_"): f.metadata["rule"] for f in fields
 DEFAULTS: dict[str, Any] = {f.name.rstrip("_"): f.default for f in fields(Settings)}
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "fast": {"effort": 0.3},
+    "fast": {"effort": 0.22},
     "best": {"effort": 3.0},
     "text": {"content": "text"},
     "photo": {"content": "photo", "ringing_guard": 1.0},

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from .. import resources
 from ..frame import Frame
@@ -25,6 +26,7 @@ LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alon
 SHARP_RADIUS = 0.9  # pixels of RMS radius; edges of a sharp photo are this soft anyway
 SHARP_PEAK = 0.4  # a kernel with this share of its light in one pixel is no shake
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
+MOST_PIECES = 3  # a shake is one path, though its fast parts may be too faint to see
 IDENTITY = np.ones((1, 1))
 
 
@@ -44,7 +46,9 @@ def estimate(frame: Frame, settings: Settings) -> Prepared:
     if moments(kernel)[1] < SHARP_RADIUS or kernel.max() > SHARP_PEAK:
         return _nothing("the image looks sharp already")
     prepared = Prepared(trim(kernel))
-    if _reaches_border(kernel):
+    if ndimage.label(kernel, np.ones((3, 3)))[1] > MOST_PIECES:
+        prepared.warnings.append("the estimated kernel is in pieces and probably wrong; try another size, or describe it")
+    elif _reaches_border(kernel):
         prepared.warnings.append(
             f"the estimated kernel fills its {len(kernel)} pixels; if the result is poor, "
             f"try --kernel-size {len(kernel) * 3 // 2 | 1} (--size for 'kernel estimate')"

@@ -57,8 +57,8 @@ def estimate_kernel(plane: Floats, size: int, exact_size: bool, threads: int) ->
 
     with ThreadPoolExecutor(threads) as pool:
         _, kernel, start = min(pool.map(attempt, STARTS), key=lambda result: result[0])
-    for price in POLISH_PRICES:
-        kernel = _improved(kernel, _soft_pursuit(lay_out(plane[None], kernel, Sensor()), float(price)), start.voters)
+    for price, voters in zip(POLISH_PRICES, np.geomspace(start.voters, 1, len(POLISH_PRICES)), strict=True):
+        kernel = _improved(kernel, _soft_pursuit(lay_out(plane[None], kernel, Sensor()), float(price)), voters)
     return kernel
 
 

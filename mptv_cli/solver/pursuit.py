@@ -17,7 +17,7 @@ from .recipe import Plan
 from .ringing import remove_ringing
 from .rounds import Step
 
-LAMP_MARGIN = 1.03  # times the ceiling: an area this bright is a lamp, and its ceiling lifts
+LAMP_MARGIN = 1.15  # times the ceiling: an area this bright is a lamp, and its ceiling lifts
 LAMP_LIFT = 100.0  # how steeply it lifts
 MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
 

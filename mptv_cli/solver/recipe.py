@@ -57,24 +57,23 @@ class Laws:
     variance_q: float = 0.15
     variance_o: float = 0.5  # here `o` is that of each block frequency: what never came through is not noisy
     visible: float = 0.0077  # |K|² at which a frequency is half seen, at q = 1
-    excess: float = 0.21  # power of effective over white noise; correlated noise does more harm than its level
-    detail_steps: float = 12
+    excess: float = 0.21  # power of effective over white noise, tripled for print: model errors harm more than noise
+    detail_steps: float = 12  # more gain under 0.03 dB
     reach: float = 6  # pixels within which similar blocks are sought
-    detail_mu: float = 1.5
+    detail_mu: float = 1.5  # μ in the detail stage, when the borders have settled
     cooling: float = 5.5  # first block variance over last
     spread: float = 0.033  # share of a block coefficient's energy credited to each neighbouring frequency
     chroma_weight: float = 3.7  # chrominance is smoother than luminance
-    chroma_variance: float = 0.93
     guide: float = 0.048  # share of the luminance energy expected in chrominance
     glare: float = 0.0017  # share of a star's light that its kernel gets wrong
     sky: float = 0.94  # share of the local background that the scene around stars stays above
-    distrust: float = 0.3  # how fast a pixel's data weight falls as the misfit around it passes σ²
+    distrust: float = 0.4  # how fast a pixel's data weight falls as the misfit around it passes σ²
 
 
 # fmt: off
 PHOTO = Recipe(
-    weight=0.011, price=3.1, opening=0.51, threshold=11, fall=33, pooling=0.73, locality=0.02,
-    rho=0.00097, growth=2.5, mu=0.044, nu=0.00067, rounds=3, inner=8,
+    weight=0.011, price=3.5, opening=0.51, threshold=11, fall=33, pooling=0.73, locality=0.02,
+    rho=0.00097, growth=2.5, mu=0.03, nu=0.00067, rounds=3, inner=8,
     tie=0.03, variance=0.8, kept_weight=0.53, kept_price=0.4,
 )
 TEXT = Recipe(
@@ -83,7 +82,7 @@ TEXT = Recipe(
     tie=0.065, variance=0.69, kept_weight=0.29, kept_price=7.5,
 )
 SHAPES = Recipe(
-    weight=0.024, price=37, opening=0.25, threshold=6.9, fall=0.43, pooling=1.8, locality=8,
+    weight=0.052, price=14, opening=0.25, threshold=6.9, fall=0.43, pooling=1.8, locality=8,
     rho=0.0099, growth=2.1, mu=0.065, nu=0.0006, rounds=9, inner=20,
     tie=0.01, variance=0.05, kept_weight=1, kept_price=1,
 )
@@ -97,6 +96,7 @@ LAWS = Laws()
 
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
 TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
+BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
@@ -142,7 +142,7 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
     doubt = found.doubt if settings.ringing_guard is None else settings.ringing_guard
     excess = found.noise / found.white_noise
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
-    sigma = max(found.noise * excess**laws.excess, doubt * KERNEL_ERROR * error)
+    sigma = max(found.noise * excess ** (laws.excess * (1 + 2 * shares["text"])), doubt * KERNEL_ERROR * error)
     sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
     q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
@@ -172,10 +172,10 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         inner=min(inner, settings.max_inner or inner),
         detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shares["shapes"])) if settings.detail else 0,
         tilings=8 if settings.effort >= 2 else 4,
-        members=8 if settings.effort >= 0.5 else 4,
+        members=8 if settings.effort >= BRIEF else 4,
         reach=round(laws.reach * min(settings.effort, 3) ** 0.5),
         detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
-        variance=np.outer([1, laws.chroma_variance, laws.chroma_variance][:channels], variance).astype(np.float32),
+        variance=np.tile(variance, (channels, 1)).astype(np.float32),
         stars=stars,
         ground=found.ground,
         kernel_reach=reach(kernel),

@@ -20,7 +20,7 @@ from .diagnosis import diagnose
 from .grid import Grid, Sensor, Window, lay_out
 from .noise import photon_weights
 from .pursuit import pursue
-from .recipe import plan
+from .recipe import BRIEF, plan
 from .rounds import Round, Step
 from .survey import survey
 from .tiles import Tile
@@ -48,7 +48,8 @@ class Solver:
         self.source, self.kernel, self.settings = source, kernel, settings
         self.periodic = settings.boundary == "periodic"
         self.tiles, self.room = self._cut(region, memory)
-        patches = tiles.sample(source.read, source.size, kernel.shape, min(1.0, 2 * settings.effort**2))
+        informative_only = settings.method != "mptv" and settings.lambda_ is not None
+        patches = tiles.sample(source.read, source.size, kernel.shape, informative_only or settings.effort < BRIEF)
         self.found = survey(patches, kernel, source.sensor)
         self.warnings = diagnose(patches, kernel, source.sensor, self.found)
         self.plan = plan(self.found, kernel, source.channels, settings)

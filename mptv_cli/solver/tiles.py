@@ -17,7 +17,7 @@ SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for th
 MARGIN = 24  # pixels of overlap beyond one kernel width, for the reach of the priors
 SIDE_IN_MARGINS = 6  # a wide kernel gets larger tiles, or most of the work would be overlap
 PLANES = (17, 14)  # float32 planes that a tile needs at its peak: for each channel, and shared
-SURVEY_PIXELS = 300_000  # an image up to this size is surveyed whole
+PATCH_SIDE, BRIEF_SIDE = 274, 144  # pixels; an image no larger than its patches together is surveyed whole
 CANDIDATES = 5  # patches considered along each axis
 RANKS = (1.0, 0.8, 0.6, 0.35)  # of the candidates by activity: empty sky says nothing of the kernel
 
@@ -69,15 +69,14 @@ def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: in
     return 4 * area * (PLANES[0] * channels + PLANES[1])
 
 
-def sample(
-    read: Callable[[Window], Floats], size: tuple[int, int], kernel_shape: tuple[int, ...], share: float = 1.0
-) -> list[Floats]:
-    """Patches that stand for the image, with about `share` of the usual number of pixels."""
-    side = max(round(math.sqrt(share * SURVEY_PIXELS / len(RANKS))), 3 * max(kernel_shape))
-    if math.prod(size) <= len(RANKS) * side**2:
+def sample(read: Callable[[Window], Floats], size: tuple[int, int], kernel_shape: tuple[int, ...], brief: bool) -> list[Floats]:
+    """Patches that stand for the image; if `brief`, a single small one."""
+    ranks, side = (RANKS[1:2], BRIEF_SIDE) if brief else (RANKS, PATCH_SIDE)
+    side = max(side, 3 * max(kernel_shape))
+    if math.prod(size) <= len(ranks) * side**2:
         return [read((slice(0, size[0]), slice(0, size[1])))]
     windows = ranked_windows(read, size, side)
-    return [read(windows[index]) for index in sorted({round(rank * (len(windows) - 1)) for rank in RANKS})]
+    return [read(windows[index]) for index in sorted({round(rank * (len(windows) - 1)) for rank in ranks})]
 
 
 def ranked_windows(read: Callable[[Window], Floats], size: tuple[int, int], side: int) -> list[Window]:
