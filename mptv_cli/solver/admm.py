@@ -60,6 +60,7 @@ class Admm:
     def step(self, w: Floats, prox: Callable[[Floats], None] | None = None) -> None:
         """One iteration with the weights `w`, a plane. `prox` applies g's proximal map in place."""
         grid, p, alpha = self.grid, self.penalties, self.alpha
+        grid.unlink(w)
         steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha)
         self.from_rgb(self.ax)
         if prox:

@@ -12,7 +12,7 @@ from .operators import Spectrum, fast_size, smooth, transfer
 
 Window = tuple[slice, slice]  # rows and columns
 
-GAP = 8  # pixels beyond the kernel's reach, so that opposite borders do not pull on each other
+GAP = 8  # pixels beyond the kernel's reach, to keep the seam away from anything observed
 FILL_SIGMAS = (2.0, 8.0)  # pixels; holes start from ever wider averages of their neighbours
 
 
@@ -45,6 +45,11 @@ class Grid:
         """The part of a plane or stack that lies over the image."""
         return array[..., *self.inside]
 
+    def unlink(self, w: Floats) -> None:
+        """Zero the weights along the seam where opposite borders meet, so that they do not pull on each other."""
+        if w.shape != self.size:
+            w[_seam(self.size[0], w.shape[0])] = w[:, _seam(self.size[1], w.shape[1])] = 0
+
     def residual(self, ax: Floats) -> Floats:
         """y − Ax, or zero where nothing was observed or a clipped pixel is satisfied."""
         gap = self.y - ax
@@ -67,8 +72,8 @@ def lay_out(image: Floats, kernel: NDArray[np.floating], sensor: Sensor, periodi
     m[inside] = known = np.isfinite(image)
     y[inside] = image if known.all() else [fill_holes(plane) for plane in image]
     side[inside] = known * ((image >= sensor.white).astype(np.int8) - (image <= sensor.black))
-    _bridge(y[:, :height], width)
-    _bridge(y.swapaxes(1, 2), height)
+    _extend(y[:, :height], width)
+    _extend(y.swapaxes(1, 2), height)
     return Grid(y, m, side, transfer(kernel, shape), (height, width))
 
 
@@ -87,8 +92,12 @@ def fill_holes(plane: Floats) -> Floats:
     return plane
 
 
-def _bridge(stack: Floats, used: int) -> None:
-    """Fill the columns past `used` with a smooth passage from the last column round to the first."""
-    count = stack.shape[-1] - used
-    ramp = 0.5 - 0.5 * np.cos(np.pi * (np.arange(count) + 1) / (count + 1))
-    stack[..., used:] = stack[..., used - 1 : used] * (1 - ramp) + stack[..., :1] * ramp
+def _extend(stack: Floats, used: int) -> None:
+    """Fill the columns past `used` with the last column up to the seam, and with the first after it."""
+    after = _seam(used, stack.shape[-1]) + 1
+    stack[..., used:after], stack[..., after:] = stack[..., used - 1 : used], stack[..., :1]
+
+
+def _seam(used: int, total: int) -> int:
+    """The last index that belongs to the far border; the next ones wrap round to the near one."""
+    return (used + total - 1) // 2

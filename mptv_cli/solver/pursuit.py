@@ -54,19 +54,19 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
     admm = Admm(grid, grid.y, plan.penalties, chroma=plan.laws.chroma_weight)
     valid = ValidRange(admm, sensor, plan)
 
-    def solve(w: Floats) -> None:
-        for _ in range(plan.inner):
+    def solve(w: Floats, count: int) -> None:
+        for _ in range(count):
             admm.step(w, valid)
         _distrust_misfit(admm, plan)
         valid.follow()
 
-    solve(np.full(grid.y.shape[1:], weight + recipe.opening * price, np.float32))
+    solve(np.full(grid.y.shape[1:], weight + recipe.opening * price, np.float32), plan.opening)
     for number in range(1, plan.rounds + 1):
         progress = number / plan.rounds
         score, inactive = _score(admm, plan, plan.threshold * recipe.fall ** (1 - progress))
         admm.retune(replace(plan.penalties, rho=plan.penalties.rho * recipe.growth**progress))
-        solve(weight + price * inactive)
-        inner = plan.inner * (2 if number == 1 else 1)
+        solve(weight + price * inactive, plan.inner)
+        inner = plan.inner + (plan.opening if number == 1 else 0)
         step = Step("pursuit", admm, inactive < 0.5, score, inner, stop="rounds" if progress == 1 else None)
         yield step
     if plan.detail_steps:

@@ -97,6 +97,7 @@ LAWS = Laws()
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
 TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
+QUICK_BORDER = 25  # pixels of kernel; the scene beyond a wider one's border needs more iterations to settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
@@ -118,6 +119,7 @@ class Plan:
     penalties: Penalties
     rounds: int
     inner: int
+    opening: int  # iterations before the first round
     detail_steps: int
     tilings: int  # of the image into blocks, each matched once
     members: int  # of a group of blocks; a power of two
@@ -170,6 +172,7 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         penalties=Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q),
         rounds=min(rounds, settings.max_rounds or rounds),
         inner=min(inner, settings.max_inner or inner),
+        opening=min(round(inner * max(1, max(kernel.shape) / QUICK_BORDER)), settings.max_inner or 10**6),
         detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shares["shapes"])) if settings.detail else 0,
         tilings=8 if settings.effort >= 2 else 4,
         members=8 if settings.effort >= BRIEF else 4,

@@ -22,6 +22,8 @@ TYPICAL_NOISE = 0.004  # noise over contrast at which the trial's constants stan
 LEAST_NOISE = 2e-4  # of the contrast; a model is never more exact than this
 # Bands as (lowest |D|², highest |D|², share kept): see `noise.blind_spots`.
 FINE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.1, 1.7, 0.003)
+SURELY_NOISE = 0.5  # of the first estimate, which a mild blur leaves full of scene; the trial takes that out
+ABSORBED = 1.18  # makes up for the noise that the trial takes out with it
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
 TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, print above
 SHAPES_RAMP = (0.088, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
@@ -63,7 +65,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
 
     fine, deep = (noise.blind_spots(grids[0], *band) for band in (FINE_BAND, DEEP_BAND))
     white = min(level([noise.curvature(p) for p in planes], usable), level([apply(p, fine) for p in planes], usable))
-    sigma = white = max(white, LEAST_NOISE * contrast)
+    sigma = white = first = max(white, LEAST_NOISE * contrast)
 
     trials = [Admm(grid, grid.y, Penalties(1, 1)) for grid in grids]
     for number in range(TRIAL_ROUNDS):
@@ -71,6 +73,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
             _trial_round(trial, sigma, contrast, opening=number == 0)
         calm = [_away_from_lamps(trial, ok, kernel, sensor) for trial, ok in zip(trials, usable, strict=True)]
         residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
+        white = float(np.clip(ABSORBED * level([apply(r, fine) for r in residuals], calm), SURELY_NOISE * first, first))
         sigma = max(white, level([apply(r, deep) for r in residuals], calm))
 
     slopes = np.stack([t.grid.crop(gradient_norm(np.clip(t.x, sensor.floor, sensor.ceiling))) for t in trials])

@@ -14,8 +14,9 @@ from .grid import Window, grid_shape
 from .vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
-MARGIN = 24  # pixels of overlap beyond one kernel width, for the reach of the priors
-SIDE_IN_MARGINS = 6  # a wide kernel gets larger tiles, or most of the work would be overlap
+MARGIN = 16  # pixels of overlap beyond two kernel widths, for the reach of the priors
+LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows twice as fast
+SIDE_IN_MARGINS = 2.5  # a wide kernel gets larger tiles, or most of the work would be overlap
 PLANES = (17, 14)  # float32 planes that a tile needs at its peak: for each channel, and shared
 PATCH_SIDE, BRIEF_SIDE = 274, 144  # pixels; an image no larger than its patches together is surveyed whole
 CANDIDATES = 5  # patches considered along each axis
@@ -50,7 +51,7 @@ def cut(size: tuple[int, int], region: Window, kernel_shape: tuple[int, ...], sh
     """Tiles whose cores cover `region` of an image once. Windows start on the block filter's lattice."""
     axes = []
     for length, span, width in zip(size, region, kernel_shape, strict=True):
-        margin = width + MARGIN
+        margin = max(2 * width + MARGIN, 4 * width - LONG_KERNEL)
         side = shrink * max(SIDE, SIDE_IN_MARGINS * margin)
         count = max(1, math.ceil((span.stop - span.start) / side - 0.25))
         edges = [round(edge) for edge in np.linspace(span.start, span.stop, count + 1)]
