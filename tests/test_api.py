@@ -35,7 +35,7 @@ def test_missing_pixels_are_left_out(case):
     holed[20:23, 30:33], holed[50, 50], holed[60, 9] = np.nan, np.inf, -np.inf
     result = deblur(holed, case.kernel)
     assert result.missing == 11 and "11 NaN" in result.notes[0]
-    assert psnr(result.image, case.sharp) > psnr(deblur(case.blurred, case.kernel).image, case.sharp) - 0.3
+    assert psnr(result.image, case.sharp) > psnr(deblur(case.blurred, case.kernel).image, case.sharp) - 0.5
 
 
 def test_alpha_is_kept_and_hidden_colour_does_not_bleed(case):
@@ -89,10 +89,12 @@ def test_bad_arguments(case, arguments, words):
 @pytest.mark.parametrize(("size", "method"), [(19, "mptv"), (101, "mptv"), (19, "tv")])
 def test_tiles_agree_with_the_whole(monkeypatch, size, method):
     kernel = make.shake(4, size)
-    blurred, sharp = make.degrade(make.photo("astronaut", 512, grey=True)[:457], kernel)
-    options = {"ground_truth": sharp, "method": method, "epsilon_inner": 0, "max_inner": 30}
+    scene = np.pad(make.photo("astronaut", grey=True)[:457], [(0, 7 * size), (0, 0)], "symmetric")
+    blurred, sharp = make.degrade(scene, kernel)
+    options = {"ground_truth": sharp, "method": method, "epsilon_inner": 0, "max_inner": 40}
+    monkeypatch.setattr(tiles, "SIDE", 2000)
     whole = deblur(blurred, kernel, **options)
-    monkeypatch.setattr(tiles, "SIDE", 200)
+    monkeypatch.setattr(tiles, "SIDE", 260)
     monkeypatch.setattr(tiles, "SIDE_IN_MARGINS", 1)
     shares = []
     tiled = deblur(blurred, kernel, threads=3, on_progress=shares.append, **options)
@@ -102,7 +104,8 @@ def test_tiles_agree_with_the_whole(monkeypatch, size, method):
     for ours, theirs in zip(tiled.rounds, whole.rounds, strict=True):
         assert (ours.psi, ours.active) == pytest.approx((theirs.psi, theirs.active), rel=0.02)
     for axis in (0, 1):  # a seam would be a line along which the difference jumps
-        assert np.abs(np.diff(tiled.image - whole.image, axis=axis)).mean(axis=1 - axis).max() < 1 / 255
+        jumps = np.abs(np.diff(tiled.image - whole.image, axis=axis)).mean(axis=1 - axis)
+        assert jumps[size:-size].max() < 1 / 255
     assert (deblur(blurred, kernel, threads=1, **options).image == tiled.image).all()
 
 

@@ -47,7 +47,9 @@ def estimate(frame: Frame, settings: Settings) -> Prepared:
         return _nothing("the image looks sharp already")
     prepared = Prepared(trim(kernel))
     if ndimage.label(kernel, np.ones((3, 3)))[1] > MOST_PIECES:
-        prepared.warnings.append("the estimated kernel is in pieces and probably wrong; try another size, or describe it")
+        prepared.warnings.append(
+            "the estimated kernel is in pieces and probably wrong; try another size, or describe it"
+        )
     elif _reaches_border(kernel):
         prepared.warnings.append(
             f"the estimated kernel fills its {len(kernel)} pixels; if the result is poor, "

@@ -51,7 +51,7 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
     recipe, weight, price = plan.recipe, np.float32(plan.weight), np.float32(plan.price)
     if plan.stars:
         sky.distrust_glare(grid, plan)
-    admm = Admm(grid, grid.y, plan.penalties, chroma=plan.laws.chroma_weight)
+    admm = Admm(grid, grid.y, plan.opening_penalties, chroma=plan.laws.chroma_weight)
     valid = ValidRange(admm, sensor, plan)
 
     def solve(w: Floats, count: int) -> None:

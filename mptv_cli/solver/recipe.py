@@ -97,7 +97,7 @@ LAWS = Laws()
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
 TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
-QUICK_BORDER = 25  # pixels of kernel; the scene beyond a wider one's border needs more iterations to settle
+QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
@@ -117,6 +117,7 @@ class Plan:
     price: float
     threshold: float
     penalties: Penalties
+    opening_penalties: Penalties
     rounds: int
     inner: int
     opening: int  # iterations before the first round
@@ -159,6 +160,8 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
     variance = (
         recipe.variance * (gain * sigma) ** 2 / tie * q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
     )
+    penalties = Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q)
+    width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
     rounds = max(2, round(recipe.rounds * settings.effort**0.3))
     inner = max(2, round(recipe.inner * settings.effort**0.7))
     return Plan(
@@ -169,10 +172,11 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         uniform_weight=settings.lambda_ or UNIFORM_WEIGHT * gain * sigma * q**laws.weight_q * o**laws.weight_o,
         price=price,
         threshold=recipe.threshold * sigma * q**laws.threshold_q,
-        penalties=Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q),
+        penalties=penalties,
+        opening_penalties=Penalties(penalties.mu / width**3, rho * width**1.5, penalties.nu / width**3),
         rounds=min(rounds, settings.max_rounds or rounds),
         inner=min(inner, settings.max_inner or inner),
-        opening=min(round(inner * max(1, max(kernel.shape) / QUICK_BORDER)), settings.max_inner or 10**6),
+        opening=min(round(inner * width), settings.max_inner or 10**6),
         detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shares["shapes"])) if settings.detail else 0,
         tilings=8 if settings.effort >= 2 else 4,
         members=8 if settings.effort >= BRIEF else 4,

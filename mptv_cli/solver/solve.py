@@ -133,7 +133,11 @@ class Solver:
         if self.settings.method != "mptv":
             used = paper.in_use(self.weight, self.found.contrast, self.settings)
             return int(used["max_inner"] * used.get("max_rounds", 1))
-        return self.plan.opening + (self.plan.rounds + (3 if self.plan.doubt else 0)) * self.plan.inner + self.plan.detail_steps
+        return (
+            self.plan.opening
+            + (self.plan.rounds + (3 if self.plan.doubt else 0)) * self.plan.inner
+            + self.plan.detail_steps
+        )
 
     def _steps(self, tile: Tile) -> Iterator[Step]:
         def lay(sensor: Sensor) -> Grid:

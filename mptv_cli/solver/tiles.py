@@ -70,7 +70,9 @@ def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: in
     return 4 * area * (PLANES[0] * channels + PLANES[1])
 
 
-def sample(read: Callable[[Window], Floats], size: tuple[int, int], kernel_shape: tuple[int, ...], brief: bool) -> list[Floats]:
+def sample(
+    read: Callable[[Window], Floats], size: tuple[int, int], kernel_shape: tuple[int, ...], brief: bool
+) -> list[Floats]:
     """Patches that stand for the image; if `brief`, a single small one."""
     ranks, side = (RANKS[1:2], BRIEF_SIDE) if brief else (RANKS, PATCH_SIDE)
     side = max(side, 3 * max(kernel_shape))
