@@ -23,10 +23,10 @@ def test_one_scene_at_every_scale(case):
 
 def test_overshoot_is_clipped_and_counted_for_integers_only(case):
     scene = np.full((60, 60), 0.1)
-    scene[30, 30] = 5
+    scene[29:32, 29:32] = 4
     blurred = make.degrade(scene, case.kernel)[0]
     whole = deblur(make.stored(blurred), case.kernel)
-    assert whole.clipped >= 1 and whole.image[25, 25] > 250
+    assert whole.clipped >= 1 and whole.image[25, 25] == 255
     assert deblur(blurred, case.kernel).image.max() > 3
 
 
@@ -99,7 +99,8 @@ def test_tiles_agree_with_the_whole(monkeypatch, size, method):
     shares = []
     tiled = deblur(blurred, kernel, threads=3, on_progress=shares.append, **options)
     assert tiled.estimates["tiles"] >= 4 and sum(shares) == pytest.approx(1)
-    assert psnr(tiled.image, sharp) == pytest.approx(psnr(whole.image, sharp), abs=0.1)
+    # A long kernel's ripples run on from the frame's border, and a tile further in does not inherit them.
+    assert -0.1 < psnr(tiled.image, sharp) - psnr(whole.image, sharp) < (0.5 if size > 100 else 0.1)
     assert tiled.rounds[-1].psnr == pytest.approx(psnr(tiled.image, sharp), abs=1e-3)
     for ours, theirs in zip(tiled.rounds, whole.rounds, strict=True):
         assert (ours.psi, ours.active) == pytest.approx((theirs.psi, theirs.active), rel=0.02)

@@ -13,6 +13,10 @@ from sample_data import make
 KERNEL = make.shake(3, 17)
 
 
+def ringing(blurred, kernel, sharp, **settings):
+    return flat_error(np.clip(deblur(blurred, kernel, **settings).image, 0, 1)[None], sharp[None])
+
+
 def tuned_tv(blurred, kernel, sharp):
     results = (deblur(blurred, kernel, method="tv", lambda_=weight).image for weight in np.geomspace(5e-5, 1e-2, 8))
     return max(results, key=lambda result: psnr(result, sharp))
@@ -38,16 +42,21 @@ def test_beats_tv_tuned_on_the_truth(scene, noise, margin):
     assert not result.warnings
 
 
-def test_rings_less_than_tuned_tv_under_kernel_error():
-    blurred, sharp = make.degrade(make.photo("camera", 256), KERNEL)
+@pytest.mark.parametrize(
+    "scene", [make.photo("camera", 256), make.text(1), make.shapes(2)], ids=["photo", "text", "shapes"]
+)
+def test_rings_less_than_tv_under_kernel_error(scene):
+    blurred, sharp = make.degrade(scene, KERNEL)
     wrong = make.misjudged(KERNEL, 6)
+    assert ringing(blurred, wrong, sharp) < 0.9 * ringing(blurred, wrong, sharp, method="tv")
 
-    def ringing(image):
-        return flat_error(np.clip(image, 0, 1)[None], sharp[None])
 
-    plain = ringing(tuned_tv(blurred, wrong, sharp))
-    assert ringing(deblur(blurred, wrong).image) < plain
-    assert ringing(deblur(blurred, wrong, ringing_guard=1).image) < 0.7 * plain
+def test_the_guard_comes_on_for_a_long_wrong_kernel():
+    kernel = make.shake(4, 45)
+    blurred, sharp = make.degrade(make.photo("astronaut", 256, grey=True), kernel)
+    wrong = make.misjudged(kernel)
+    assert ringing(blurred, wrong, sharp) < 0.8 * ringing(blurred, wrong, sharp, ringing_guard=0)
+    assert deblur(blurred, kernel).settings["ringing_guard"] < 0.3
 
 
 def test_flat_error_sees_ripples_that_psnr_does_not():

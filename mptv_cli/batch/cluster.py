@@ -19,7 +19,8 @@ IN_FLIGHT = 1000  # jobs handed to the scheduler at a time
 def run(jobs: list[Job], address: str, patient: bool) -> Generator[tuple[Job, Outcome], None, None]:
     """Outcomes as they come. Dask gives the job of a lost worker to another."""
     distributed = _distributed()
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # what matters of a lost worker is told by the outcomes
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

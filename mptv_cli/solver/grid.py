@@ -13,6 +13,7 @@ from .operators import Spectrum, fast_size, smooth, transfer
 Window = tuple[slice, slice]  # rows and columns
 
 GAP = 8  # pixels beyond the kernel's reach, to keep the seam away from anything observed
+SHORT_KERNEL = 30  # pixels; a longer one gets a wider gap, as the iterations carry opposite borders into each other
 FILL_SIGMAS = (2.0, 8.0)  # pixels; holes start from ever wider averages of their neighbours
 
 
@@ -59,7 +60,7 @@ class Grid:
 
 def grid_shape(size: tuple[int, ...], kernel_shape: tuple[int, ...]) -> tuple[int, ...]:
     """The grid for an image of `size` with unknown borders."""
-    return tuple(fast_size(n + k + GAP) for n, k in zip(size, kernel_shape, strict=True))
+    return tuple(fast_size(n + k + max(GAP, 2 * (k - SHORT_KERNEL))) for n, k in zip(size, kernel_shape, strict=True))
 
 
 def lay_out(image: Floats, kernel: NDArray[np.floating], sensor: Sensor, periodic: bool = False) -> Grid:
