@@ -46,7 +46,8 @@ def main():
     scenes.print_table(["capture", "true kernel, dB", "estimated, dB", "error ratio", "seconds"], rows)
     _, _, psnr, ratios, seconds = map(np.array, zip(*rows, strict=True))
     print(
-        f"mean {psnr.mean():.2f} dB; ratio under 3 on {(ratios < 3).sum()} of {len(rows)}; slowest {seconds.max():.1f} s"
+        f"mean {psnr.mean():.2f} dB; ratio under 3 on {(ratios < 3).sum()} of {len(rows)}; "
+        f"slowest {seconds.max():.1f} s"
     )
 
 

@@ -67,9 +67,8 @@ def small():
     runs = {f"preset {name}": partial(deblur, preset=name) for name in ("fast", "best")}
     for name, run in {"default": deblur, **runs, "DIPlib RL": peers.diplib_rl}.items():
         seconds, result = call(partial(run, blurred, KERNEL), 5)
-        print(
-            f"512² grey in process, {name}: {seconds / base:.2f}× RL, {scenes.psnr(getattr(result, 'image', result), sharp):.1f} dB"
-        )
+        quality = scenes.psnr(getattr(result, "image", result), sharp)
+        print(f"512² grey in process, {name}: {seconds / base:.2f}× RL, {quality:.1f} dB")
 
 
 def iteration():

@@ -17,7 +17,7 @@ from .rounds import Step
 MAX_ROUNDS, MAX_INNER = 7, 100  # the paper's limits
 PAPER_MU = 0.1  # the paper has no u, as its borders wrap around
 PAPER_RHO = 0.01  # left open by the paper
-TV_MU, TV_RHO = 0.1, 20.0  # ρ in λ over contrast: the fastest convergence on photos
+TV_MU, TV_RHO = 0.2, 20.0  # ρ in λ over contrast: the fastest convergence on photos
 TV_ROUND = 10  # iterations between two log lines of plain TV
 MASK_RADIUS = 3  # pixels: the paper's disk for the opening, and its Gaussian for the spread
 

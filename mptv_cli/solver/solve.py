@@ -48,10 +48,11 @@ class Solver:
         self.source, self.kernel, self.settings = source, kernel, settings
         self.periodic = settings.boundary == "periodic"
         self.tiles, self.room = self._cut(region, memory)
-        informative_only = settings.method != "mptv" and settings.lambda_ is not None
-        patches = tiles.sample(source.read, source.size, kernel.shape, informative_only or settings.effort < BRIEF)
+        # A baseline with its λ given is an expert's run: the survey only informs the log, and nothing is diagnosed.
+        by_hand = settings.method != "mptv" and settings.lambda_ is not None
+        patches = tiles.sample(source.read, source.size, kernel.shape, by_hand or settings.effort < BRIEF)
         self.found = survey(patches, kernel, source.sensor)
-        self.warnings = diagnose(patches, kernel, source.sensor, self.found)
+        self.warnings = [] if by_hand else diagnose(patches, kernel, source.sensor, self.found)
         self.plan = plan(self.found, kernel, source.channels, settings)
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
 
