@@ -141,7 +141,14 @@ def test_labels_and_decoration(text):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("1,2,3\n4,5", "line 2 has 2"), ("1,2,3\n4,x,6", "'x' is not"), ("1,,3\n4,5,6", "line 1"), ("hello", "no table")],
+    [
+        ("1,2,3\n4,5", "line 2 has 2"),
+        ("1,2,3\n4,x,6", "'x' is not"),
+        ("1,,3\n4,5,6", "line 1"),
+        ("#DIV/0!,2,3\n4,5,6", "'#DIV/0!' is not"),
+        ("1,2,#N/A\n4,5,#N/A", "'#N/A' is not"),
+        ("hello", "no table"),
+    ],
 )
 def test_broken_tables_are_refused(text, words):
     Path("k.csv").write_text(text)

@@ -16,6 +16,7 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf)%?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|^\s*%")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
 _DECORATION = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": ""} | dict.fromkeys("[](){}\u00a0\u202f", " "))
 
 
@@ -39,7 +40,7 @@ def read_text(path: Path, most_bytes: int, errors: str = "strict") -> str:
 
 def parse_table(text: str) -> list[list[float]]:
     """The block of numbers in `text`. Titles, comments, and the labels of rows and columns are passed over."""
-    lines = [re.split("#|//|^\\s*%", line.translate(_DECORATION))[0].rstrip() for line in text.splitlines()]
+    lines = [_COMMENT.split(line.translate(_DECORATION))[0].rstrip() for line in text.splitlines()]
     separator = _separator(lines)
     rows = [(number, cells) for number, line in enumerate(lines, 1) if any(cells := _cells(line, separator))]
     numeric = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]

@@ -28,7 +28,7 @@ class Recipe:
     price: float  # in λ: what an inactive gradient pays on top
     opening: float  # share of that price paid everywhere before the first round
     threshold: float  # in σ: the score that activates a gradient in the last round
-    fall: float  # first threshold over last
+    fall: float  # the threshold as the pursuit opens, over that of its last round
     pooling: float  # pixels: the Gaussian over which a score is pooled, since texture comes in patches
     locality: float  # odds of a pixel's own gradient against the pooled one; outlines are one pixel wide
     rho: float  # ρ
