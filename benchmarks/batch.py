@@ -38,7 +38,7 @@ def main():
             peaks.append(process(*RUN, "--jobs", 1)[1])
         print("peak memory: {:.3f} GB for 100 files, {:.3f} GB for 1,000".format(*peaks), flush=True)
         fill(10_000, 24)
-        process(*RUN, "--effort", 0.1)
+        process(*RUN)
         print(f"a rerun over 10,000 finished files: {process(*RUN, repeats=3)[0]:.1f} s")
 
 

@@ -125,3 +125,8 @@ def test_linear_light_suits_a_blur_that_happened_in_it():
 def test_a_wrong_kernel_is_named(kernel, cause):
     blurred, _ = make.degrade(make.photo("astronaut", 256, grey=True), KERNEL)
     assert cause in " ".join(deblur(blurred, kernel).warnings)
+
+
+def test_a_heavy_lambda_smooths_no_worse_than_plain_tv(case):
+    ours, plain = (deblur(case.blurred, case.kernel, lambda_=0.01, method=method).image for method in ("mptv", "tv"))
+    assert psnr(ours, case.sharp) > psnr(plain, case.sharp) - 0.5

@@ -92,5 +92,5 @@ def _score(admm: Admm, plan: Plan, threshold: float) -> tuple[Floats, Floats]:
 def _distrust_misfit(admm: Admm, plan: Plan) -> None:
     """Lower the data weights where the misfit is beyond the noise, so that a model error there does not ring."""
     grid = admm.grid
-    misfit = smooth((grid.m * grid.residual(admm.ax) ** 2).mean(axis=0), MISFIT_POOLING) / np.float32(plan.noise**2)
+    misfit = smooth((grid.m * grid.residual(admm.ax) ** 2).mean(axis=0), MISFIT_POOLING) / np.float32(plan.tolerance**2)
     admm.m = grid.m / (1 + np.float32(plan.laws.distrust) * np.maximum(misfit - 1, 0))

@@ -112,6 +112,7 @@ class Plan:
     recipe: Recipe
     laws: Laws
     noise: float  # per channel
+    tolerance: float  # the misfit that is no model error: the noise, or more where the user asked for smoothing
     weight: float  # λ
     uniform_weight: float  # λ for the methods that have one weight only
     price: float
@@ -168,6 +169,7 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         recipe=recipe,
         laws=laws,
         noise=gain * sigma,
+        tolerance=sigma * max(gain, weight / automatic),
         weight=weight,
         uniform_weight=settings.lambda_ or UNIFORM_WEIGHT * gain * sigma * q**laws.weight_q * o**laws.weight_o,
         price=price,
