@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .. import spec
 from ..errors import MptvError
 from ..files import atomic, names
 from . import resume
-from .job import BUSY, FAILED, UP_TO_DATE, Job, Outcome, beside
+from .job import BUSY, FAILED, UP_TO_DATE, Job, Outcome
 
 if TYPE_CHECKING:
     from ..solver.rounds import Round
@@ -75,7 +76,7 @@ def check_replaceable(job: Job, output: Path) -> None:
     if job.overwrite or job.output:
         return
     foreign_log = not job.log_named and not resume.record_path(job.stem).exists() and job.log.exists()
-    images = [output, *([beside(job.stem, "_kernel.png")] if job.kernel == "auto" else [])]
+    images = [output, *([job.saved_kernel] if job.kernel == spec.AUTO else [])]
     for path in [path for path in images if path.exists() and not resume.is_ours(path)] + [job.log] * foreign_log:
         raise MptvError(f"{path}: mptv did not write this file, or it was edited since; move it, or use --overwrite")
 
@@ -93,7 +94,7 @@ def _holding(job: Job, wait: bool) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(_remove_empty, made)
         stack.enter_context(atomic.locked(lock, wait))
-        finals = [job.output_as(kind) for kind in names.EXTENSIONS] + [beside(job.stem, "_kernel.png")]
+        finals = [job.output_as(kind) for kind in names.EXTENSIONS] + [job.saved_kernel]
         for path in filter(None, [*finals, job.log, job.report, resume.record_path(job.stem)]):
             if atomic.partial_name(path).exists():
                 with suppress(BlockingIOError), atomic.locked(atomic.partial_name(path), wait=False):

@@ -30,6 +30,11 @@ class Job:
     overwrite: bool = False
     label: str = ""  # the input's name below the folder that was given, the same on every machine
 
+    @property
+    def saved_kernel(self) -> Path:
+        """Where an estimated kernel is saved."""
+        return beside(self.stem, "_kernel.png")
+
     def output_as(self, kind: str) -> Path:
         """The output, given its format."""
         return self.output or beside(self.stem, EXTENSIONS[kind][0])

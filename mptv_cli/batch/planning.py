@@ -153,4 +153,4 @@ def _targets(job: Job) -> Iterator[Path]:
     if job.iterations:
         yield job.iterations / job.stem.name
     if job.kernel == spec.AUTO:
-        yield beside(job.stem, "_kernel.png")
+        yield job.saved_kernel

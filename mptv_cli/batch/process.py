@@ -15,7 +15,7 @@ from ..files import atomic, images, kernels
 from ..files.picture import Picture, Pixels
 from . import log, resume
 from .execute import Listener, check_replaceable
-from .job import DONE, Job, Outcome, beside
+from .job import DONE, Job, Outcome
 
 
 def process(job: Job, listener: Listener) -> Outcome:
@@ -95,7 +95,7 @@ def _write_pictures(job: Job, picture: Picture, results: list[Result]) -> list[s
                     images.write(Picture([pixels]), partial, "png")
     if job.kernel != spec.AUTO:
         return []
-    path = beside(job.stem, "_kernel.png")
+    path = job.saved_kernel
     with _claimed(path) as partial:
         images.write(Picture([kernels.as_sixteen_bits(results[0].kernel)]), partial, "png")
     return [path.name]

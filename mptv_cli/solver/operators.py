@@ -10,9 +10,9 @@ from .compiled import Floats, loop
 Spectrum = NDArray[np.complex64]
 
 
-def fast_size(least: int, multiple: int = 8) -> int:
-    """The smallest multiple of `multiple`, from `least` up, whose prime factors are 2, 3, 5 and one 7 or 11."""
-    size = -(-least // multiple) * multiple
+def fast_size(least: int) -> int:
+    """The smallest multiple of 8, from `least` up, whose prime factors are 2, 3, 5 and one 7 or 11."""
+    size = -(-least // 8) * 8
     while True:
         rest = size
         for prime in (2, 3, 5):
@@ -20,7 +20,7 @@ def fast_size(least: int, multiple: int = 8) -> int:
                 rest //= prime
         if rest in (1, 7, 11):
             return size
-        size += multiple
+        size += 8
 
 
 def fft(image: Floats, out: Spectrum | None = None) -> Spectrum:
