@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from mptv_cli import deblur
-from mptv_cli.report.metrics import decibels
+from mptv_cli.image.metrics import decibels
 
 from . import scenes
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mptv_cli import deblur
-from mptv_cli.report.metrics import flat_error
+from mptv_cli.image.metrics import flat_error
 from sample_data import make
 
 from . import scenes

@@ -12,10 +12,10 @@ from skimage.restoration import richardson_lucy
 
 from mptv_cli import deblur
 from mptv_cli.files import images
-from mptv_cli.files.picture import Picture
-from mptv_cli.solver import operators
-from mptv_cli.solver.admm import Admm, Penalties
-from mptv_cli.solver.grid import Sensor, lay_out
+from mptv_cli.image.picture import Picture
+from mptv_cli.solver.core import operators
+from mptv_cli.solver.core.admm import Admm, Penalties
+from mptv_cli.solver.core.grid import Sensor, lay_out
 from sample_data import make
 
 from . import peers, scenes

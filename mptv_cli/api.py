@@ -2,45 +2,28 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from . import psf, resources
 from .errors import MptvError
-from .frame import Frame
-from .levels import FULL_SCALE, to_srgb
-from .report.history import History, Snapshot
+from .image.canvas import Canvas
+from .image.frame import Frame
+from .image.window import Window
+from .psf.prepare import prepare
 from .settings import Settings, region, resolve
-from .solver.compiled import Floats
-from .solver.grid import Sensor, Window
-from .solver.rounds import Round
+from .solver.core.grid import Sensor
+from .solver.history import History
+from .solver.result import Result, Round
 from .solver.solve import Solver, Source
-from .solver.tiles import extent, within
+from .system import resources
 
 __all__ = ["Result", "Round", "deblur"]
 
 RUNTIME_BYTES = 0.2e9  # Python, NumPy and the compiled loops
-
-
-@dataclass
-class Result:
-    """What `deblur` returns."""
-
-    image: NDArray[Any]  # the shape, type and scale of the input, unless `crop` or `dtype` changed them
-    kernel: NDArray[np.float64]  # as it was used: mended, trimmed and summing to 1
-    settings: dict[str, Any]  # every setting, with estimates in place of the automatic ones
-    estimates: dict[str, float] = field(default_factory=dict)  # what else was measured or derived
-    rounds: list[Round] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # reasons to doubt the result
-    notes: list[str] = field(default_factory=list)  # what was mended or left out
-    clipped: int = 0  # samples that overshot the range of an integer type
-    missing: int = 0  # NaN and infinite samples in the input, which were filled in
-    snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`
 
 
 def deblur(
@@ -86,8 +69,8 @@ def deblur(
     if truth:
         frame.check_matches(truth)
     wanted = _region(frame, chosen)
-    prepared = psf.prepare(kernel, frame, chosen)
-    canvas = _Canvas(frame, wanted, dtype, chosen.linear)
+    prepared = prepare(kernel, frame, chosen)
+    canvas = Canvas(frame, wanted, dtype, chosen.linear)
     result = Result(canvas.image, prepared.kernel, chosen.as_dict(), warnings=prepared.warnings, notes=prepared.notes)
     result.missing = frame.levels.missing
     if result.missing:
@@ -118,40 +101,6 @@ def deblur(
         result.snapshots += history.snapshots
     result.clipped = canvas.clipped
     return result
-
-
-class _Canvas:
-    """The output array, filled tile by tile in its final type."""
-
-    def __init__(self, frame: Frame, wanted: Window, dtype: DTypeLike | None, linear: bool) -> None:
-        self.frame, self.wanted, self.linear = frame, wanted, linear
-        self.clipped, self._lock = 0, threading.Lock()
-        stored = frame.array.dtype
-        kind = np.dtype(dtype or (np.uint8 if stored.kind == "b" else stored.newbyteorder("=")))
-        if kind != stored.newbyteorder("=") and kind.kind != "f" and kind.name not in ("uint8", "uint16"):
-            raise MptvError(f"dtype: cannot convert to {kind}; choose uint8, uint16 or a float type")
-        shape = extent(wanted)[-frame.array.ndim :] + frame.array.shape[2:]
-        self.image = np.empty(shape, kind)
-        pixels = np.atleast_3d(self.image)
-        self._colour = pixels[..., : frame.colour.shape[2]]
-        if frame.alpha is not None:
-            alpha = frame.alpha[wanted] * np.float32(FULL_SCALE.get(kind.name, 1) / FULL_SCALE.get(stored.name, 1))
-            pixels[..., -1] = frame.alpha[wanted] if kind == stored else alpha if kind.kind == "f" else np.rint(alpha)
-
-    def writer(self, channels: slice) -> Callable[[Window, Floats], None]:
-        """A function that stores a tile in `channels`. Wholly transparent pixels keep their colour."""
-
-        def write(core: Window, stack: Floats) -> None:
-            unit = np.moveaxis(to_srgb(stack) if self.linear else stack, 0, 2)
-            if self.frame.alpha is not None:
-                hidden = np.nan_to_num(self.frame.levels.to_unit(self.frame.colour[*core, channels]))
-                unit = np.where(self.frame.alpha[core][..., None] > 0, unit, hidden)
-            stored, clipped = self.frame.levels.to_stored(unit, self.image.dtype)
-            self._colour[*within(core, self.wanted), channels] = stored
-            with self._lock:
-                self.clipped += clipped
-
-        return write
 
 
 def _region(frame: Frame, settings: Settings) -> Window:

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from .errors import UsageError
-
-FORMATS = ("png", "tiff", "jpeg", "webp", "bmp", "pnm", "npy", "fits")
+from .files.formats import MAX_PIXELS, WRITTEN
 
 
 @dataclass(frozen=True)
@@ -76,13 +75,13 @@ class Settings:
     kernel_key: str | None = _setting(None, str, "kernel", "Which kernel of a .mat file: a name or a number.")
     kernel_size: int | None = _setting(None, int, "kernel", "Side of the kernel that 'auto' estimates.", 3, 255)
 
-    format: str | None = _setting(None, str, "output", "File format of the output.", choices=FORMATS)
+    format: str | None = _setting(None, str, "output", "File format of the output.", choices=WRITTEN)
     bit_depth: str | None = _setting(None, str, "output", "Sample type of the output.", choices=("8", "16", "float"))
     crop: str | None = _setting(None, str, "output", "Deblur only the region X,Y,W,H, as a preview.")
 
     threads: int | None = _setting(None, int, "resources", "Threads for the tiles of one image.", 1, 4096)
     max_memory: float | None = _setting(None, float, "resources", "Memory to stay within, in GB.", 0.25, 1e6)
-    max_pixels: int = _setting(1_000_000_000, int, "resources", "Refuse files with more pixels than this.", 1, 1e15)
+    max_pixels: int = _setting(MAX_PIXELS, int, "resources", "Refuse files with more pixels than this.", 1, 1e15)
 
     def __post_init__(self) -> None:
         for key in RULES:

@@ -8,7 +8,8 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
-from mptv_cli import cli, signals
+from mptv_cli import cli
+from mptv_cli.system import signals
 from sample_data import make
 
 ROOT = Path(__file__).parent.parent
@@ -42,7 +43,7 @@ def mptv(monkeypatch, capsys):
     """Run the command in this process, which spares the start-up. A string is split at its spaces."""
     monkeypatch.setattr(signals, "STOPPING", ())
     monkeypatch.setattr(cli, "gc", SimpleNamespace(set_threshold=lambda _: None, freeze=lambda: None))
-    monkeypatch.setattr("mptv_cli.resources.cores", lambda: 1)
+    monkeypatch.setattr("mptv_cli.system.resources.cores", lambda: 1)
 
     def run(line, *words):
         monkeypatch.setattr(sys, "argv", ["mptv", *line.split(), *map(str, words)])

@@ -1,1 +1,1 @@
-"""Inputs to jobs to outcomes. Only `process` needs the solver, so planning and skipping are quick."""
+"""Inputs to jobs to outcomes. Only `pipeline` needs the solver, so planning and skipping are quick."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import UsageError, missing_extra
-from .execute import execute, failed
+from .attempt import attempt, failed
 from .job import Job, Outcome
 
 CONNECT_SECONDS = 15
@@ -31,7 +31,7 @@ def run(jobs: list[Job], address: str, patient: bool) -> Generator[tuple[Job, Ou
         def submit(count: int) -> None:
             for job in itertools.islice(waiting, count):
                 alone = replace(job.settings, threads=job.settings.threads or 1)  # Dask fills the cores
-                future = client.submit(execute, replace(job, settings=alone).absolute(), patient, pure=False)
+                future = client.submit(attempt, replace(job, settings=alone).absolute(), patient, pure=False)
                 owners[future.key] = job
                 finished.add(future)
 

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..files.names import EXTENSIONS
+from ..files.formats import FORMATS
 from ..settings import Settings
+
+if TYPE_CHECKING:
+    from ..solver.result import Round
 
 DONE, UP_TO_DATE, FAILED = "done", "up-to-date", "failed"
 BUSY = "busy"  # another run holds the job; it is tried again at the end
@@ -37,7 +42,7 @@ class Job:
 
     def output_as(self, kind: str) -> Path:
         """The output, given its format."""
-        return self.output or beside(self.stem, EXTENSIONS[kind][0])
+        return self.output or beside(self.stem, FORMATS[kind].extensions[0])
 
     def sources(self) -> dict[str, Path]:
         """The files that the job reads."""
@@ -67,3 +72,11 @@ class Outcome:
 def beside(stem: Path, ending: str) -> Path:
     """`stem` with `ending` added; unlike `with_suffix`, this keeps any dots in the name."""
     return stem.with_name(stem.name + ending)
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Whoever shows a job as it runs."""
+
+    on_round: Callable[[Round], None] | None = None
+    on_progress: Callable[[float], None] | None = None

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from .. import spec
 from ..errors import UsageError
 from ..files import names
-from ..settings import FORMATS
+from ..files.formats import WRITTEN
+from ..files.protection import Inputs
+from ..psf import description
 from . import inputs, resume
 from .inputs import Found
 from .job import Job, beside
@@ -44,8 +46,16 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
             raise UsageError(f"{kept[0].output}: one output for {len(kept)} inputs; use --output-dir instead")
         jobs += kept
     jobs = _share_logs(jobs, real)
-    _check_names(jobs, helpers, real)
+    _check_names(jobs, [job for pairs in groups for _, job in pairs], real)
     return jobs, passed
+
+
+def parse_shard(text: str) -> tuple[int, int]:
+    """I and N from "I/N"."""
+    found = re.fullmatch(r"(\d{1,18})/(\d{1,18})", text)
+    if not found or not int(found[1]) <= int(found[2]) > 0:
+        raise UsageError(f"shard: {text[:60]!r} is not I/N with I from 0 to N, such as 3/8")
+    return int(found[1]), int(found[2])
 
 
 def shard(jobs: list[Job], index: int, count: int) -> list[Job]:
@@ -87,7 +97,7 @@ def _job(request: Request, found: Found) -> Job:
     if request.output:
         output = inputs.destination(request.output, found, found.path.parent)
         kind = names.by_extension(output) or settings.format
-        if kind not in FORMATS:
+        if kind not in WRITTEN:
             raise UsageError(f"{output}: cannot write this type; end the name in .png, .tif or .jpg, or add --format")
         if settings.format not in (None, kind):
             raise UsageError(f"{output}: the name says {kind} but the format is {settings.format}; make them agree")
@@ -105,7 +115,7 @@ def _job(request: Request, found: Found) -> Job:
     text = request.kernel.text
     return Job(
         input=found.path,
-        kernel=text if spec.is_description(text) else inputs.companion(request.kernel, found),
+        kernel=text if description.is_description(text) else inputs.companion(request.kernel, found),
         stem=stem,
         settings=settings,
         log=log or beside(stem, ".jsonl"),
@@ -126,15 +136,15 @@ def _share_logs(jobs: list[Job], real: _RealPaths) -> list[Job]:
     return [replace(job, log_shared=job.log_named) for job in jobs]
 
 
-def _check_names(jobs: list[Job], helpers: set[str], real: _RealPaths) -> None:
+def _check_names(jobs: list[Job], candidates: list[Job], real: _RealPaths) -> None:
     """No file is written twice, and none that is read is written."""
-    read = helpers | {real(job.input) for job in jobs}
+    helpers = (path for job in candidates for role, path in job.sources().items() if role != "input")
+    read = Inputs([*helpers, *(job.input for job in jobs)])
     writers: dict[str, Job] = {}
     for job in jobs:
         for path in _targets(job):
             name = real(path)
-            if name in read:
-                raise UsageError(f"{path}: this is an input, which is never overwritten; choose another output")
+            read.protect_from(path)
             if name in writers and writers[name] is not job:
                 raise UsageError(
                     f"{writers[name].input} and {job.input} would both write {path}; rename one, or keep them "
@@ -152,5 +162,5 @@ def _targets(job: Job) -> Iterator[Path]:
     yield from filter(None, (None if job.log_shared else job.log, job.report))
     if job.iterations:
         yield job.iterations / job.stem.name
-    if job.kernel == spec.AUTO:
+    if job.kernel == description.AUTO:
         yield job.saved_kernel

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import spec
 from ..errors import UsageError, blaming
+from ..psf import description
 from ..settings import RULES, Settings, canonical, nearest, resolve, validated
 
 PLACES = ("kernel", "output", "output_dir", "ground_truth", "log", "report", "save_iterations")
@@ -66,8 +66,8 @@ def layer(values: Mapping[Any, Any], base: Path = Path()) -> Layer:
             raise UsageError(f"unknown key {str(written)[:60]!r}; did you mean '{close}'?")
     if "output" in result and "output_dir" in result:
         raise UsageError("an output file and an output folder are both given; keep one")
-    if "kernel" in result and spec.is_description(text := result["kernel"].text) and text != spec.AUTO:
-        spec.parse(text)
+    if "kernel" in result and description.is_description(text := result["kernel"].text) and text != description.AUTO:
+        description.parse(text)
     return result
 
 
@@ -79,7 +79,7 @@ def merge(*layers: Layer) -> Request:
             merged |= {"output": None, "output_dir": None}
         merged |= values
     if "kernel" not in merged:
-        raise UsageError(f"no kernel: {spec.WAYS}")
+        raise UsageError(f"no kernel: {description.WAYS}")
     if not merged.get("inputs"):
         raise UsageError("no input: name an image, a folder or a pattern")
     own = {key: merged.pop(key) for key in ("inputs", *PLACES, *SWITCHES) if key in merged}

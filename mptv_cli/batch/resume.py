@@ -12,6 +12,8 @@ from typing import Any
 from ..errors import MptvError
 from ..files import atomic
 from ..files.names import unreadable
+from ..files.protection import Inputs
+from ..psf import description
 from ..settings import DEFAULTS, RULES
 from .job import Job
 
@@ -131,3 +133,14 @@ def _stamp(path: Path) -> list[int]:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_replaceable(job: Job, output: Path) -> None:
+    """Refuse to write over an input, or over a file that we did not write and were not told to replace."""
+    Inputs(job.sources().values()).protect_from(output, MptvError)
+    if job.overwrite or job.output:
+        return
+    foreign_log = not job.log_named and not record_path(job.stem).exists() and job.log.exists()
+    images = [output, *([job.saved_kernel] if job.kernel == description.AUTO else [])]
+    for path in [path for path in images if path.exists() and not is_ours(path)] + [job.log] * foreign_log:
+        raise MptvError(f"{path}: mptv did not write this file, or it was edited since; move it, or use --overwrite")

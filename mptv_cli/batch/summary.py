@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import UsageError, printable
 from ..files import atomic
+from ..files.protection import Inputs
 from .job import Outcome
 
 MEASURES = ("noise", "lambda", "rounds", "psnr", "ssim", "clipped")
@@ -20,8 +21,7 @@ def check_name(path: Path, sources: set[Path]) -> None:
     """Refuse a name before any work is done."""
     if path.suffix.lower() not in (".csv", ".json"):
         raise UsageError(f"{path}: a summary's name must end in .csv or .json")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
-        raise UsageError(f"{path}: this is an input, which is never overwritten; choose another name for the summary")
+    Inputs(sources).protect_from(path)
 
 
 def write(path: Path, outcomes: list[Outcome]) -> None:

@@ -8,8 +8,9 @@ import sys
 
 import click
 
-from .. import __version__, signals
+from .. import __version__
 from ..errors import MptvError, UsageError
+from ..system import signals
 from .blur import blur
 from .compare import compare
 from .deblur import deblur

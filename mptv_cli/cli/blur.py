@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
-from .. import spec
 from ..errors import UsageError
+from ..files.protection import Inputs
+from ..psf import description
 from ..settings import checked, resolve
 from . import options
 from .display import say
@@ -43,7 +44,7 @@ def blur(
       mptv deblur test.png --kernel disk:5 --ground-truth test_truth.png
     """
     settings, noise = resolve(options.given(flags)), checked("noise", sigma) or 0.0
-    if kernel == spec.AUTO:
+    if kernel == description.AUTO:
         raise UsageError("kernel: 'auto' cannot blur; give a file or a description such as gaussian:1.6")
     named = output is not None
     output = options.default_output(output, image, "_blurred.png", overwrite)
@@ -51,9 +52,9 @@ def blur(
         options.default_output(None, output, "_truth" + output.suffix, overwrite or named) if border == "crop" else None
     )
     for path in filter(None, (output, truth)):
-        options.refuse_overwriting(path, image, kernel)
-    from ..batch import tools
+        Inputs([image, kernel]).protect_from(path)
+    from ..tasks import blur as task
 
-    for notice in tools.blur(image, kernel, settings, noise, seed, output, truth):
+    for notice in task.blur(image, kernel, settings, noise, seed, output, truth):
         say(f"note: {output}: {notice}")
     say(f"{image} -> {output}" + (f", with its ground truth in {truth}" if truth else ""))

@@ -25,14 +25,15 @@ def compare(images: str, truth: str, recursive: bool) -> None:
       mptv compare img_deblurred.png sharp.png
       mptv compare results/ originals/
     """
-    from ..batch import inputs, tools
+    from ..batch import inputs
+    from ..tasks import compare as task
 
     found, rows = list(inputs.expand(Place(images), recursive)), []
     if not found:
         raise MptvError(f"{images}: it holds no images; subfolders are searched only with --recursive")
     for item in found:
         try:
-            rows.append(tools.compare(item, Place(truth)))
+            rows.append(task.compare(item, Place(truth)))
         except MptvError as error:
             say(f"error: {error}")
             continue

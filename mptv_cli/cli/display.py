@@ -11,7 +11,7 @@ from ..errors import printable
 
 if TYPE_CHECKING:
     from ..batch.job import Outcome
-    from ..solver.rounds import Round
+    from ..solver.result import Round
 
 HEADER = "round stage           psi activated    active inner  residual seconds   PSNR   SSIM stop"
 ONE_IMAGE = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"

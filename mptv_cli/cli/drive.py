@@ -23,7 +23,7 @@ class Driver:
     dry_run: bool
     fail_fast: bool
     summary: Path | None
-    shard: tuple[int, int] | None
+    shard: str | None
     scheduler: str | None
     quiet: bool
 
@@ -34,23 +34,24 @@ class Driver:
 
     def run(self, requests: list[Request]) -> None:
         """Plan, run and report; exits with 1 if a job failed."""
-        from ..batch import planning, runner, summary
-        from ..batch.execute import Listener
+        from ..batch import planning, schedule, summary
+        from ..batch.job import Listener
 
+        shard = None if self.shard is None else planning.parse_shard(self.shard)
         jobs, passed = planning.plan(requests)
         if self.summary:
             summary.check_name(self.summary, {path for job in jobs for path in job.sources().values()})
         if not jobs and not self.quiet:
             say("found no images to deblur; subfolders are searched only with --recursive")
-        jobs = planning.shard(jobs, *self.shard) if self.shard else jobs
+        jobs = planning.shard(jobs, *shard) if shard else jobs
         if self.dry_run:
-            for line in [*runner.foresee(jobs), *(f"skip   {path} ({why})" for path, why in passed)]:
+            for line in [*schedule.foresee(jobs), *(f"skip   {path} ({why})" for path, why in passed)]:
                 print(printable(line))
             return
         outcomes = []
         with closing(Display(len(jobs), self.quiet)) as display:
             listener = Listener(display.on_round, display.on_progress)
-            with closing(runner.run(jobs, self.workers, self.scheduler, listener)) as coming:
+            with closing(schedule.run(jobs, self.workers, self.scheduler, listener)) as coming:
                 for outcome in coming:
                     outcomes.append(outcome)
                     display.on_outcome(outcome)

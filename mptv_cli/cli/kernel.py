@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
-from .. import spec
 from ..errors import printable
+from ..files.protection import Inputs
+from ..psf import description
 from ..settings import resolve
 from . import options
 from .display import say
@@ -24,9 +25,9 @@ def kernel() -> None:
 
 
 @kernel.command()
-@click.argument("description")
+@click.argument("text", metavar="DESCRIPTION")
 @OUTPUT
-def make(description: str, output: Path) -> None:
+def make(text: str, output: Path) -> None:
     """Save the kernel of a description. Lengths are in pixels, angles in degrees counter-clockwise.
 
     \b
@@ -38,11 +39,11 @@ def make(description: str, output: Path) -> None:
     Example:
       mptv kernel make motion:15,45 -o k.png
     """
-    spec.parse(description)
-    from .. import psf
+    description.parse(text)
     from ..files import kernels
+    from ..psf import models
 
-    for notice in kernels.write(psf.make(description), output):
+    for notice in kernels.write(models.make(text), output):
         say(f"note: {output}: {notice}")
 
 
@@ -58,11 +59,11 @@ def show(source: str, output: Path | None, **flags: Any) -> None:
       mptv kernel show psf.tif -o psf_large.png
     """
     settings = resolve(options.given(flags))
-    from ..batch import tools
+    from ..tasks import kernel as task
 
     if output:
-        options.refuse_overwriting(output, source)
-    for line in tools.show_kernel(source, settings, output):
+        Inputs([source]).protect_from(output)
+    for line in task.show_kernel(source, settings, output):
         click.echo(printable(line))
 
 
@@ -81,8 +82,8 @@ def estimate(image: Path, output: Path, **flags: Any) -> None:
       mptv kernel estimate shaken.jpg -o k.png --size 45
     """
     settings = resolve(options.given(flags))
-    options.refuse_overwriting(output, image)
-    from ..batch import tools
+    Inputs([image]).protect_from(output)
+    from ..tasks import kernel as task
 
-    for message in tools.estimate_kernel(image, settings, output):
+    for message in task.estimate_kernel(image, settings, output):
         say(message)

@@ -59,12 +59,6 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in flags.items() if value is not None}
 
 
-def refuse_overwriting(output: Path, *sources: object) -> None:
-    """An input is never overwritten."""
-    if output.exists() and any(Path(str(source)).exists() and output.samefile(str(source)) for source in sources):
-        raise UsageError(f"{output}: this is an input, which is never overwritten; choose another output")
-
-
 def default_output(output: Path | None, source: Path, ending: str, overwrite: bool) -> Path:
     """The output that was named, or one beside the source, which must then be free."""
     if output is None:
@@ -92,15 +86,6 @@ def _completer(choices: tuple[str, ...]) -> Callable[[click.Context, click.Param
     return lambda context, option, start: [choice for choice in choices if choice.startswith(start)]
 
 
-def _shard(context: click.Context, option: click.Parameter, text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    index, _, count = text.partition("/")
-    if not (index.isdecimal() and count.isdecimal() and int(index) <= int(count) > 0):
-        raise UsageError(f"shard: {text!r} is not I/N with I from 0 to N, such as 3/8")
-    return int(index), int(count)
-
-
 KERNEL = click.option(
     "--kernel",
     "-k",
@@ -124,7 +109,7 @@ BATCH = together(
     click.option("--dry-run", is_flag=True, help="Show what would be done or skipped, and why."),
     click.option("--fail-fast", is_flag=True, help="Stop at the first failure."),
     click.option("--summary", type=PATH, metavar="FILE", help="Write a row for each image, as .csv or .json."),
-    click.option("--shard", callback=_shard, metavar="I/N", help="Do only part I of N."),
+    click.option("--shard", metavar="I/N", help="Do only part I of N."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
     click.option("--quiet", "-q", is_flag=True, help="Print failures only."),
 )

@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
-from .. import spec
 from ..batch import request
 from ..errors import UsageError
+from ..files.protection import Inputs
+from ..psf import description
 from ..settings import RULES, canonical, nearest, resolve
 from . import options
 from .display import say
@@ -43,23 +44,25 @@ def sweep(image: Path, over: str, output: Path | None, overwrite: bool, config: 
       mptv sweep img.png --kernel k.png --over lambda=1e-4,1e-3,1e-2
     """
     wanted = request.merge(request.from_config(config), request.layer({"inputs": str(image), **options.given(flags)}))
-    kernel = wanted.kernel.text if spec.is_description(wanted.kernel.text) else wanted.kernel.path
+    kernel = wanted.kernel.text if description.is_description(wanted.kernel.text) else wanted.kernel.path
     output = options.default_output(output, image, "_sweep.png", overwrite)
-    options.refuse_overwriting(output, image, kernel)
+    Inputs([image, kernel]).protect_from(output)
     name, values = _values(over)
-    model, parameters = spec.parse(kernel) if isinstance(kernel, str) and kernel != spec.AUTO else ("", {})
+    model, parameters = (
+        description.parse(kernel) if isinstance(kernel, str) and kernel != description.AUTO else ("", {})
+    )
     if name not in parameters and name not in RULES:
         raise UsageError(f"over: nothing is called {name!r}; did you mean '{nearest(name, [*parameters, *RULES])}'?")
     trials = {}
     for value in values:
         if name in parameters:
-            kernel = spec.describe(model, parameters | {name: value})
-            spec.parse(kernel)
+            kernel = description.describe(model, parameters | {name: value})
+            description.parse(kernel)
         settings = resolve(wanted.settings.as_dict(), {} if name in parameters else {name: value})
         trials[f"{name} {value:g}"] = kernel, settings
-    from ..batch import tools
+    from ..tasks import sweep as task
 
-    tools.sweep(image, trials, output)
+    task.sweep(image, trials, output)
     say(f"{image} -> {output}")
 
 

@@ -40,7 +40,7 @@ def read_mapping(path: Path) -> dict[Any, Any]:
         ) from error
     except MptvError as error:
         raise UsageError(str(error)) from error
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+    except (yaml.YAMLError, RecursionError, ValueError, LookupError, AttributeError, TypeError) as error:
         raise UsageError(f"{path}: not readable as YAML; write plain 'key: value' lines in UTF-8") from error
     if not isinstance(content, dict | None):
         raise UsageError(f"{path}: expected 'key: value' lines, such as 'strength: 1.5', with a space after the colon")

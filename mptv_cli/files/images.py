@@ -2,51 +2,37 @@
 
 from __future__ import annotations
 
-import importlib
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from ..errors import MptvError
-from ..settings import DEFAULTS, FORMATS
-from . import names
-from .picture import Picture, Pixels
-
-# Each module has read(path, max_pixels) and write(picture, path, format). They load slowly, so only on demand.
-MODULES = {"png": "png", "tiff": "tiff", "pnm": "pnm", "npy": "npy", "fits": "fits"}
-EIGHT_BITS = ("jpeg", "webp", "bmp")
-SIXTEEN_BITS = ("png", "pnm")
-KEPT = {  # what each format has room for
-    "png": ("ICC profile", "resolution", "EXIF"),
-    "tiff": ("ICC profile", "resolution", "EXIF"),
-    "jpeg": ("ICC profile", "resolution", "EXIF"),
-    "webp": ("ICC profile", "EXIF"),
-    "bmp": ("resolution",),
-}
+from ..errors import MptvError, blaming
+from ..image.picture import Picture, Pixels
+from . import atomic, names
+from .formats import FORMATS, MAX_PIXELS, WRITTEN
 
 for _library in ("imagecodecs", "tifffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-def read(path: Path, max_pixels: int = DEFAULTS["max_pixels"]) -> Picture:
+def read(path: Path, max_pixels: int = MAX_PIXELS) -> Picture:
     """The picture in a file, whose format is told from its content."""
     kind = names.by_content(path)
-    if kind not in names.EXTENSIONS:
-        raise MptvError(f"{path}: not an image in a known format; save it as one of {', '.join(FORMATS)}")
+    if kind is None or kind not in FORMATS:
+        raise MptvError(f"{path}: not an image in a known format; save it as one of {', '.join(WRITTEN)}")
     with decoding(path, kind):
-        picture: Picture = _module(kind).read(path, max_pixels)
+        picture = FORMATS[kind].codec.read(path, max_pixels)
     picture.format = kind
     return picture
 
 
-def read_truth(path: Path, pages: int, max_pixels: int = DEFAULTS["max_pixels"]) -> list[Pixels]:
+def read_truth(path: Path, pages: int, max_pixels: int = MAX_PIXELS) -> list[Pixels]:
     """The pages of a ground truth, which must be as many as the image's."""
     found = read(path, max_pixels).pages
     if len(found) != pages:
@@ -85,10 +71,10 @@ def natural_format(picture: Picture, depth: str | None) -> str:
 
 def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tuple[np.dtype[Any], list[str]]:
     """The sample type that a page gets in a format, and a notice if that loses something."""
-    if len(picture.pages) > 1 and kind in EIGHT_BITS + SIXTEEN_BITS:
+    if len(picture.pages) > 1 and not FORMATS[kind].pages:
         raise MptvError(f"{kind.upper()} cannot hold its {len(picture.pages)} pages; write a TIFF")
     own = picture.pages[page].dtype
-    allowed = ("uint8",) if kind in EIGHT_BITS else ("uint8", "uint16") if kind in SIXTEEN_BITS else ()
+    allowed = FORMATS[kind].samples
     wanted = np.dtype({"8": "uint8", "16": "uint16", "float": "float32"}.get(depth or "", own))
     if wanted.kind == "b":
         wanted = np.dtype(np.uint8)
@@ -102,13 +88,16 @@ def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tu
 def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
     carried = {"ICC profile": picture.icc, "resolution": picture.dpi, "EXIF": picture.exif}
-    lost = [name for name, value in carried.items() if value and name not in KEPT.get(kind, ())]
+    lost = [name for name, value in carried.items() if value and name not in FORMATS[kind].keeps]
     if kind != picture.format:
         lost += ["FITS header"] if picture.format == "fits" else []
         picture = replace(picture, native=picture.native if {kind, picture.format} == {"png", "tiff"} else {})
     notices = [f"{kind.upper()} has no room for the {' or '.join(lost)}"] if lost else []
-    return notices + list(_module(kind).write(picture, path, kind))
+    return notices + FORMATS[kind].codec.write(picture, path, kind)
 
 
-def _module(kind: str) -> ModuleType:
-    return importlib.import_module(f"{__package__}.{MODULES.get(kind, 'common')}")
+def save(picture: Picture, path: Path) -> list[str]:
+    """Write a picture atomically, in the format of its name."""
+    kind = names.written_format(path)
+    with atomic.staged(path) as partial, blaming(path):
+        return write(picture, partial, kind)

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import MptvError, UsageError
-from ..settings import Settings
+from ..image.picture import Picture, Pixels
 from . import atomic, images, matlab, names, text
-from .picture import Picture, Pixels
 
 MAX_PIXELS = 300_000_000  # of the canvas, which may be as large as an image
 MAX_TEXT_BYTES = 128 * 2**20
@@ -17,12 +16,12 @@ SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 FAINT_LOSS = 1e-3  # share of the light that rounding to 16 bits may move before the user is told
 
 
-def read(path: Path, settings: Settings) -> Pixels:
-    """The kernel as it is stored."""
-    kind, limit = names.by_content(path), min(settings.max_pixels, MAX_PIXELS)
+def read(path: Path, key: str | None = None, max_pixels: int = MAX_PIXELS) -> Pixels:
+    """The kernel as it is stored. `key` picks one of a MATLAB file's."""
+    kind, limit = names.by_content(path), min(max_pixels, MAX_PIXELS)
     if kind == "mat":
         with images.decoding(path, kind):
-            return matlab.read(path, settings.kernel_key, limit)
+            return matlab.read(path, key, limit)
     if kind is None and not names.by_extension(path):
         content = text.read_text(path, MAX_TEXT_BYTES, errors="replace")  # only titles can be in a code page
         with images.decoding(path, "text"):

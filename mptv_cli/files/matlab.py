@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import MptvError
-from .picture import Pixels, check_size
+from ..image.picture import Pixels, check_size
 
 MOST_DEPTH = 4  # of nested cells and structs
 

@@ -2,36 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from ..errors import MptvError, UsageError
+from .formats import FORMATS, WRITTEN
 
-# The first extension of each format is the one that outputs get.
-EXTENSIONS = {
-    "png": (".png",),
-    "tiff": (".tif", ".tiff", ".btf"),
-    "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
-    "webp": (".webp",),
-    "bmp": (".bmp",),
-    "pnm": (".pnm", ".pgm", ".ppm", ".pbm", ".pfm", ".pam"),
-    "npy": (".npy",),
-    "fits": (".fits", ".fit", ".fts"),
-    "gif": (".gif",),
-}
-SIGNATURES = {
-    "png": (b"\x89PNG",),
-    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "jpeg": (b"\xff\xd8\xff",),
-    "webp": (b"RIFF",),
-    "bmp": (b"BM",),
-    "pnm": tuple(b"P%c%c" % (kind, space) for kind in b"1234567fF" for space in b" \t\r\n"),
-    "npy": (b"\x93NUMPY",),
-    "fits": (b"SIMPLE  =",),
-    "gif": (b"GIF8",),
-    "mat": (b"MATLAB",),
-}
+MATLAB = b"MATLAB"  # such a file holds kernels, not images
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
-_BY_EXTENSION = {extension: name for name, extensions in EXTENSIONS.items() for extension in extensions}
+_BY_EXTENSION = {extension: name for name, entry in FORMATS.items() for extension in entry.extensions}
 
 
 def by_extension(path: Path) -> str | None:
@@ -48,7 +27,9 @@ def by_content(path: Path) -> str | None:
         raise unreadable(path, error) from error
     if not start:
         raise MptvError(f"{path}: the file is empty; copy or save it again")
-    return next((name for name, signatures in SIGNATURES.items() if start.startswith(signatures)), None)
+    if start.startswith(MATLAB):
+        return "mat"
+    return next((name for name, entry in FORMATS.items() if re.match(entry.signature, start, re.DOTALL)), None)
 
 
 def check_figure(path: Path) -> None:
@@ -61,3 +42,11 @@ def unreadable(path: Path, error: OSError) -> MptvError:
     """The error for a file that cannot be opened."""
     advice = "check its permissions" if isinstance(error, PermissionError) else "check the path"
     return MptvError(f"{path}: {(error.strerror or str(error)).lower()}; {advice}")
+
+
+def written_format(path: Path) -> str:
+    """The format that an image of this name is saved in."""
+    kind = by_extension(path)
+    if kind is None or kind not in WRITTEN:
+        raise UsageError(f"{path}: cannot write this type; end the name in .png or .tif")
+    return kind

@@ -15,7 +15,7 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf)%?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d++[.,]?\d*+|[.,]\d+)([ed][-+]?\d+)?|nan|inf)%?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|^\s*%")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
 _DECORATION = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": ""} | dict.fromkeys("[](){}\u00a0\u202f", " "))
 

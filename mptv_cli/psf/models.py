@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import spec
+from . import description
 from .clean import Kernel, trim
 
 GAUSSIAN_REACH = 4.0  # sigmas; 99.99 % of the light
@@ -18,9 +18,9 @@ FINE_SIDE = 2000  # samples across a kernel at the most
 PATH_SAMPLES = 64  # per pixel of a motion's length
 
 
-def make(description: str) -> Kernel:
+def make(text: str) -> Kernel:
     """The kernel of a description such as "disk:7": odd-sized, centred, and summing to 1."""
-    name, values = spec.parse(description)
+    name, values = description.parse(text)
     builders: dict[str, Callable[..., Kernel]] = {
         "gaussian": _gaussian,
         "disk": _disk,

@@ -1,1 +1,1 @@
-"""Metrics and figures."""
+"""Figures. They take a `Result` and know nothing of how it was made."""

@@ -13,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
-from ..api import Result
 from ..errors import printable
-from ..frame import Frame
+from ..image.frame import Frame
 from ..settings import region
+from ..solver.result import Result
 from ..solver.tiles import ranked_windows
 from . import kernel_view
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .admm import Admm, Penalties
-from .compiled import Floats
-from .grid import Sensor, lay_out
-from .operators import gradient_norm
-from .survey import Survey
+from .core.admm import Admm, Penalties
+from .core.compiled import Floats
+from .core.grid import Sensor, lay_out
+from .core.operators import gradient_norm
+from .observation.survey import Survey
 
 SUSPECT = 1.3  # effective over white noise; below this the kernel's blind spots are as empty as they should be
 CLEARLY_BETTER = 0.97  # the objective with a turned kernel over that with the given one

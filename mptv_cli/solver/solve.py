@@ -13,16 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import MptvError
+from ..image.window import Window, extent
 from ..settings import Settings
-from . import paper, tiles
-from .compiled import Floats
+from . import tiles
+from .core.compiled import Floats
+from .core.grid import Grid, Sensor, lay_out
 from .diagnosis import diagnose
-from .grid import Grid, Sensor, Window, lay_out
-from .noise import photon_weights
-from .pursuit import pursue
-from .recipe import BRIEF, plan
-from .rounds import Round, Step
-from .survey import survey
+from .methods import paper
+from .methods.constants import FITTED, Constants
+from .methods.plan import BRIEF, plan
+from .methods.pursuit import pursue
+from .methods.step import Step
+from .observation.noise import photon_weights
+from .observation.survey import survey
+from .result import Round
 from .tiles import Tile
 
 SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
@@ -42,7 +46,13 @@ class Solver:
     """Everything that is decided for an image; `run` then does the work."""
 
     def __init__(
-        self, source: Source, kernel: NDArray[np.floating], settings: Settings, region: Window, memory: float
+        self,
+        source: Source,
+        kernel: NDArray[np.floating],
+        settings: Settings,
+        region: Window,
+        memory: float,
+        constants: Constants = FITTED,
     ) -> None:
         """`region` is the part of the image that is wanted, and `memory` the bytes that tiles may take."""
         self.source, self.kernel, self.settings = source, kernel, settings
@@ -53,7 +63,7 @@ class Solver:
         patches = tiles.sample(source.read, source.size, kernel.shape, by_hand or settings.effort < BRIEF)
         self.found = survey(patches, kernel, source.sensor)
         self.warnings = [] if by_hand else diagnose(patches, kernel, source.sensor, self.found)
-        self.plan = plan(self.found, kernel, source.channels, settings)
+        self.plan = plan(self.found, kernel, source.channels, settings, constants)
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
 
     def estimates(self) -> dict[str, float]:
@@ -66,7 +76,7 @@ class Solver:
             "rho": chosen.penalties.rho,
             "max_rounds": chosen.rounds,
             "max_inner": chosen.inner,
-            "ringing_guard": chosen.doubt,
+            "ringing_guard": chosen.guard,
             "inactive_price": chosen.price,
             "threshold": chosen.threshold,
             "white_noise": found.white_noise * chosen.gain,
@@ -136,7 +146,7 @@ class Solver:
             return int(used["max_inner"] * used.get("max_rounds", 1))
         return (
             self.plan.opening
-            + (self.plan.rounds + (3 if self.plan.doubt else 0)) * self.plan.inner
+            + (self.plan.rounds + (3 if self.plan.guard else 0)) * self.plan.inner
             + self.plan.detail_steps
         )
 
@@ -154,7 +164,7 @@ class Solver:
 
     def _rounds(self, tile: Tile) -> Iterator[tuple[Round, Step]]:
         """Each step with its record, which counts the tile's core alone."""
-        before, started = np.zeros(tiles.extent(tile.core), bool), time.perf_counter()
+        before, started = np.zeros(extent(tile.core), bool), time.perf_counter()
         for number, step in enumerate(self._steps(tile), 1):
             active = step.active[tile.kept]
             misfit, variation = step.admm.terms(tile.kept)

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .compiled import Floats
-from .grid import Window, grid_shape
-from .vectors import SIZE
+from ..image.window import Window, extent, within
+from .core.compiled import Floats
+from .core.grid import grid_shape
+from .core.vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
 MARGIN = 16  # pixels of overlap beyond two kernel widths, for the reach of the priors
@@ -34,17 +35,6 @@ class Tile:
     def kept(self) -> Window:
         """The core, in the coordinates of the window."""
         return within(self.core, self.window)
-
-
-def within(inner: Window, outer: Window) -> Window:
-    """`inner` measured from the corner of `outer`."""
-    rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
-    return rows, columns
-
-
-def extent(window: Window) -> tuple[int, int]:
-    """Height and width."""
-    return window[0].stop - window[0].start, window[1].stop - window[1].start
 
 
 def cut(size: tuple[int, int], region: Window, kernel_shape: tuple[int, ...], shrink: float = 1.0) -> list[Tile]:

@@ -1,0 +1,83 @@
+"""One job from start to end, under its lock, on whichever machine or process it lands."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import MptvError
+from ..files import atomic, names
+from ..files.formats import WRITTEN
+from . import resume
+from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
+
+
+def already_done(job: Job) -> Outcome | None:
+    """The outcome, if there is nothing to do and no crash to clear up after."""
+    with suppress(MptvError, OSError):
+        record = resume.load(job.stem)
+        if resume.reason_to_run(job, record) is None and not os.path.exists(resume.lock_path(job.stem)):
+            return _skipped(job, record)
+    return None
+
+
+def attempt(job: Job, wait: bool = False, listener: Listener | None = None) -> Outcome:
+    """Do the job unless it is up to date. Without `wait`, one that another run holds comes back as busy."""
+    started = time.perf_counter()
+    try:
+        for path in job.sources().values():
+            names.by_content(path)  # a missing source is reported before any folder is made
+        with _holding(job, wait):
+            record = resume.load(job.stem)
+            if resume.reason_to_run(job, record) is None:
+                return _skipped(job, record)
+            from .pipeline import deblur_file
+
+            outcome = deblur_file(job, listener or Listener())
+    except BlockingIOError:
+        outcome = Outcome(str(job.input), BUSY)
+    except MptvError as error:
+        outcome = failed(job, str(error))
+    except MemoryError:
+        outcome = failed(job, f"{job.input}: out of memory; set --max-memory, or lower --jobs")
+    except OSError as error:
+        outcome = failed(job, str(atomic.unwritable(job.stem.parent, error)))
+    except Exception as error:  # one image must not take the batch down
+        outcome = failed(job, f"{job.input}: internal error ({type(error).__name__}: {error}); please report it")
+    return replace(outcome, seconds=time.perf_counter() - started)
+
+
+def failed(job: Job, message: str) -> Outcome:
+    """The outcome of a job that could not be done."""
+    return Outcome(str(job.input), FAILED, error=message)
+
+
+def _skipped(job: Job, record: resume.Record) -> Outcome:
+    output = str(job.stem.with_name(record["output"]))
+    return Outcome(str(job.input), UP_TO_DATE, output, measures=record.get("measures", {}))
+
+
+@contextmanager
+def _holding(job: Job, wait: bool) -> Iterator[None]:
+    """Hold the job's lock and clear what a dead run left. Folders that were made for nothing are removed."""
+    lock = resume.lock_path(job.stem)
+    made = [lock.parent, *(folder for folder in job.stem.parents if not folder.exists())]
+    with ExitStack() as stack:
+        stack.callback(_remove_empty, made)
+        stack.enter_context(atomic.locked(lock, wait))
+        finals = [job.output_as(kind) for kind in WRITTEN] + [job.saved_kernel]
+        for path in filter(None, [*finals, job.log, job.report, resume.record_path(job.stem)]):
+            if atomic.partial_name(path).exists():
+                with suppress(BlockingIOError), atomic.locked(atomic.partial_name(path), wait=False):
+                    pass
+        yield
+
+
+def _remove_empty(folders: list[Path]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.rmdir()

@@ -1,0 +1,63 @@
+"""A list of jobs to their outcomes, here or on a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+
+from ..errors import MptvError
+from ..files import names
+from . import resume, workers
+from .attempt import already_done
+from .job import BUSY, Job, Listener, Outcome
+
+
+def run(
+    jobs: list[Job], count: int | None, scheduler: str | None, listener: Listener
+) -> Generator[Outcome, None, None]:
+    """Skip what is up to date, do what is free, and last wait for what other runs hold."""
+    pending = []
+    for job in jobs:
+        if outcome := already_done(job):
+            yield outcome
+        else:
+            pending.append(job)
+    for patient in (False, True):
+        if not pending:
+            return
+        if scheduler:
+            from . import cluster
+
+            outcomes = cluster.run(pending, scheduler, patient)
+        else:
+            outcomes = workers.run(pending, workers.worker_count(pending, count), patient, listener)
+        pending = []
+        with closing(outcomes):
+            for job, outcome in outcomes:
+                if outcome.status == BUSY:
+                    pending.append(job)
+                else:
+                    yield outcome
+
+
+def foresee(jobs: list[Job]) -> Iterator[str]:
+    """What `run` would do with each job, and why. Nothing is written."""
+    for job in jobs:
+        try:
+            kinds = [names.by_content(path) for path in job.sources().values()]
+            if reason := resume.reason_to_run(job, resume.load(job.stem)):
+                output = job.output_as(job.settings.format or _output_format(job, kinds[0]))
+                resume.check_replaceable(job, output)
+                yield f"deblur {job.input} -> {output} ({reason})"
+            else:
+                yield f"skip   {job.input} (up to date)"
+        except MptvError as error:
+            yield f"fail   {job.input} ({error})"
+
+
+def _output_format(job: Job, kind: str | None) -> str:
+    if kind in ("png", "jpeg", "bmp") and job.settings.bit_depth != "float":
+        return "png"
+    from ..files import images
+
+    return images.natural_format(images.read(job.input, job.settings.max_pixels), job.settings.bit_depth)

@@ -1,0 +1,107 @@
+"""Jobs on this machine's cores."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection, wait
+
+from ..system import resources, signals
+from .attempt import attempt, failed
+from .job import Job, Listener, Outcome
+
+WORKER_BYTES = 0.6e9  # the runtime and one colour tile
+BYTES_PER_FILE_BYTE = 20  # a JPEG grows about tenfold in memory, and the output is as large
+GRACE = 3.0  # seconds that a worker gets to clean up before it is killed
+
+
+def worker_count(jobs: list[Job], asked: int | None) -> int:
+    """As many workers as there are cores, jobs and memory for."""
+    if asked:
+        return min(asked, len(jobs))
+    largest = max((os.path.getsize(job.input) for job in jobs if os.path.exists(job.input)), default=0)
+    limits = [job.settings.max_memory * resources.GB for job in jobs if job.settings.max_memory]
+    room = min([resources.memory(), *limits]) // (WORKER_BYTES + BYTES_PER_FILE_BYTE * largest)
+    return max(1, min(resources.cores(), len(jobs), int(room)))
+
+
+def run(jobs: list[Job], workers: int, patient: bool, listener: Listener) -> Generator[tuple[Job, Outcome], None, None]:
+    """Outcomes as they come. Closing the generator stops all work."""
+    if workers <= 1:
+        yield from ((job, attempt(job, patient, listener)) for job in jobs)
+        return
+    waiting, idle = deque(jobs), list[_Worker]()
+    busy: dict[Connection, tuple[_Worker, Job]] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                worker, job = idle.pop() if idle else _Worker(), waiting.popleft()
+                busy[worker.pipe] = worker, job
+                with suppress(OSError):  # a dead worker shows below
+                    worker.pipe.send((_with_share(job, workers), patient))
+            pipe = next(pipe for pipe in wait(list(busy)) if isinstance(pipe, Connection))
+            worker, job = busy[pipe]
+            try:
+                outcome = pipe.recv()
+                idle.append(worker)
+            except (EOFError, OSError):
+                worker.process.join()
+                outcome = failed(
+                    job, f"{job.input}: its worker was killed, perhaps for memory; run again, or lower --jobs"
+                )
+            del busy[pipe]
+            yield job, outcome
+    finally:
+        _stop([worker.process for worker in idle + [worker for worker, _ in busy.values()]])
+
+
+def _with_share(job: Job, workers: int) -> Job:
+    """The job with its share of the cores and of the memory limit."""
+    settings = job.settings
+    threads = settings.threads or max(1, resources.cores() // workers)
+    memory = settings.max_memory and max(0.25, settings.max_memory / workers)
+    return replace(job, settings=replace(settings, threads=threads, max_memory=memory))
+
+
+class _Worker:
+    """A process with a pipe of its own, so that its death is pinned on the right job and harms no other."""
+
+    def __init__(self) -> None:
+        context = (
+            multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
+        )
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.process.start()
+        theirs.close()
+
+
+def _serve(pipe: Connection) -> None:
+    signals.exit_on_signals()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            pipe.send(attempt(*pipe.recv()))
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _stop(processes: list[multiprocessing.process.BaseProcess]) -> None:
+    for process in processes:
+        process.terminate()
+    for process in processes:
+        process.join(GRACE)
+        process.kill()
+        process.join()

@@ -1,0 +1,26 @@
+"""NumPy's own format."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ...image.picture import Picture, check_size, from_array
+
+MOST_CHANNELS = 4
+
+
+def read(path: Path, max_pixels: int) -> Picture:
+    """A last axis of up to four, after two others, holds channels; any axes before a page make a stack."""
+    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    has_channels = mapped.ndim > 2 and mapped.shape[-1] <= MOST_CHANNELS
+    check_size(mapped.shape[:-1] if has_channels else mapped.shape, max_pixels)
+    return from_array(np.load(path, allow_pickle=False), 3 if has_channels else 2)
+
+
+def write(picture: Picture, path: Path, kind: str) -> list[str]:
+    """Write all pages as one array."""
+    with path.open("wb") as file:
+        np.save(file, picture.as_array())
+    return []

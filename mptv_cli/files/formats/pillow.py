@@ -1,0 +1,88 @@
+"""The 8-bit formats that Pillow reads whole (JPEG, WebP, BMP, GIF), and the metadata of anything it can open."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import ExifTags, Image, ImageSequence
+
+from ...errors import MptvError
+from ...image.picture import Picture, Pixels, check_size
+
+Image.MAX_IMAGE_PIXELS = None  # `check_size` holds the limit
+OPTIONS: dict[str, dict[str, Any]] = {
+    "jpeg": {"quality": 95, "subsampling": 0},
+    "webp": {"lossless": True, "exact": True},
+    "bmp": {},
+}
+LONGEST_SIDE = {"jpeg": 65500, "webp": 16383}
+
+
+def read(path: Path, max_pixels: int) -> Picture:
+    """Every frame of the file. A JPEG's further frames are previews, and are passed over."""
+    with Image.open(path) as image:
+        count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        check_size((count, image.height, image.width), max_pixels)
+        picture = Picture([])
+        orientation = take_metadata(image, picture)
+        frames = ImageSequence.Iterator(image) if count > 1 else [image]
+        picture.pages = [as_pixels(frame, picture) for frame in frames]
+    picture.turn_upright(orientation)
+    return picture
+
+
+def take_metadata(image: Image.Image, picture: Picture) -> object:
+    """Copy profile, resolution and EXIF to `picture`. Returns the orientation, which is reset in the copy."""
+    picture.icc = image.info.get("icc_profile") or None
+    if (dpi := image.info.get("dpi")) and min(dpi) > 0:
+        picture.dpi = float(dpi[0]), float(dpi[1])
+    exif = image.getexif()
+    orientation = exif.get(ExifTags.Base.Orientation)
+    picture.exif = image.info.get("exif")
+    if orientation not in (None, 1):
+        exif[ExifTags.Base.Orientation] = 1
+        picture.exif = exif.tobytes()
+    return orientation
+
+
+def as_pixels(image: Image.Image, picture: Picture) -> Pixels:
+    """Grey or RGB samples, with alpha if there is any. Other colour spaces go through their profile to sRGB."""
+    if image.mode in ("CMYK", "LAB"):
+        picture.notes.append(f"{image.mode} was converted to RGB")
+        if image.mode == "CMYK" and (profile := image.info.get("icc_profile")):
+            from PIL import ImageCms
+
+            srgb = ImageCms.createProfile("sRGB")
+            image = ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB") or image
+        picture.icc = None
+        return np.asarray(image.convert("RGB"))
+    mode = ("L" if image.mode in ("1", "L", "LA") else "RGB") + ("A" if image.has_transparency_data else "")
+    return np.asarray(image if image.mode == mode else image.convert(mode))
+
+
+def write(picture: Picture, path: Path, kind: str) -> list[str]:
+    """Write one 8-bit page."""
+    import imageio.v3 as iio
+
+    pixels = picture.pages[0]
+    if max(pixels.shape) > LONGEST_SIDE.get(kind, 2**31):
+        raise MptvError(f"{kind.upper()} holds at most {LONGEST_SIDE[kind]} pixels a side; write a PNG")
+    notices = ["JPEG compression is lossy; PNG would keep every value"] if kind == "jpeg" else []
+    if kind != "webp" and pixels.ndim == 3 and pixels.shape[2] % 2 == 0:
+        pixels = pixels[..., :3] if pixels.shape[2] == 4 else pixels[..., 0]
+        notices.append(f"{kind.upper()} has no room for the alpha channel")
+    extras: dict[str, Any] = {
+        key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
+    }
+    extras |= {"exif": b"Exif\0\0" + bare_exif(picture.exif)} if picture.exif else {}
+    data = iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras)
+    path.write_bytes(data)
+    return notices
+
+
+def bare_exif(exif: bytes) -> bytes:
+    """EXIF without the marker that JPEG puts before it."""
+    return exif.removeprefix(b"Exif\0\0")

@@ -1,0 +1,59 @@
+"""An image array as the solver sees it: colour apart from alpha, read a window at a time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import MptvError, TruthError
+from . import levels
+from .window import Window
+
+
+class Frame:
+    """A checked view of a caller's array; nothing is copied."""
+
+    def __init__(self, image: ArrayLike, like: Frame | None = None) -> None:
+        """With `like`, the array is a ground truth, and shares that frame's scale if either holds counts."""
+        self.array = np.asarray(image)
+        if self.array.dtype.kind not in "buif" or not self.array.size:
+            raise MptvError(f"an image must hold real numbers, but this has {self.array.size} of {self.array.dtype}")
+        pixels = np.atleast_3d(self.array)
+        if pixels.ndim != 3 or pixels.shape[2] > 4:
+            raise MptvError(f"shape {self.array.shape} is no image; pass (rows, columns), with up to 4 channels last")
+        self.size: tuple[int, int] = pixels.shape[:2]
+        self.colour = pixels[..., : 3 if pixels.shape[2] > 2 else 1]
+        self.alpha: NDArray[Any] | None = None if pixels.shape[2] % 2 else pixels[..., -1]
+        self.levels = levels.measure(self.colour, self.alpha)
+        if like and (like.levels.counts or self.levels.counts):
+            self.levels = like.levels
+
+    @property
+    def whole(self) -> Window:
+        """The window that holds every pixel."""
+        return slice(0, self.size[0]), slice(0, self.size[1])
+
+    def is_grey(self) -> bool:
+        """True for one channel, and for three that are equal."""
+        rows = (self.colour[top : top + levels.ROWS] for top in range(0, self.size[0], levels.ROWS))
+        return all((part == part[..., :1]).all() for part in rows)
+
+    def read(self, window: Window, channels: slice = np.s_[:], linear: bool = False) -> NDArray[np.float32]:
+        """Intensities as (channels, rows, columns), with NaN where a pixel is missing or transparent."""
+        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], 2, 0), linear))
+        stack[np.isinf(stack)] = np.nan
+        if self.alpha is not None:
+            stack[:, self.alpha[window] <= 0] = np.nan
+        return stack
+
+    def check_matches(self, other: Frame) -> None:
+        """Refuse an image that cannot be compared with this one."""
+        if self.size != other.size or (
+            self.colour.shape != other.colour.shape and not (self.is_grey() and other.is_grey())
+        ):
+            theirs, ours = ("{1}x{0} with {2} channel(s)".format(*f.colour.shape) for f in (other, self))
+            raise TruthError(
+                f"the ground truth is {theirs} but the image is {ours}; give one of the same size and colour"
+            )

@@ -1,0 +1,93 @@
+"""Samples as they are stored, to the solver's float32 on a [0, 1] scale, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import MptvError
+
+FULL_SCALE = {"uint8": 255.0, "uint16": 65535.0, "bool": 1.0}
+UNIT_PEAK = (0.01, 2.0)  # floats that peak within this are taken to be on the [0, 1] scale, others to be counts
+PILE_UP = 2e-4  # share of the samples at the very extreme that marks clipping
+ROWS = 256  # scanned at a time, so that no full-size temporary is made
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A stored value is `offset + scale · intensity`."""
+
+    offset: float
+    scale: float
+    counts: bool  # the values are measurements with no agreed white
+    black: float  # stored values at which the sensor clipped, or ∓inf
+    white: float
+    floor: float  # stored values that the scene is expected to keep between
+    ceiling: float
+    missing: int  # NaN and infinite samples
+
+    def to_unit(self, stored: Any, linear: bool = False) -> NDArray[np.float32]:
+        """Intensities, with NaN for what is not finite."""
+        values = np.asarray(stored)
+        exact: Any = np.float32 if values.dtype.itemsize <= 2 or values.dtype == np.float32 else np.float64
+        unit = np.asarray((np.asarray(values, exact) - np.asarray(self.offset, exact)) / self.scale, np.float32)
+        return _from_srgb(unit) if linear else unit
+
+    def to_stored(self, unit: NDArray[np.floating], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
+        """Values of `dtype`, and how many had to be clipped. Counts stay counts; white stays white."""
+        values: NDArray[Any] = unit.astype(np.float32 if dtype.itemsize <= 2 else np.float64)
+        values = values * self.scale + self.offset if self.counts else values * FULL_SCALE.get(dtype.name, 1.0)
+        if dtype.kind == "f":
+            return values.astype(dtype), 0
+        low, high = np.iinfo(dtype).min, min(np.iinfo(dtype).max, 2**62)
+        np.rint(values, out=values)
+        clipped = int(np.count_nonzero(values < low) + np.count_nonzero(values > high))
+        return np.clip(values, low, high, out=values).astype(dtype), clipped
+
+
+def measure(colour: NDArray[Any], alpha: NDArray[Any] | None = None) -> Levels:
+    """The levels of an image of shape (rows, columns, channels). What is wholly transparent does not count."""
+    extremes, missing = [], 0
+    for top in range(0, len(colour), ROWS):
+        part = colour[top : top + ROWS] if alpha is None else colour[top : top + ROWS][alpha[top : top + ROWS] > 0]
+        if part.dtype.kind == "f":
+            finite = part[np.isfinite(part)]
+            part, missing = finite, missing + part.size - finite.size
+        if part.size:
+            ends = part.min(), part.max()
+            extremes.append([*ends, *(np.count_nonzero(part == end) for end in ends)])
+    if not extremes and missing:
+        raise MptvError("every pixel is NaN or infinite; check the step that made the image")
+    lows, highs, at_low, at_high = np.array(extremes or [[0, 0, 0, 0]], float).T
+    low, high = float(lows.min()), float(highs.max())
+    least = max(3, PILE_UP * colour.size) if high > low else np.inf
+    black = low if at_low[lows == low].sum() >= least else -np.inf
+    white = high if at_high[highs == high].sum() >= least else np.inf
+
+    if full := FULL_SCALE.get(colour.dtype.name):
+        white = white if _is_full_well(high) else full
+        return Levels(0.0, full, False, 0.0, white, 0.0, white, missing)
+    # A flat area is a pile-up too, so in other types only the usual limits are taken for clipping.
+    black, white = black if low == 0 else -np.inf, white if high == 1 or _is_full_well(high) else np.inf
+    unit = colour.dtype.kind == "f" and UNIT_PEAK[0] <= high <= UNIT_PEAK[1] and low >= -0.5
+    offset, scale = (0.0, 1.0) if unit else (low, high - low or 1.0)
+    return Levels(offset, scale, not unit, black, white, 0.0 if low >= 0 else -np.inf, white, missing)
+
+
+def to_srgb(light: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Encode linear light."""
+    curved = 1.055 * np.maximum(light, 0.0031308) ** (1 / 2.4) - 0.055
+    return np.where(light > 0.0031308, curved, 12.92 * light).astype(np.float32)
+
+
+def _from_srgb(coded: NDArray[np.float32]) -> NDArray[np.float32]:
+    curved = ((np.maximum(coded, 0.04045) + 0.055) / 1.055) ** 2.4
+    return np.where(coded > 0.04045, curved, coded / 12.92).astype(np.float32)
+
+
+def _is_full_well(value: float) -> bool:
+    """Is this the largest value of a converter of 8 to 16 bits, whether stored low or high in its word?"""
+    return any(value in (2**bits - 1, 2**16 - 2 ** (16 - bits)) for bits in (10, 12, 14, 16)) or value == 255

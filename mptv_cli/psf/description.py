@@ -1,0 +1,51 @@
+"""The grammar of kernel descriptions such as "motion:15,45". It needs no NumPy, so mistakes are refused at once."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from ..errors import UsageError
+from ..settings import nearest
+
+AUTO = "auto"
+WAYS = (
+    "give a file (--kernel psf.png), a description (--kernel gaussian:1.6, disk:7 or motion:15,45), "
+    "or have it estimated (--kernel auto)"
+)
+# For each model: its parameters as (name, lowest, highest, default). Lengths are in pixels.
+MODELS: dict[str, tuple[tuple[str, float, float, float | None], ...]] = {
+    "gaussian": (("sigma", 0.05, 100, None),),
+    "disk": (("radius", 0.1, 400, None),),
+    "motion": (("length", 0.1, 800, None), ("angle", -360, 360, 0)),
+    "moffat": (("fwhm", 0.1, 60, None), ("beta", 1.1, 100, 2.5)),
+    "airy": (("radius", 0.3, 60, None), ("obstruction", 0, 0.9, 0)),
+}
+
+
+def is_description(text: str) -> bool:
+    """Does this look like "auto" or "name:numbers", and not like the name of a file?"""
+    named = text.partition(":")[0].strip().lower() in MODELS and not re.search(r"/|\.[a-zA-Z]{2,4}$", text)
+    return text == AUTO or named or bool(re.fullmatch(r"[A-Za-z]{3,}:[-+\d.,e\s]*", text))
+
+
+def parse(text: str) -> tuple[str, dict[str, float]]:
+    """The model's name and its parameters."""
+    name, _, rest = (part.strip() for part in text.lower().partition(":"))
+    if name not in MODELS:
+        raise UsageError(f"kernel {text!r}: no such model; did you mean '{nearest(name, MODELS)}'?")
+    words, values = rest.split(",") if rest else [], {}
+    for index, (key, low, high, default) in enumerate(MODELS[name]):
+        try:
+            values[key] = float(words[index]) if index < len(words) else math.nan if default is None else default
+        except ValueError:
+            values[key] = math.nan
+        if not low <= values[key] <= high or len(words) > len(MODELS[name]):
+            form = ",".join(parameter[0].upper() for parameter in MODELS[name])
+            raise UsageError(f"kernel {text!r}: write {name}:{form}, with {key.upper()} from {low:g} to {high:g}")
+    return name, values
+
+
+def describe(name: str, values: dict[str, float]) -> str:
+    """The inverse of `parse`."""
+    return f"{name}:{','.join(f'{value:g}' for value in values.values())}"

@@ -1,0 +1,24 @@
+"""From what the user gave as a kernel to what the solver gets."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from ..image.frame import Frame
+from ..settings import Settings
+from .clean import Prepared, clean, fit_to
+from .description import AUTO
+from .models import make
+
+
+def prepare(kernel: ArrayLike | str, frame: Frame, settings: Settings) -> Prepared:
+    """The kernel that the solver gets for `frame`, from an array, a description or "auto"."""
+    if not isinstance(kernel, str):
+        prepared = clean(kernel, settings)
+    elif kernel == AUTO:
+        from .estimation.auto import estimate
+
+        prepared = estimate(frame, settings)
+    else:
+        prepared = Prepared(make(kernel))
+    return fit_to(prepared, frame.colour.shape)

@@ -1,0 +1,123 @@
+"""The weighted-TV ADMM core that every method runs on.
+
+    min ½ Σ mᵢ (Ax − y)ᵢ² + Σ wᵢ ‖(Dx)ᵢ‖ + g(x)        split as u = Ax, z = Dx, v = x
+
+The third split is optional: g is the valid range, and in the detail stage a denoiser as well.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...image.window import Window
+from . import steps
+from .compiled import Floats
+from .grid import Grid
+from .operators import apply, fft, gradient, gradient_norm, ifft, laplacian
+
+RELAXATION = 1.7  # α; over-relaxation nearly halves the iterations needed
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """μ, ρ and ν: how tightly u, z and v are tied to x."""
+
+    mu: float
+    rho: float
+    nu: float = 0.0
+
+
+class Admm:
+    """The state of one problem. `x` and `ax` are stacks on the grid; `m` may be changed between steps.
+
+    With `chroma` set, three channels are solved as luminance and chrominance: `x` is in that basis, and
+    chrominance pays `chroma` times the weight. `ax` is always in the basis of the data.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        start: Floats,
+        penalties: Penalties,
+        alpha: float = RELAXATION,
+        chroma: float | None = None,
+    ) -> None:
+        self.grid, self.penalties, self.alpha = grid, penalties, alpha
+        self.opponent = chroma is not None and len(start) == 3
+        self.scales = [1.0, chroma, chroma] if self.opponent and chroma else [1.0] * len(start)
+        self.m, self.axes = grid.m, len(grid.size)
+        self.x, self.ax = start.copy(), apply(start, grid.k)
+        self.from_rgb(self.x)
+        self._u, self._z, self._v = ((1 - alpha) * a for a in (self.ax, self._gradient(), self.x))
+        self._scratch = np.empty_like(self.x)
+        self._rows = np.empty((3, start.shape[-1] + 1), np.float32)
+        self._spectra = np.empty((2, *grid.k.shape), np.complex64)
+        self._plane = np.empty(start.shape[1:], np.float32)
+        self._factor()
+
+    def step(self, w: Floats, prox: Callable[[Floats], None] | None = None) -> None:
+        """One iteration with the weights `w`, a plane. `prox` applies g's proximal map in place."""
+        grid, p, alpha, axes = self.grid, self.penalties, self.alpha, self.axes
+        grid.unlink(w)
+        steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha)
+        self.from_rgb(self.ax)
+        if prox:
+            steps.relax(self.x, self._v, alpha, self._scratch)
+            prox(self._scratch)
+        data, prior = self._spectra
+        for c, scale in enumerate(self.scales):
+            if axes == 2:
+                steps.gradient_step(self.x[c], w, scale, self._z[c], scale * p.rho, alpha, self._rows, self._plane)
+            else:
+                steps.volume_gradient_step(self.x[c], w, grid.aspect, self._z[c], p.rho, alpha, self._rows, self._plane)
+            if prox:
+                steps.image_step(self._scratch[c], self._v[c], p.nu, alpha, self._plane)
+            steps.spectrum_step(
+                fft(self.ax[c], data, axes), fft(self._plane, prior, axes), grid.k, self._inverse[scale], p.mu
+            )
+            ifft(prior, self.x[c], axes)
+            ifft(data, self.ax[c], axes)
+        self.to_rgb(self.ax)
+
+    def retune(self, new: Penalties, keep: float = 1.0) -> None:
+        """Change the penalties. The multipliers of z and v keep the share `keep` of their unscaled values."""
+        old, self.penalties = self.penalties, new
+        splits = [(self._u, self.ax, old.mu / new.mu), (self._z, self._gradient(), keep * old.rho / new.rho)]
+        if new.nu:
+            splits.append((self._v, self.x, keep * old.nu / new.nu))
+        for state, value, ratio in splits:
+            state *= ratio
+            state += (1 - ratio) * (1 - self.alpha) * value
+        self._factor()
+
+    def terms(self, window: Window) -> tuple[float, float]:
+        """‖y − Ax‖² and TV(x) within a window: ψ is the first plus λ times the second."""
+        misfit = np.sum(self.grid.residual(self.ax)[:, *window] ** 2)
+        return float(misfit), sum(float(gradient_norm(plane[None], self.grid.aspect)[window].sum()) for plane in self.x)
+
+    def image(self) -> Floats:
+        """The current estimate, cut to the image and in the basis of the data."""
+        out: Floats = self.grid.crop(self.x).copy()
+        self.to_rgb(out)
+        return out
+
+    def from_rgb(self, stack: Floats) -> None:
+        """Bring a stack into the basis of `x`, in place."""
+        if self.opponent:
+            steps.to_opponent(stack)
+
+    def to_rgb(self, stack: Floats) -> None:
+        """Bring a stack into the basis of the data, in place."""
+        if self.opponent:
+            steps.to_rgb(stack)
+
+    def _gradient(self) -> Floats:
+        return gradient(self.x, self.axes, self.grid.aspect)
+
+    def _factor(self) -> None:
+        p, k = self.penalties, self.grid.k
+        blur, rough = p.mu * (k.real**2 + k.imag**2) + p.nu, p.rho * laplacian(self.x.shape[1:], self.grid.aspect)
+        self._inverse = {scale: 1 / (blur + scale * rough) for scale in set(self.scales)}

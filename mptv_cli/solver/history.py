@@ -1,0 +1,65 @@
+"""What is gathered from the tiles in each round: the scores against a ground truth, and pictures."""
+
+from __future__ import annotations
+
+import threading
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..image import metrics
+from ..image.frame import Frame
+from ..image.levels import to_srgb
+from ..image.window import Window, extent, within
+from .core.compiled import Floats
+from .methods.step import Step
+from .result import Round, Snapshot
+from .tiles import Tile
+
+
+class History:
+    """Collects from all tiles of one solve."""
+
+    def __init__(
+        self, region: Window, truth: Frame | None, channels: slice, linear: bool, pictures: bool, clip: bool
+    ) -> None:
+        """With `clip`, estimates are scored as they would be saved: within [0, 1]."""
+        self.snapshots: list[Snapshot] = []
+        self._region, self._truth, self._channels = region, truth, channels
+        self._linear, self._pictures, self._clip = linear, pictures, clip
+        self._sums: dict[int, dict[tuple[int, int], NDArray[np.float64]]] = defaultdict(dict)
+        self._lock = threading.Lock()
+
+    def watch(self, iteration: int, step: Step, tile: Tile) -> None:
+        """Take in one round of one tile."""
+        if not (self._truth or self._pictures):
+            return
+        image = to_srgb(step.admm.image()) if self._linear else step.admm.image()
+        if self._truth:
+            estimate = np.clip(image, 0, 1) if self._clip else image
+            total = metrics.sums(estimate, self._truth.read(tile.window, self._channels), tile.kept)
+            with self._lock:
+                self._sums[iteration][tile.core[0].start, tile.core[1].start] = total
+        if self._pictures:
+            self._paint(iteration, image, step, tile)
+
+    def scored(self, record: Round) -> Round:
+        """The record with its PSNR and SSIM, once every tile has been watched."""
+        if not self._truth:
+            return record
+        parts = self._sums[record.iteration]
+        psnr, ssim = metrics.scores(np.sum([parts[corner] for corner in sorted(parts)], axis=0))
+        return replace(record, psnr=psnr, ssim=ssim)
+
+    def _paint(self, iteration: int, image: Floats, step: Step, tile: Tile) -> None:
+        size, place = extent(self._region), within(tile.core, self._region)
+        with self._lock:
+            if len(self.snapshots) < iteration:
+                picture = np.empty((*size, len(image)), np.uint8)
+                self.snapshots.append(Snapshot(picture, np.empty(size, bool), np.empty(size, np.float16)))
+        snapshot = self.snapshots[iteration - 1]
+        snapshot.image[place] = np.moveaxis(np.rint(255 * np.clip(image[:, *tile.kept], 0, 1)), 0, 2)
+        snapshot.active[place] = step.active[tile.kept]
+        snapshot.score[place] = np.minimum(step.score[tile.kept], np.finfo(np.float16).max)

@@ -1,0 +1,83 @@
+"""The fitted constants of the default method: what each means, and how `constants.json` is read.
+
+`make fit` writes that file. Everything is relative to the noise σ and to two ratios that are 1 for a typical shaken
+photo: `q`, noise over texture, and `o`, the share of all frequencies that the kernel lets through above the noise.
+So the result does not depend on the scale of the intensities. The price is what an inactive gradient pays on top
+of λ, where the paper forbids it.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+PATH = Path(__file__).with_name("constants.json")
+CONTENTS = ("photo", "text", "shapes", "stars")
+Table = dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The constants that depend on content. An image gets a geometric blend of four such sets."""
+
+    weight: float  # λ, in σ: what an active gradient pays
+    price: float  # in λ: what an inactive gradient pays on top
+    opening: float  # share of that price paid everywhere before the first round
+    threshold: float  # in σ: the score that activates a gradient in the last round
+    fall: float  # the threshold as the pursuit opens, over that of its last round
+    pooling: float  # pixels: the Gaussian over which a score is pooled, since texture comes in patches
+    locality: float  # odds of a pixel's own gradient against the pooled one; outlines are one pixel wide
+    rho: float  # ρ
+    growth: float  # last ρ over first; a stiff ρ settles flat areas
+    mu: float  # μ
+    nu: float  # ν while it serves the valid range alone
+    rounds: float
+    inner: float  # ADMM iterations a round
+    tie: float  # ν in the detail stage
+    variance: float  # of the noise that the block filter assumes, in σ²/ν
+    kept_weight: float  # share of λ that stays in the detail stage
+    kept_price: float  # share of the inactive price that stays, which keeps flat areas flat
+
+
+@dataclass(frozen=True)
+class Laws:
+    """The constants that all content shares. Powers of `q` and `o` end in _q and _o."""
+
+    weight_q: float
+    weight_o: float
+    threshold_q: float
+    rho_q: float
+    mu_q: float
+    tie_q: float
+    tie_o: float
+    variance_q: float
+    variance_o: float  # here `o` is that of each block frequency: what never came through is not noisy
+    visible: float  # |K|² at which a frequency is half seen, at q = 1
+    excess: float  # power of effective over white noise, tripled for print: model errors harm more than noise
+    detail_steps: float  # more gain under 0.03 dB
+    reach: float  # pixels within which similar blocks are sought
+    detail_mu: float  # μ in the detail stage, when the borders have settled
+    cooling: float  # first block variance over last
+    spread: float  # share of a block coefficient's energy credited to each neighbouring frequency
+    chroma_weight: float  # chrominance is smoother than luminance
+    guide: float  # share of the luminance energy expected in chrominance
+    glare: float  # share of a star's light that its kernel gets wrong
+    sky: float  # share of the local background that the scene around stars stays above
+    distrust: float  # how fast a pixel's data weight falls as the misfit around it passes σ²
+
+
+@dataclass(frozen=True)
+class Constants:
+    """A recipe for each kind of content, and the laws that they share."""
+
+    recipes: dict[str, Recipe]
+    laws: Laws
+
+    @classmethod
+    def from_table(cls, table: Table) -> Constants:
+        """A constant that a recipe leaves out is the photo recipe's."""
+        return cls({name: Recipe(**table["photo"] | table[name]) for name in CONTENTS}, Laws(**table["shared"]))
+
+
+FITTED = Constants.from_table(json.loads(PATH.read_text("utf-8")))

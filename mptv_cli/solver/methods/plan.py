@@ -1,0 +1,131 @@
+"""The fitted constants, scaled to one image. `constants` defines σ, q and o."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...settings import Settings
+from ..core.admm import Penalties
+from ..core.blocks import DCT
+from ..core.compiled import Floats
+from ..observation.survey import Survey, reach
+from .constants import Constants, Laws, Recipe
+
+TYPICAL_RATIO = 0.05  # noise over texture at q = 1
+TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
+BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
+QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
+UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
+Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
+KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
+ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
+ERROR_RANGE = (0.6, 2.0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every number that the pursuit and the later stages need, the same for all tiles of an image."""
+
+    recipe: Recipe
+    laws: Laws
+    noise: float  # per channel
+    tolerance: float  # the misfit that is no model error: the noise, or more where the user asked for smoothing
+    weight: float  # λ
+    uniform_weight: float  # λ for the methods that have one weight only
+    price: float
+    threshold: float
+    penalties: Penalties
+    opening_penalties: Penalties
+    rounds: int
+    inner: int
+    opening: int  # iterations before the first round
+    detail_steps: int
+    tilings: int  # of the image into blocks, each matched once
+    members: int  # of a group of blocks; a power of two
+    reach: int
+    detail_penalties: Penalties
+    variance: Floats  # (channels, 64), for the block filter
+    stars: float
+    ground: float
+    kernel_reach: float
+    guard: float
+    error: float  # the scale of the kernel's errors, as an intensity
+    gain: float  # √channels: luminance over the mean of the channels
+
+
+def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: Settings, constants: Constants) -> Plan:
+    """Scale the constants to one image. Settings that the user gave take the place of estimates."""
+    gain, laws = math.sqrt(channels), constants.laws
+    shares = _shares(found, settings.content)
+    stars, logs = shares["stars"], np.log([astuple(constants.recipes[name]) for name in shares])
+    recipe = Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs)))
+
+    guard = found.guard if settings.ringing_guard is None else settings.ringing_guard
+    excess = found.noise / found.white_noise
+    error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
+    sigma = max(found.noise * excess ** (laws.excess * (1 + 2 * shares["text"])), guard * KERNEL_ERROR * error)
+    sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
+    sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
+    q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
+    seen = _seen(kernel, laws.visible * q**1.3) / TYPICAL_SEEN
+    o = float(seen.mean())
+
+    automatic = recipe.weight * sigma * q**laws.weight_q * o**laws.weight_o
+    weight, price = settings.lambda_ or gain * automatic, gain * automatic * recipe.price
+    stiffening = (weight + price) / (gain * automatic + price)  # 1 unless the user set λ
+    rho = settings.rho or recipe.rho * q**laws.rho_q * o**laws.weight_o * stiffening
+    tie = recipe.tie * q**laws.tie_q * o**laws.tie_o
+    variance = (
+        recipe.variance * (gain * sigma) ** 2 / tie * q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
+    )
+    penalties = Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q)
+    width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
+    rounds = max(2, round(recipe.rounds * settings.effort**0.3))
+    inner = max(2, round(recipe.inner * settings.effort**0.7))
+    return Plan(
+        recipe=recipe,
+        laws=laws,
+        noise=gain * sigma,
+        tolerance=sigma * max(gain, weight / automatic),
+        weight=weight,
+        uniform_weight=settings.lambda_ or UNIFORM_WEIGHT * gain * sigma * q**laws.weight_q * o**laws.weight_o,
+        price=price,
+        threshold=recipe.threshold * sigma * q**laws.threshold_q,
+        penalties=penalties,
+        opening_penalties=Penalties(penalties.mu / width**3, rho * width**1.5, penalties.nu / width**3),
+        rounds=min(rounds, settings.max_rounds or rounds),
+        inner=min(inner, settings.max_inner or inner),
+        opening=min(round(inner * width), settings.max_inner or 10**6),
+        detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shares["shapes"])) if settings.detail else 0,
+        tilings=8 if settings.effort >= 2 else 4,
+        members=8 if settings.effort >= BRIEF else 4,
+        reach=round(laws.reach * min(settings.effort, 3) ** 0.5),
+        detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
+        variance=np.tile(variance, (channels, 1)).astype(np.float32),
+        stars=stars,
+        ground=found.ground,
+        kernel_reach=reach(kernel),
+        guard=guard,
+        error=error * settings.strength,
+        gain=gain,
+    )
+
+
+def _shares(found: Survey, content: str) -> dict[str, float]:
+    """How much of each recipe an image gets; the shares sum to 1."""
+    shapes = (1 - found.stars) * found.shapes
+    text = (1 - found.stars - shapes) * found.text
+    shares = {"photo": 1 - text - shapes - found.stars, "text": text, "shapes": shapes, "stars": found.stars}
+    return shares if content == "auto" else {name: float(name == content) for name in shares}
+
+
+def _seen(kernel: NDArray[np.floating], visible: float) -> NDArray[np.float64]:
+    """For each of the 64 block frequencies, the share of its power that survives the blur and the noise."""
+    size = max(128, *kernel.shape)
+    power = np.abs(np.fft.fft2(kernel, (size, size))) ** 2
+    bands = np.abs(np.fft.fft(DCT, size)) ** 2 / size
+    return np.asarray(np.einsum("ai,ib->ab", bands, np.einsum("ij,bj->ib", power / (power + visible), bands)).ravel())

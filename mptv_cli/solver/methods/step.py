@@ -1,0 +1,21 @@
+"""What every method yields after each round."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core.admm import Admm
+from ..core.compiled import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Step:
+    """A method's state after a round. It is valid until the method is resumed."""
+
+    stage: str
+    admm: Admm
+    active: Mask
+    score: Floats
+    inner: int
+    inner_stop: str = "limit"
+    stop: str | None = None  # why the stage ends here, if it does

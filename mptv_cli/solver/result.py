@@ -1,0 +1,54 @@
+"""What a solve hands back: the picture, and a record of each round."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Round:
+    """One line of the log, for the whole image. Intensities are in [0, 1]."""
+
+    iteration: int
+    stage: str  # pursuit, detail, ringing or tv
+    psi: float  # ‖y − Ax‖² + λ TV(x)
+    activated: int  # gradients that joined the active set this round
+    released: int  # gradients that left it
+    active: int
+    inner: int  # ADMM iterations this round
+    inner_stop: str
+    residual: float  # ‖y − Ax‖
+    seconds: float  # spent on this round, summed over tiles
+    stop: str | None
+    psnr: float | None = None
+    ssim: float | None = None
+    channel: int | None = None  # set when a coloured kernel has the channels solved one by one
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One round in pictures. It is meant for looking at, so it is kept small."""
+
+    image: NDArray[np.uint8]  # (rows, columns, channels)
+    active: NDArray[np.bool_]
+    score: NDArray[np.float16]
+
+
+@dataclass
+class Result:
+    """What `deblur` returns."""
+
+    image: NDArray[Any]  # the shape, type and scale of the input, unless `crop` or `dtype` changed them
+    kernel: NDArray[np.float64]  # as it was used: mended, trimmed and summing to 1
+    settings: dict[str, Any]  # every setting, with estimates in place of the automatic ones
+    estimates: dict[str, float] = field(default_factory=dict)  # what else was measured or derived
+    rounds: list[Round] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # reasons to doubt the result
+    notes: list[str] = field(default_factory=list)  # what was mended or left out
+    clipped: int = 0  # samples that overshot the range of an integer type
+    missing: int = 0  # NaN and infinite samples in the input, which were filled in
+    snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`

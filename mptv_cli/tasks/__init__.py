@@ -1,0 +1,1 @@
+"""The work behind the smaller commands, one module for each."""
