@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SAMPLE := sample_data/photo
 
-.PHONY: demo test lint bench quality
+.PHONY: demo test lint bench quality fit
 
 demo: $(VENV)/.base
 	$(BIN)/mptv deblur $(SAMPLE)/blurred.png --kernel $(SAMPLE)/kernel.png \
@@ -24,6 +24,10 @@ bench: $(VENV)/.bench
 quality: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.sensitivity
+
+fit: $(VENV)/.test
+	$(BIN)/python -m fitting.search
+	$(BIN)/python -m fitting.judge
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

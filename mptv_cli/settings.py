@@ -42,7 +42,14 @@ class Settings:
         None, float, "look", "How far to distrust the kernel and suppress ringing, from 0 to 1.", 0, 1
     )
     detail: bool = _setting(True, bool, "look", "Restore texture after the pursuit.")
-    linear: bool = _setting(False, bool, "look", "Work in linear light, for sRGB photos.")
+    linear: bool | None = _setting(None, bool, "look", "Decode sRGB and work in linear light. [default: by the fit]")
+    bayer: str | None = _setting(
+        None,
+        str,
+        "look",
+        "The image is a colour mosaic. [default: as the file says]",
+        choices=("rggb", "bggr", "grbg", "gbrg", "none"),
+    )
     effort: float = _setting(1.0, float, "look", "Scales the iterations of the mptv method.", 0.1, 20)
 
     method: str = _setting("mptv", str, "solver", "The algorithm.", choices=("mptv", "paper", "tv"))
@@ -73,10 +80,15 @@ class Settings:
         None, float, "kernel", "Pedestal to subtract, as a share of the kernel's peak.", 0, 0.999
     )
     kernel_key: str | None = _setting(None, str, "kernel", "Which kernel of a .mat file: a name or a number.")
-    kernel_size: int | None = _setting(None, int, "kernel", "Side of the kernel that 'auto' estimates.", 3, 255)
+    kernel_size: int | None = _setting(None, int, "kernel", "The longest blur that 'auto' looks for.", 3, 255)
+    kernel_region: str | None = _setting(None, str, "kernel", "Estimate the kernel from the region X,Y,W,H.")
+    kernel_refine: bool | None = _setting(
+        None, bool, "kernel", "Improve the kernel from the image. [default: if it is rough]"
+    )
 
     format: str | None = _setting(None, str, "output", "File format of the output.", choices=WRITTEN)
     bit_depth: str | None = _setting(None, str, "output", "Sample type of the output.", choices=("8", "16", "float"))
+    scale: int = _setting(1, int, "output", "Deblur and enlarge this many times, in one solve.", 1, 4)
     crop: str | None = _setting(None, str, "output", "Deblur only the region X,Y,W,H, as a preview.")
 
     threads: int | None = _setting(None, int, "resources", "Threads for the tiles of one image.", 1, 4096)
@@ -94,6 +106,8 @@ class Settings:
 
 RULES: dict[str, Rule] = {f.name.rstrip("_"): f.metadata["rule"] for f in fields(Settings)}
 DEFAULTS: dict[str, Any] = {f.name.rstrip("_"): f.default for f in fields(Settings)}
+
+REGIONS = ("crop", "kernel_region")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {"effort": 0.22},
@@ -138,8 +152,8 @@ def checked(key: str, value: Any) -> Any:
         return None
     if rule.choices:
         return choice(key, {"jpg": "jpeg", "tif": "tiff", "center": "centre"}.get(str(value), value), rule.choices)
-    if key == "crop":
-        return ",".join(map(str, region(value)))
+    if key in REGIONS:
+        return ",".join(map(str, region(value, key)))
     if rule.kind is bool:
         if not isinstance(value, bool):
             raise UsageError(f"{key}: {str(value)[:60]!r} is not true or false")
@@ -158,14 +172,14 @@ def _number(key: str, value: Any, rule: Rule) -> float:
     return int(number) if rule.kind is int else number
 
 
-def region(value: Any) -> tuple[int, int, int, int]:
+def region(value: Any, key: str = "crop") -> tuple[int, int, int, int]:
     """X, Y, width and height from "X,Y,W,H" or a sequence."""
     try:
         x, y, width, height = (int(str(part)) for part in (value.split(",") if isinstance(value, str) else value))
     except (ValueError, TypeError):
         x = y = width = height = -1
     if min(x, y) < 0 or min(width, height) < 1:
-        raise UsageError(f"crop: {str(value)[:60]!r} is not X,Y,W,H in pixels, such as 100,50,400,300")
+        raise UsageError(f"{key}: {str(value)[:60]!r} is not X,Y,W,H in pixels, such as 100,50,400,300")
     return x, y, width, height
 
 

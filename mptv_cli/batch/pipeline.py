@@ -54,7 +54,7 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
 
 
 def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> list[Result]:
-    settings, count = job.settings, len(picture.pages)
+    settings, count = replace(job.settings, bayer=job.settings.bayer or picture.bayer), len(picture.pages)
     kernel: Pixels | str = (
         job.kernel
         if isinstance(job.kernel, str)
@@ -70,6 +70,7 @@ def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> list[Re
                 kernel,
                 ground_truth=truths[number] if truths else None,
                 dtype=dtype,
+                curve=picture.curve,
                 keep_rounds=bool(job.iterations or (job.report and number == 0)),
                 on_round=listener.on_round,
                 on_progress=lambda share: listener.on_progress(share / count) if listener.on_progress else None,

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from ..errors import UsageError
-from ..settings import DEFAULTS, PRESETS, RULES, Rule
+from ..settings import DEFAULTS, PRESETS, REGIONS, RULES, Rule
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
@@ -72,7 +72,7 @@ def _flag(key: str, rule: Rule) -> Decorator:
     name, default = "--" + key.replace("_", "-"), DEFAULTS[key]
     if rule.kind is bool:
         return click.option(f"{name}/--no-{name[2:]}", key, default=None, help=rule.help)
-    metavar = "|".join(rule.choices) or {int: "N", float: "X"}.get(rule.kind, "X,Y,W,H" if key == "crop" else "NAME")
+    metavar = "|".join(rule.choices) or {int: "N", float: "X"}.get(rule.kind, "X,Y,W,H" if key in REGIONS else "NAME")
     return click.option(
         name,
         key,

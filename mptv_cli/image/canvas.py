@@ -10,15 +10,18 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..errors import MptvError
 from .frame import Frame
-from .levels import FULL_SCALE, to_srgb
+from .levels import FULL_SCALE
 from .window import Window, extent, within
+
+FEW_LEVELS = 16
+PLASTIC = 1.324717957244746  # steps of its first two inverse powers fill a plane most evenly
 
 
 class Canvas:
     """The output array, filled tile by tile in its final type."""
 
-    def __init__(self, frame: Frame, wanted: Window, dtype: DTypeLike | None, linear: bool) -> None:
-        self.frame, self.wanted, self.linear = frame, wanted, linear
+    def __init__(self, frame: Frame, wanted: Window, dtype: DTypeLike | None) -> None:
+        self.frame, self.wanted = frame, wanted
         self.clipped, self._lock = 0, threading.Lock()
         stored = frame.array.dtype
         kind = np.dtype(dtype or (np.uint8 if stored.kind == "b" else stored.newbyteorder("=")))
@@ -32,17 +35,32 @@ class Canvas:
             alpha = frame.alpha[wanted] * np.float32(FULL_SCALE.get(kind.name, 1) / FULL_SCALE.get(stored.name, 1))
             pixels[..., -1] = frame.alpha[wanted] if kind == stored else alpha if kind.kind == "f" else np.rint(alpha)
 
-    def writer(self, channels: slice) -> Callable[[Window, NDArray[np.float32]], None]:
-        """A function that stores a tile in `channels`. Wholly transparent pixels keep their colour."""
+    def writer(self, channels: slice, contrast: float) -> Callable[[Window, NDArray[np.float32]], None]:
+        """A function that stores a tile in `channels`. Wholly transparent pixels keep their colour.
+
+        Where the image's `contrast` is only a few levels, plain rounding would lose light, so it is dithered.
+        """
+        levels = self.frame.levels
+        few = (
+            self.frame.array.dtype.kind in "iu"
+            and self.image.dtype.kind in "iu"
+            and contrast * levels.scale < FEW_LEVELS
+        )
 
         def write(core: Window, stack: NDArray[np.float32]) -> None:
-            unit = np.moveaxis(to_srgb(stack) if self.linear else stack, 0, 2)
+            unit = np.moveaxis(stack, 0, 2)
             if self.frame.alpha is not None:
                 hidden = np.nan_to_num(self.frame.levels.to_unit(self.frame.colour[*core, channels]))
                 unit = np.where(self.frame.alpha[core][..., None] > 0, unit, hidden)
-            stored, clipped = self.frame.levels.to_stored(unit, self.image.dtype)
+            stored, clipped = levels.to_stored(unit, self.image.dtype, _dither(core) if few else 0.0)
             self._colour[*within(core, self.wanted), channels] = stored
             with self._lock:
                 self.clipped += clipped
 
         return write
+
+
+def _dither(window: Window) -> NDArray[np.float64]:
+    """Offsets within ±½ that depend on the pixel's place alone, and average out over a few pixels."""
+    places = np.ogrid[window]
+    return (sum(place / PLASTIC**power for power, place in enumerate(places[::-1], 1)) % 1 - 0.5)[..., None] * 0.98

@@ -35,14 +35,24 @@ class Frame:
         """The window that holds every pixel."""
         return slice(0, self.size[0]), slice(0, self.size[1])
 
-    def is_grey(self) -> bool:
-        """True for one channel, and for three that are equal."""
-        rows = (self.colour[top : top + levels.ROWS] for top in range(0, self.size[0], levels.ROWS))
-        return all((part == part[..., :1]).all() for part in rows)
+    def window(self, region: tuple[int, int, int, int], name: str) -> Window:
+        """The window of X, Y, width and height, which must lie within the frame."""
+        (x, y, width, height), (rows, columns) = region, self.size
+        if x + width > columns or y + height > rows:
+            where = ",".join(map(str, region))
+            raise MptvError(f"the {name} {where} does not lie within the image; keep it inside {columns}x{rows}")
+        return slice(y, y + height), slice(x, x + width)
 
-    def read(self, window: Window, channels: slice = np.s_[:], linear: bool = False) -> NDArray[np.float32]:
+    def is_grey(self) -> bool:
+        """True for one channel, and for three that are equal wherever they hold a number."""
+        if self.colour.shape[2] == 1:
+            return True
+        rows = (self.colour[top : top + levels.ROWS] for top in range(0, self.size[0], levels.ROWS))
+        return not any((part > np.roll(part, 1, axis=2)).any() for part in rows)
+
+    def read(self, window: Window, channels: slice = np.s_[:]) -> NDArray[np.float32]:
         """Intensities as (channels, rows, columns), with NaN where a pixel is missing or transparent."""
-        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], 2, 0), linear))
+        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], 2, 0)))
         stack[np.isinf(stack)] = np.nan
         if self.alpha is not None:
             stack[:, self.alpha[window] <= 0] = np.nan

@@ -29,20 +29,22 @@ class Levels:
     ceiling: float
     missing: int  # NaN and infinite samples
 
-    def to_unit(self, stored: Any, linear: bool = False) -> NDArray[np.float32]:
+    def to_unit(self, stored: Any) -> NDArray[np.float32]:
         """Intensities, with NaN for what is not finite."""
         values = np.asarray(stored)
         exact: Any = np.float32 if values.dtype.itemsize <= 2 or values.dtype == np.float32 else np.float64
-        unit = np.asarray((np.asarray(values, exact) - np.asarray(self.offset, exact)) / self.scale, np.float32)
-        return _from_srgb(unit) if linear else unit
+        return np.asarray((np.asarray(values, exact) - np.asarray(self.offset, exact)) / self.scale, np.float32)
 
-    def to_stored(self, unit: NDArray[np.floating], dtype: np.dtype[Any]) -> tuple[NDArray[Any], int]:
+    def to_stored(
+        self, unit: NDArray[np.floating], dtype: np.dtype[Any], dither: Any = 0.0
+    ) -> tuple[NDArray[Any], int]:
         """Values of `dtype`, and how many had to be clipped. Counts stay counts; white stays white."""
         values: NDArray[Any] = unit.astype(np.float32 if dtype.itemsize <= 2 else np.float64)
         values = values * self.scale + self.offset if self.counts else values * FULL_SCALE.get(dtype.name, 1.0)
         if dtype.kind == "f":
             return values.astype(dtype), 0
         low, high = np.iinfo(dtype).min, min(np.iinfo(dtype).max, 2**62)
+        values += dither
         np.rint(values, out=values)
         clipped = int(np.count_nonzero(values < low) + np.count_nonzero(values > high))
         return np.clip(values, low, high, out=values).astype(dtype), clipped
@@ -83,7 +85,8 @@ def to_srgb(light: NDArray[np.floating]) -> NDArray[np.float32]:
     return np.where(light > 0.0031308, curved, 12.92 * light).astype(np.float32)
 
 
-def _from_srgb(coded: NDArray[np.float32]) -> NDArray[np.float32]:
+def from_srgb(coded: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Decode to linear light."""
     curved = ((np.maximum(coded, 0.04045) + 0.055) / 1.055) ** 2.4
     return np.where(coded > 0.04045, curved, coded / 12.92).astype(np.float32)
 

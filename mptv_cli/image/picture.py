@@ -25,6 +25,8 @@ class Picture:
     stack: tuple[int, ...] = ()  # how the pages are arranged, such as (times, depths); () for a plain sequence
     stack_axes: str = ""  # a letter for each axis of `stack`: T, Z or C, and Q where the file does not say
     voxel: Voxel = (None, None, None)
+    curve: str | None = None  # "srgb" or "linear", where the file says how it is encoded
+    bayer: str | None = None  # the colours of the first 2×2 pixels of a mosaic, such as "rggb"
     icc: bytes | None = None
     dpi: tuple[float, float] | None = None
     exif: bytes | None = None

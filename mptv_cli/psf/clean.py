@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import KernelError
 from ..settings import Settings
+from ..solver.result import Candidate
 
 Kernel = NDArray[np.float64]
 
@@ -29,6 +30,10 @@ class Prepared:
     kernel: Kernel
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    refined: bool = False  # from the image, so that it is no longer the one given
+    linear: bool | None = None  # the light in which it was estimated
+    confidence: float | None = None  # set if it was estimated
+    candidates: list[Candidate] = field(default_factory=list)
 
 
 def clean(raw: ArrayLike, settings: Settings) -> Prepared:
@@ -71,12 +76,12 @@ def fit_to(prepared: Prepared, shape: tuple[int, ...]) -> Prepared:
     return prepared
 
 
-def trim(kernel: Kernel) -> Kernel:
+def trim(kernel: Kernel, loss: float = NEGLIGIBLE) -> Kernel:
     """Cut away the empty canvas, leaving an odd size around the same centre, and scale to a sum of 1."""
     for axis in (0, 1):
         size = kernel.shape[axis]
         rings = np.bincount(np.abs(np.arange(size) - size // 2), _profile(kernel, axis))
-        radius = int(np.count_nonzero(np.cumsum(rings[::-1]) > NEGLIGIBLE * rings.sum())) - 1
+        radius = int(np.count_nonzero(np.cumsum(rings[::-1]) > loss * rings.sum())) - 1
         padded = np.pad(kernel, [(0, int(n == axis)) for n in range(kernel.ndim)])
         kernel = np.take(padded, size // 2 + np.arange(-radius, radius + 1), axis)
     return np.asarray(kernel / kernel.sum(axis=(0, 1)))

@@ -6,19 +6,27 @@ from numpy.typing import ArrayLike
 
 from ..image.frame import Frame
 from ..settings import Settings
+from ..system.progress import Progress, no_tick
 from .clean import Prepared, clean, fit_to
 from .description import AUTO
 from .models import make
 
 
-def prepare(kernel: ArrayLike | str, frame: Frame, settings: Settings) -> Prepared:
+def prepare(
+    kernel: ArrayLike | str,
+    frame: Frame,
+    settings: Settings,
+    curve: str | None = None,
+    progress: Progress | None = None,
+) -> Prepared:
     """The kernel that the solver gets for `frame`, from an array, a description or "auto"."""
+    progress = progress or Progress(no_tick)
     if not isinstance(kernel, str):
         prepared = clean(kernel, settings)
     elif kernel == AUTO:
         from .estimation.auto import estimate
 
-        prepared = estimate(frame, settings)
+        prepared = estimate(frame, settings, curve, progress)
     else:
         prepared = Prepared(make(kernel))
     return fit_to(prepared, frame.colour.shape)

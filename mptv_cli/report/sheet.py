@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from ..errors import printable
 from ..image.frame import Frame
+from ..image.patches import ranked_windows
 from ..settings import region
 from ..solver.result import Result
-from ..solver.tiles import ranked_windows
 from . import kernel_view
 
 MOST_PIXELS = 1600  # along a side of a panel; larger pictures are thinned before drawing

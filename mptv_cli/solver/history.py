@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..image import metrics
 from ..image.frame import Frame
-from ..image.levels import to_srgb
 from ..image.window import Window, extent, within
 from .core.compiled import Floats
 from .methods.step import Step
@@ -22,21 +22,19 @@ from .tiles import Tile
 class History:
     """Collects from all tiles of one solve."""
 
-    def __init__(
-        self, region: Window, truth: Frame | None, channels: slice, linear: bool, pictures: bool, clip: bool
-    ) -> None:
+    def __init__(self, region: Window, truth: Frame | None, channels: slice, pictures: bool, clip: bool) -> None:
         """With `clip`, estimates are scored as they would be saved: within [0, 1]."""
         self.snapshots: list[Snapshot] = []
         self._region, self._truth, self._channels = region, truth, channels
-        self._linear, self._pictures, self._clip = linear, pictures, clip
+        self._pictures, self._clip = pictures, clip
         self._sums: dict[int, dict[tuple[int, int], NDArray[np.float64]]] = defaultdict(dict)
         self._lock = threading.Lock()
 
-    def watch(self, iteration: int, step: Step, tile: Tile) -> None:
-        """Take in one round of one tile."""
+    def watch(self, iteration: int, step: Step, tile: Tile, picture: Callable[[], Floats]) -> None:
+        """Take in one round of one tile. `picture` makes its image."""
         if not (self._truth or self._pictures):
             return
-        image = to_srgb(step.admm.image()) if self._linear else step.admm.image()
+        image = picture()
         if self._truth:
             estimate = np.clip(image, 0, 1) if self._clip else image
             total = metrics.sums(estimate, self._truth.read(tile.window, self._channels), tile.kept)

@@ -38,6 +38,15 @@ class Snapshot:
     score: NDArray[np.float16]
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """A kernel that the estimation considered."""
+
+    name: str  # a description, the name of a search, or "none"
+    kernel: NDArray[np.float64]
+    score: float  # the judge's log odds that it beats leaving the image alone
+
+
 @dataclass
 class Result:
     """What `deblur` returns."""
@@ -51,4 +60,7 @@ class Result:
     notes: list[str] = field(default_factory=list)  # what was mended or left out
     clipped: int = 0  # samples that overshot the range of an integer type
     missing: int = 0  # NaN and infinite samples in the input, which were filled in
+    refined: bool = False  # the kernel that was given was improved from the image
+    confidence: float | None = None  # in an estimated kernel: the chance that it brings the picture closer to the scene
+    candidates: list[Candidate] = field(default_factory=list)  # best first
     snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`

@@ -1,75 +1,53 @@
-"""One image through one method: survey it once, solve its tiles side by side, and sum their rounds."""
+"""One image through one method: solve its tiles side by side, and sum their rounds."""
 
 from __future__ import annotations
 
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import MptvError
 from ..image.window import Window, extent
 from ..settings import Settings
 from . import tiles
 from .core.compiled import Floats
-from .core.grid import Grid, Sensor, lay_out
-from .diagnosis import diagnose
-from .methods import paper
+from .methods import content, paper
 from .methods.constants import FITTED, Constants
-from .methods.plan import BRIEF, plan
-from .methods.pursuit import pursue
+from .methods.plan import plan
+from .methods.pursuit import pursue, untouched
 from .methods.step import Step
-from .observation.noise import photon_weights
-from .observation.survey import survey
+from .observation.problem import Problem, View
 from .result import Round
 from .tiles import Tile
 
 SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
 
 
-@dataclass(frozen=True)
-class Source:
-    """An image that is converted to float32 stacks a window at a time."""
-
-    read: Callable[[Window], Floats]
-    channels: int
-    size: tuple[int, int]
-    sensor: Sensor
-
-
 class Solver:
     """Everything that is decided for an image; `run` then does the work."""
 
     def __init__(
-        self,
-        source: Source,
-        kernel: NDArray[np.floating],
-        settings: Settings,
-        region: Window,
-        memory: float,
-        constants: Constants = FITTED,
+        self, problem: Problem, settings: Settings, region: Window, memory: float, constants: Constants = FITTED
     ) -> None:
         """`region` is the part of the image that is wanted, and `memory` the bytes that tiles may take."""
-        self.source, self.kernel, self.settings = source, kernel, settings
-        self.periodic = settings.boundary == "periodic"
+        self.problem, self.settings, self.found = problem, settings, problem.survey
+        self.kernel, self.periodic = problem.kernel, settings.boundary == "periodic"
         self.tiles, self.room = self._cut(region, memory)
-        # A baseline with its λ given is an expert's run: the survey only informs the log, and nothing is diagnosed.
-        by_hand = settings.method != "mptv" and settings.lambda_ is not None
-        patches = tiles.sample(source.read, source.size, kernel.shape, by_hand or settings.effort < BRIEF)
-        self.found = survey(patches, kernel, source.sensor)
-        self.warnings = [] if by_hand else diagnose(patches, kernel, source.sensor, self.found)
-        self.plan = plan(self.found, kernel, source.channels, settings, constants)
+        self.plan = plan(self.found, self.kernel, problem.channels, problem.doubt, settings, constants)
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
+        self.damage: Counter[str] = Counter()  # what `run` left out
 
     def estimates(self) -> dict[str, float]:
         """The values in use, whether estimated or given."""
         found, chosen = self.found, self.plan
-        shared = {"noise": chosen.noise, "lambda": self.weight, "tiles": len(self.tiles)}
+        shared = {"noise": chosen.noise, "lambda": self.weight, "linear": found.linear, "tiles": len(self.tiles)}
         if self.settings.method != "mptv":
             return shared | paper.in_use(self.weight, found.contrast, self.settings)
         return shared | {
@@ -80,38 +58,41 @@ class Solver:
             "inactive_price": chosen.price,
             "threshold": chosen.threshold,
             "white_noise": found.white_noise * chosen.gain,
-            "photon_gain": found.photon[0],
-            "text_likeness": found.text,
-            "shapes_likeness": found.shapes,
-            "stars_likeness": found.stars,
+            "photon_gain": found.photons.gain,
+            **{f"{name}_likeness": value for name, value in content.likeness(found).items()},
         }
 
     def run(
         self,
         threads: int,
         write: Callable[[Window, Floats], None],
-        watch: Callable[[int, Step, Tile], None],
+        watch: Callable[[int, Step, Tile, Callable[[], Floats]], None],
         on_round: Callable[[Round], None],
         on_progress: Callable[[float], None],
     ) -> None:
         """Solve. `write` gets each tile's core, `watch` each tile's rounds, and `on_progress` each share of the
         work as it ends, all from any thread. `on_round` gets the whole image's rounds as soon as they are known.
         """
-        cancelled = threading.Event()
+        cancelled, lock = threading.Event(), threading.Lock()
 
         def solve(tile: Tile) -> list[Round]:
             rounds, left = [], 1.0
-            for record, step in self._rounds(tile):
+            view = self.problem.view(tile.window, self.periodic)
+            for record, step in self._rounds(tile, view):
                 if cancelled.is_set():
                     return []
-                watch(record.iteration, step, tile)
+                watch(record.iteration, step, tile, partial(view.picture, step.admm))
                 rounds.append(record)
                 if len(self.tiles) == 1:
                     on_round(record)
                 share = min(left, step.inner / self._expected_inner())
                 on_progress(share / len(self.tiles))
                 left -= share
-            write(tile.core, step.admm.image()[:, *tile.kept])
+            write(tile.core, view.picture(step.admm)[:, *tile.kept])
+            with lock:
+                self.damage += (
+                    Counter() if view.untouched else view.damage.count(self.problem.sampling.recorded(tile.kept))
+                )
             on_progress(left / len(self.tiles))
             return rounds
 
@@ -129,13 +110,13 @@ class Solver:
 
     def _cut(self, region: Window, memory: float) -> tuple[list[Tile], int]:
         """The tiles, and how many of them fit in memory at once."""
-        height, width = self.source.size
+        height, width = self.problem.size
         if self.periodic or self.settings.method == "paper":  # both tie every pixel to every other
             choices = [[Tile((slice(0, height), slice(0, width)), region)]]
         else:
-            choices = [tiles.cut(self.source.size, region, self.kernel.shape, shrink) for shrink in SHRINKS]
+            choices = [tiles.cut(self.problem.size, region, self.kernel.shape, shrink) for shrink in SHRINKS]
         for choice in choices:
-            need = tiles.working_bytes(choice, self.kernel.shape, self.source.channels)
+            need = tiles.working_bytes(choice, self.kernel.shape, self.problem.channels)
             if need <= memory:
                 return choice, int(memory // need)
         raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
@@ -150,22 +131,20 @@ class Solver:
             + self.plan.detail_steps
         )
 
-    def _steps(self, tile: Tile) -> Iterator[Step]:
-        def lay(sensor: Sensor) -> Grid:
-            return lay_out(self.source.read(tile.window), self.kernel, sensor, self.periodic)
-
+    def _steps(self, view: View) -> Iterator[Step]:
+        grid = view.grid
+        if view.untouched and (self.settings.method == "mptv" or self.kernel.size == 1):
+            return untouched(grid, self.plan)
         if self.settings.method == "paper":
-            return paper.matching_pursuit(lay(Sensor()), self.weight, self.settings)
+            return paper.matching_pursuit(grid, self.weight, self.settings)
         if self.settings.method == "tv":
-            return paper.plain_tv(lay(Sensor()), self.weight, self.found.contrast, self.settings, len(self.tiles) == 1)
-        grid = lay(self.source.sensor)
-        photon_weights(grid, *self.found.photon)
-        return pursue(grid, self.plan, self.source.sensor)
+            return paper.plain_tv(grid, self.weight, self.found.contrast, self.settings, len(self.tiles) == 1)
+        return pursue(grid, self.plan, self.problem.sensor)
 
-    def _rounds(self, tile: Tile) -> Iterator[tuple[Round, Step]]:
+    def _rounds(self, tile: Tile, view: View) -> Iterator[tuple[Round, Step]]:
         """Each step with its record, which counts the tile's core alone."""
         before, started = np.zeros(extent(tile.core), bool), time.perf_counter()
-        for number, step in enumerate(self._steps(tile), 1):
+        for number, step in enumerate(self._steps(view), 1):
             active = step.active[tile.kept]
             misfit, variation = step.admm.terms(tile.kept)
             yield (

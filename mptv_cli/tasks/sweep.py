@@ -9,11 +9,11 @@ from ..api import deblur
 from ..errors import blaming
 from ..files import atomic, images, kernels, names
 from ..image.frame import Frame
+from ..image.patches import ranked_windows
 from ..psf import description
 from ..psf.prepare import prepare
 from ..report import sheet
 from ..settings import Settings
-from ..solver.tiles import ranked_windows
 
 SWEEP_SIDE = 480  # pixels of the part that a sweep shows by default
 

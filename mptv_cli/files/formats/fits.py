@@ -26,6 +26,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         picture = from_array(data, 2)
         picture.native = {"header": units[index].header.copy(), "index": index}
         picture.native["others"] = [unit.copy() for number, unit in enumerate(units) if number != index]
+        picture.curve, picture.bayer = "linear", _bayer(units[index].header) if data.ndim == 2 else None
         if len(images) > 1:
             picture.notes.append(f"of its {len(images)} images, unit {index} ({units[index].name}) is the one used")
     return picture
@@ -46,6 +47,15 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
         units.insert(index, unit(data.astype(np.float32) if data.dtype == np.float16 else data, header))
         fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
     return []
+
+
+def _bayer(header: Any) -> str | None:
+    """The mosaic's pattern at the first stored pixel."""
+    pattern = str(header.get("BAYERPAT", header.get("COLORTYP", ""))).strip().lower()
+    if pattern not in ("rggb", "bggr", "grbg", "gbrg"):
+        return None
+    shift = [int(header.get(key) or 0) for key in ("YBAYROFF", "XBAYROFF")]
+    return "".join(np.roll(np.reshape(list(pattern), (2, 2)), shift, (0, 1)).ravel())
 
 
 def _astropy() -> Any:

@@ -26,7 +26,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     with Image.open(path) as image:
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         check_size((count, image.height, image.width), max_pixels)
-        picture = Picture([])
+        picture = Picture([], curve="srgb" if image.format in ("JPEG", "MPO") else None)
         orientation = take_metadata(image, picture)
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
         picture.pages = [as_pixels(frame, picture) for frame in frames]

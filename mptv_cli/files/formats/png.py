@@ -33,6 +33,7 @@ def read(path: Path, max_pixels: int) -> Picture:
         # Told where the EXIF is, Pillow does not decode the pixels in search of it.
         image.info["exif"] = next((body for name, body in chunks if name == b"eXIf"), b"")
         orientation = pillow.take_metadata(image, picture)
+    picture.curve = _curve(dict(chunks))
     upright = orientation in (None, 1)  # else XMP and the pixel shape would describe the image before its turn
     kept = [(name, body) for name, body in chunks if name in COPIED]
     picture.native["chunks"] = [(n, b) for n, b in kept if upright or not (n == b"pHYs" or b.startswith(b"XML:"))]
@@ -63,6 +64,13 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
             PngImagePlugin.putchunk(file, name, body)
         file.write(memoryview(data)[HEADER_END:])
     return []
+
+
+def _curve(chunks: dict[bytes, bytes]) -> str | None:
+    """ "linear" for a gamma of 1. An sRGB chunk says little, since editors put one on everything."""
+    return (
+        "linear" if abs(int.from_bytes(chunks.get(b"gAMA", b"")) - 100_000) < 5000 and b"sRGB" not in chunks else None
+    )
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:

@@ -1,78 +1,107 @@
-"""A kernel from the image alone: where to look, how large a blur to look for, and whether to believe it."""
+"""`--kernel auto`: whatever blur a photo has, or none, and how far to believe it."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from ...image.frame import Frame
-from ...image.window import Window
-from ...settings import Settings
+from ...image.patches import ranked_windows
+from ...settings import Settings, region
 from ...solver.core.compiled import Floats
-from ...solver.core.grid import fill_holes
+from ...solver.core.grid import Sensor
 from ...solver.core.operators import smooth
 from ...solver.observation.noise import curvature, deviation
-from ...solver.tiles import ranked_windows
+from ...solver.observation.recording import Recording, source_of
+from ...solver.result import Candidate
 from ...system import resources
+from ...system.progress import Progress
+from .. import models
 from ..clean import Kernel, Prepared, moments, trim
-from .shake import estimate_kernel
+from . import candidates, refinement
+from .judge import IDENTITY
+from .kernel_step import recentred, zoomed
+from .pyramid import STEP, Pyramid
 
-SIZES = (31, 75)  # pixels: the range of the automatic size
-SIZE_SHARE = 1 / 8  # of the image's side
-REGION, REGION_IN_KERNELS = 512, 7  # the side of the part that is used: in pixels, and at least in kernel sizes
 SMALLEST_IMAGE = 48  # pixels a side
+LARGEST_PART = 3200  # pixels a side of the part that is used
 LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alone leaves
-SHARP_RADIUS = 0.9  # pixels of RMS radius; edges of a sharp photo are this soft anyway
-SHARP_PEAK = 0.4  # a kernel with this share of its light in one pixel is no shake
+SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
-MOST_PIECES = 3  # a shake is one path, though its fast parts may be too faint to see
-IDENTITY = np.ones((1, 1))
+BELIEVABLE = 0.5  # the least confidence
+POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
+TRY = "try --kernel-region on a part with clear edges, or describe the blur, such as disk:5 or motion:15,45"
 
 
-def estimate(frame: Frame, settings: Settings) -> Prepared:
+def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Prepared:
     """The estimated kernel, or the identity with a warning where there is nothing to go by."""
-    if min(frame.size) < SMALLEST_IMAGE:
-        return _nothing(f"the image is too small to estimate a kernel from (under {SMALLEST_IMAGE} pixels a side)")
-    automatic = int(np.clip(SIZE_SHARE * math.sqrt(math.prod(frame.size)), *SIZES))
-    size = min(settings.kernel_size or automatic, min(frame.size) // 2) | 1
-    plane = _region(frame, max(REGION, REGION_IN_KERNELS * size), settings.linear)
-    if not _has_structure(plane):
-        return _nothing("the image has no edges to estimate a kernel from")
-    low, high = np.percentile(plane, [1, 99])
-    plane = (plane - np.float32(low)) / np.float32(max(high - low, 0.25 * np.ptp(plane)))
+    stack, sensor, curve = clean_part(frame, settings, curve)
+    if min(stack.shape[1:]) < SMALLEST_IMAGE:
+        return left_alone(f"the image is too small to estimate a kernel from (under {SMALLEST_IMAGE} pixels a side)")
+    pyramid = Pyramid(stack)
+    if not _has_structure(pyramid.plane(0)) and not _has_structure(pyramid.plane(pyramid.top(200))):
+        return left_alone("the image has no edges to estimate a kernel from")
+    if _has_crisp_edges(pyramid.plane(0)):
+        return left_alone("the image looks sharp already")
     threads = settings.threads or resources.cores()
-    kernel = IDENTITY if _has_crisp_edges(plane) else estimate_kernel(plane, size, bool(settings.kernel_size), threads)
-    if moments(kernel)[1] < SHARP_RADIUS or kernel.max() > SHARP_PEAK:
-        return _nothing("the image looks sharp already")
-    prepared = Prepared(trim(kernel))
-    if ndimage.label(kernel, np.ones((3, 3)))[1] > MOST_PIECES:
-        prepared.warnings.append(
-            "the estimated kernel is in pieces and probably wrong; try another size, or describe it"
-        )
-    elif _reaches_border(kernel):
-        prepared.warnings.append(
-            f"the estimated kernel fills its {len(kernel)} pixels; if the result is poor, "
-            f"try --kernel-size {len(kernel) * 3 // 2 | 1} (--size for 'kernel estimate')"
-        )
+    contest, entries = candidates.gather(
+        pyramid, sensor, curve, settings.linear, settings.kernel_size, threads, progress.part(0.35)
+    )
+    best, alone = entries[0], contest.alone
+    confidence = best.verdict.confidence(alone.verdict)
+    if moments(trim(best.kernel, 0.02))[1] < SHARP_RADIUS:
+        prepared = left_alone("the image looks sharp already")
+    elif confidence < BELIEVABLE:
+        prepared = left_alone("no blur was found that is believable", f"; if it is blurred, {TRY}")
+    elif best.described:
+        prepared = Prepared(models.make(best.name), [f"the blur is {best.name}"], linear=best.verdict.linear)
+    else:
+        kernel = _polished(pyramid, sensor, best.kernel, best.verdict.linear, progress)
+        note = "the blur is a shake or of no simple shape, {1}x{0} pixels".format(*kernel.shape)
+        prepared = Prepared(kernel, [note], linear=best.verdict.linear)
+    prepared.confidence = confidence
+    ranked = sorted([*entries, alone], key=lambda entry: -entry.score)
+    prepared.candidates = [
+        Candidate(entry.name, trim(entry.kernel, 1e-3), entry.score - alone.score) for entry in ranked
+    ]
     return prepared
 
 
-def _nothing(reason: str) -> Prepared:
-    return Prepared(IDENTITY, warnings=[f"{reason}, so the kernel is a single point"])
+def clean_part(frame: Frame, settings: Settings, curve: str | None) -> tuple[Floats, Sensor, str | None]:
+    """The part to estimate from, without borders and with a white of about 1; its sensor; and its curve."""
+    source = source_of(frame, slice(0, 1 if frame.is_grey() else 3), curve)
+    recording = Recording(source, None)
+    if settings.kernel_region:
+        window = frame.window(region(settings.kernel_region), "kernel region")
+    else:
+        window = (
+            ranked_windows(source.read, source.size, LARGEST_PART)[-1]
+            if max(frame.size) > LARGEST_PART
+            else frame.whole
+        )
+    stack, damage = recording.read(window)
+    if damage.kept is not None and not damage.kept.all():
+        rows, columns = (np.flatnonzero(~damage.kept.all(axis=axis)) for axis in (1, 0))
+        stack = np.ascontiguousarray(stack[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])
+    return stack, recording.sensor, source.curve
 
 
-def _region(frame: Frame, side: int, linear: bool) -> Floats:
-    """The grey part with the most structure. Clipped areas break the model, so they do not count towards it."""
-    white = float(frame.levels.to_unit(frame.levels.white))
+def left_alone(reason: str, advice: str = "") -> Prepared:
+    """The identity, under which the output is the input."""
+    return Prepared(
+        IDENTITY, warnings=[f"{reason}, so it was left as it is (the kernel is a single point){advice}"], confidence=0.0
+    )
 
-    def unclipped(window: Window) -> Floats:
-        stack = frame.read(window)
-        stack[stack >= white] = np.nan
-        return stack
 
-    return fill_holes(frame.read(ranked_windows(unclipped, frame.size, side)[-1], linear=linear).mean(axis=0))
+def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, progress: Progress) -> Kernel:
+    kernel = trim(kernel, 1e-3)
+    level = max(0, math.ceil(math.log(max(kernel.shape) / POLISHED_LENGTH, STEP)))
+    kernel = zoomed(kernel, STEP**-level) if level else kernel
+    stack = pyramid.colours(level, int(np.clip(12 * max(kernel.shape), 400, POLISHED_SIDE)))
+    kernel = refinement.refine(stack, kernel, candidates.softened(sensor, level), linear, tick=progress.part(0.3))
+    kernel = zoomed(kernel, STEP**level) if level else kernel
+    return trim(recentred(kernel, tuple(2 * n + 1 for n in kernel.shape)))
 
 
 def _has_structure(plane: Floats) -> bool:
@@ -85,7 +114,3 @@ def _has_structure(plane: Floats) -> bool:
 def _has_crisp_edges(plane: Floats) -> bool:
     steps = (np.abs(plane - np.roll(plane, shift, (0, 1)))[1:-1, 1:-1] for shift in ((0, 1), (1, 0), (1, 1), (1, -1)))
     return all(np.percentile(step, 99.5) > CRISP * np.ptp(plane) for step in steps)
-
-
-def _reaches_border(kernel: Kernel) -> bool:
-    return bool(kernel.sum() - kernel[1:-1, 1:-1].sum() > 0.005)

@@ -16,7 +16,7 @@ from ...image.window import Window
 from . import steps
 from .compiled import Floats
 from .grid import Grid
-from .operators import apply, fft, gradient, gradient_norm, ifft, laplacian
+from .operators import Spectrum, apply, fft, gradient, gradient_norm, ifft, laplacian
 
 RELAXATION = 1.7  # α; over-relaxation nearly halves the iterations needed
 
@@ -31,7 +31,7 @@ class Penalties:
 
 
 class Admm:
-    """The state of one problem. `x` and `ax` are stacks on the grid; `m` may be changed between steps.
+    """The state of one problem. `x` and `ax` are stacks on the grid; `m` and `cap` may be changed between steps.
 
     With `chroma` set, three channels are solved as luminance and chrominance: `x` is in that basis, and
     chrominance pays `chroma` times the weight. `ax` is always in the basis of the data.
@@ -48,7 +48,7 @@ class Admm:
         self.grid, self.penalties, self.alpha = grid, penalties, alpha
         self.opponent = chroma is not None and len(start) == 3
         self.scales = [1.0, chroma, chroma] if self.opponent and chroma else [1.0] * len(start)
-        self.m, self.axes = grid.m, len(grid.size)
+        self.m, self.cap, self.axes = grid.m, np.inf, len(grid.size)
         self.x, self.ax = start.copy(), apply(start, grid.k)
         self.from_rgb(self.x)
         self._u, self._z, self._v = ((1 - alpha) * a for a in (self.ax, self._gradient(), self.x))
@@ -62,7 +62,7 @@ class Admm:
         """One iteration with the weights `w`, a plane. `prox` applies g's proximal map in place."""
         grid, p, alpha, axes = self.grid, self.penalties, self.alpha, self.axes
         grid.unlink(w)
-        steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha)
+        steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha, self.cap)
         self.from_rgb(self.ax)
         if prox:
             steps.relax(self.x, self._v, alpha, self._scratch)
@@ -91,6 +91,13 @@ class Admm:
         for state, value, ratio in splits:
             state *= ratio
             state += (1 - ratio) * (1 - self.alpha) * value
+        self._factor()
+
+    def replace_kernel(self, k: Spectrum) -> None:
+        """Go on from the present estimate with another blur. The grid is changed too."""
+        self.grid.k[:] = k
+        self.ax[:] = apply(self.x, k)
+        self.to_rgb(self.ax)
         self._factor()
 
     def terms(self, window: Window) -> tuple[float, float]:

@@ -24,6 +24,7 @@ class Sensor:
     white: float = np.inf
     floor: float = -np.inf
     ceiling: float = np.inf  # soft: lamps may pass it
+    scatter: float = 0.0  # how far compression may have moved a clipped sample below white
 
 
 @dataclass(frozen=True)

@@ -130,3 +130,9 @@ def _separable(plane: Floats, taps: Floats) -> Floats:
             for j in range(width):
                 row[j] += tap * source[j]
     return out
+
+
+def reach(kernel: NDArray[np.floating]) -> float:
+    """The RMS radius of a kernel's bright part, in pixels. The faint wings of an optical PSF do not count."""
+    core = np.where(kernel > 0.02 * kernel.max(), kernel, 0)
+    return float(np.sqrt(sum(np.cov(axis.ravel(), aweights=core.ravel(), ddof=0) for axis in np.indices(core.shape))))

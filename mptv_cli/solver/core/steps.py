@@ -38,16 +38,21 @@ def to_rgb(stack: Floats) -> None:
 
 
 @loop
-def data_step(ax: Floats, y: Floats, m: Floats, side: NDArray[np.int8], state: Floats, mu: float, alpha: float) -> None:
-    """u = (m y + μ t) / (m + μ), and `ax` becomes u − d. Where `side` is ±1, a t beyond the clipped y is free."""
-    a, penalty = np.float32(alpha), np.float32(mu)
+def data_step(
+    ax: Floats, y: Floats, m: Floats, side: NDArray[np.int8], state: Floats, mu: float, alpha: float, cap: float
+) -> None:
+    """u = (m y + μ t) / (m + μ), and `ax` becomes u − d. Where `side` is ±1, a t beyond the clipped y is free.
+
+    No sample pulls harder than `cap`, which makes the misfit Huber's.
+    """
+    a, penalty, most = np.float32(alpha), np.float32(mu), np.float32(cap / mu)
     blurred, data, weights = ax.reshape(-1), y.reshape(-1), m.reshape(-1)
     sides, kept = side.reshape(-1), state.reshape(-1)
     for i in range(blurred.size):
         t = a * blurred[i] + kept[i]
         gap = data[i] - t
         pull = weights[i] / (weights[i] + penalty)
-        u = t if np.float32(sides[i]) * gap < 0 else t + pull * gap
+        u = t if np.float32(sides[i]) * gap < 0 else t + max(min(pull * gap, most), -most)
         kept[i] = t - a * u
         blurred[i] = TWO * u - t
 

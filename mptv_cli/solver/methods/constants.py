@@ -9,8 +9,9 @@ of λ, where the paper forbids it.
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 PATH = Path(__file__).with_name("constants.json")
 CONTENTS = ("photo", "text", "shapes", "stars")
@@ -40,31 +41,35 @@ class Recipe:
     kept_price: float  # share of the inactive price that stays, which keeps flat areas flat
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Laws:
-    """The constants that all content shares. Powers of `q` and `o` end in _q and _o."""
+    """The constants that all content shares. Powers of `q` and `o` end in _q and _o. A default is neutral."""
 
-    weight_q: float
-    weight_o: float
-    threshold_q: float
-    rho_q: float
-    mu_q: float
-    tie_q: float
-    tie_o: float
-    variance_q: float
-    variance_o: float  # here `o` is that of each block frequency: what never came through is not noisy
+    weight_q: float = 0
+    weight_o: float = 0
+    threshold_q: float = 0
+    rho_q: float = 0
+    mu_q: float = 0
+    tie_q: float = 0
+    tie_o: float = 0
+    variance_q: float = 0
+    variance_o: float = 0  # here `o` is that of each block frequency: what never came through is not noisy
     visible: float  # |K|² at which a frequency is half seen, at q = 1
-    excess: float  # power of effective over white noise, tripled for print: model errors harm more than noise
+    excess: float = 0  # power of effective over white noise, tripled for print: model errors harm more than noise
     detail_steps: float  # more gain under 0.03 dB
     reach: float  # pixels within which similar blocks are sought
     detail_mu: float  # μ in the detail stage, when the borders have settled
-    cooling: float  # first block variance over last
-    spread: float  # share of a block coefficient's energy credited to each neighbouring frequency
+    cooling: float = 1  # first block variance over last
+    spread: float = 0  # share of a block coefficient's energy credited to each neighbouring frequency
     chroma_weight: float  # chrominance is smoother than luminance
-    guide: float  # share of the luminance energy expected in chrominance
-    glare: float  # share of a star's light that its kernel gets wrong
+    guide: float = 0  # share of the luminance energy expected in chrominance
+    glare: float = 0  # share of a star's light that its kernel gets wrong
     sky: float  # share of the local background that the scene around stars stays above
-    distrust: float  # how fast a pixel's data weight falls as the misfit around it passes σ²
+    curve_error: float  # in contrast: the least noise assumed in linear light, as no camera's curve is quite sRGB
+    distrust: float = 0  # how fast a pixel's data weight falls as the misfit around it passes σ²
+
+
+Tuned = TypeVar("Tuned", Recipe, Laws)
 
 
 @dataclass(frozen=True)
@@ -73,11 +78,21 @@ class Constants:
 
     recipes: dict[str, Recipe]
     laws: Laws
+    linear: dict[str, float]  # factors on a recipe's constants and on the laws, for a solve in linear light
 
     @classmethod
     def from_table(cls, table: Table) -> Constants:
         """A constant that a recipe leaves out is the photo recipe's."""
-        return cls({name: Recipe(**table["photo"] | table[name]) for name in CONTENTS}, Laws(**table["shared"]))
+        return cls(
+            {name: Recipe(**table["photo"] | table[name]) for name in CONTENTS},
+            Laws(**table["shared"]),
+            table["linear"],
+        )
+
+    def in_light(self, constants: Tuned, linear: bool) -> Tuned:
+        """A recipe or the laws, as they hold in the light of the solve."""
+        factors = {key: factor for key, factor in self.linear.items() if linear and hasattr(constants, key)}
+        return replace(constants, **{key: factor * getattr(constants, key) for key, factor in factors.items()})
 
 
 FITTED = Constants.from_table(json.loads(PATH.read_text("utf-8")))

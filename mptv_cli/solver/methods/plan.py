@@ -12,7 +12,9 @@ from ...settings import Settings
 from ..core.admm import Penalties
 from ..core.blocks import DCT
 from ..core.compiled import Floats
-from ..observation.survey import Survey, reach
+from ..core.operators import reach
+from ..observation.survey import Survey
+from . import content
 from .constants import Constants, Laws, Recipe
 
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
@@ -23,6 +25,7 @@ UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
+MOST_EXCESS = 4.0  # effective over white noise; beyond this the white part has merely been filtered away
 ERROR_RANGE = (0.6, 2.0)
 
 
@@ -49,6 +52,7 @@ class Plan:
     reach: int
     detail_penalties: Penalties
     variance: Floats  # (channels, 64), for the block filter
+    linear: bool
     stars: float
     ground: float
     kernel_reach: float
@@ -57,17 +61,23 @@ class Plan:
     gain: float  # √channels: luminance over the mean of the channels
 
 
-def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: Settings, constants: Constants) -> Plan:
+def plan(
+    found: Survey, kernel: NDArray[np.floating], channels: int, doubt: float, settings: Settings, constants: Constants
+) -> Plan:
     """Scale the constants to one image. Settings that the user gave take the place of estimates."""
-    gain, laws = math.sqrt(channels), constants.laws
-    shares = _shares(found, settings.content)
+    gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear)
+    shares = content.shares(found, settings.content)
     stars, logs = shares["stars"], np.log([astuple(constants.recipes[name]) for name in shares])
-    recipe = Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs)))
+    recipe = constants.in_light(Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear)
 
-    guard = found.guard if settings.ringing_guard is None else settings.ringing_guard
-    excess = found.noise / found.white_noise
+    excess = min(found.noise / found.white_noise, MOST_EXCESS)
+    noise = max(found.noise, laws.curve_error * found.contrast * found.linear)
+    guard = doubt if settings.ringing_guard is None else settings.ringing_guard
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
-    sigma = max(found.noise * excess ** (laws.excess * (1 + 2 * shares["text"])), guard * KERNEL_ERROR * error)
+    sigma = max(
+        noise * (1 if found.linear else excess) ** (laws.excess * (1 + 2 * shares["text"])),
+        guard * KERNEL_ERROR * error,
+    )
     sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
     q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
@@ -106,6 +116,7 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         reach=round(laws.reach * min(settings.effort, 3) ** 0.5),
         detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
         variance=np.tile(variance, (channels, 1)).astype(np.float32),
+        linear=found.linear,
         stars=stars,
         ground=found.ground,
         kernel_reach=reach(kernel),
@@ -113,14 +124,6 @@ def plan(found: Survey, kernel: NDArray[np.floating], channels: int, settings: S
         error=error * settings.strength,
         gain=gain,
     )
-
-
-def _shares(found: Survey, content: str) -> dict[str, float]:
-    """How much of each recipe an image gets; the shares sum to 1."""
-    shapes = (1 - found.stars) * found.shapes
-    text = (1 - found.stars - shapes) * found.text
-    shares = {"photo": 1 - text - shapes - found.stars, "text": text, "shapes": shapes, "stars": found.stars}
-    return shares if content == "auto" else {name: float(name == content) for name in shares}
 
 
 def _seen(kernel: NDArray[np.floating], visible: float) -> NDArray[np.float64]:

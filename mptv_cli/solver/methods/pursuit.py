@@ -12,6 +12,7 @@ from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
 from ..core.operators import gradient_norm, smooth
+from ..observation import light, samples
 from . import sky
 from .detail import restore_detail
 from .plan import Plan
@@ -20,7 +21,6 @@ from .step import Step
 
 LAMP_MARGIN = 1.15  # times the ceiling: an area this bright is a lamp, and its ceiling lifts
 LAMP_LIFT = 100.0  # how steeply it lifts
-MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
 
 
 class ValidRange:
@@ -56,9 +56,10 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
     valid = ValidRange(admm, sensor, plan)
 
     def solve(w: Floats, count: int) -> None:
+        w = w * _slope(admm, plan)
         for _ in range(count):
             admm.step(w, valid)
-        _distrust_misfit(admm, plan)
+        samples.distrust_misfit(admm, plan.tolerance, plan.laws.distrust)
         valid.follow()
 
     solve(np.full(grid.y.shape[1:], weight + recipe.opening * price, np.float32), plan.opening)
@@ -73,10 +74,22 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
     if plan.detail_steps:
         inactive = _score(admm, plan, plan.threshold)[1]
         w = np.float32(recipe.kept_weight) * weight + np.float32(recipe.kept_price) * price * inactive
-        restore_detail(admm, w, plan, valid)
+        restore_detail(admm, w * _slope(admm, plan), plan, valid)
         yield replace(step, stage="detail", inner=plan.detail_steps, stop="done")
     if plan.guard:
         yield replace(step, stage="ringing", inner=remove_ringing(admm, plan), stop="done")
+
+
+def untouched(grid: Grid, plan: Plan) -> Iterator[Step]:
+    """The rounds of `pursue` with nothing done, so that such a tile can be summed with the others."""
+    nothing = np.zeros_like(grid.y[0])
+    step = Step("pursuit", Admm(grid, grid.y, plan.penalties), nothing > 0, nothing, 0)
+    yield from (replace(step, stop="rounds" if number == plan.rounds else None) for number in range(1, plan.rounds + 1))
+    yield from (
+        replace(step, stage=stage, stop="done")
+        for stage, runs in (("detail", plan.detail_steps), ("ringing", plan.guard))
+        if runs
+    )
 
 
 def _score(admm: Admm, plan: Plan, threshold: float) -> tuple[Floats, Floats]:
@@ -84,14 +97,12 @@ def _score(admm: Admm, plan: Plan, threshold: float) -> tuple[Floats, Floats]:
 
     A gradient that stays nonzero at the inactive price is a violated constraint, so ‖Dx‖ is the score.
     """
-    own = gradient_norm(admm.x)
+    own = gradient_norm(admm.x) * _slope(admm, plan)
     share = np.float32(plan.recipe.locality / (1 + plan.recipe.locality))
     square = share * own * own + (1 - share) * smooth(own, plan.recipe.pooling) ** 2
     return np.sqrt(square), 1 / (1 + square / np.float32(threshold**2))
 
 
-def _distrust_misfit(admm: Admm, plan: Plan) -> None:
-    """Lower the data weights where the misfit is beyond the noise, so that a model error there does not ring."""
-    grid = admm.grid
-    misfit = smooth((grid.m * grid.residual(admm.ax) ** 2).mean(axis=0), MISFIT_POOLING) / np.float32(plan.tolerance**2)
-    admm.m = grid.m / (1 + np.float32(plan.laws.distrust) * np.maximum(misfit - 1, 0))
+def _slope(admm: Admm, plan: Plan) -> Floats | np.float32:
+    """What turns a gradient of the estimate into one of recorded values."""
+    return light.slope(smooth(admm.x[0], 1.0) / np.float32(len(admm.x) ** 0.5)) if plan.linear else np.float32(1)

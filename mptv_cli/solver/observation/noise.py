@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..core.compiled import Floats, Mask
 from ..core.grid import Grid
-from ..core.operators import laplacian, smooth
+from ..core.operators import fft, ifft, laplacian, smooth
 
 MAD = 0.6745  # the median absolute value of a unit Gaussian
+LEAST = 2e-4  # of the contrast; a model is never more exact than this
 MOST_SAMPLES = 60_000  # a median of this many is good to half a percent
 BRIGHTNESS_BINS = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 0.99, 1)  # quantiles; fine at the top, where stars are
-PHOTON_RATIO = 6.0  # bright over dark variance from which photon noise is believed; texture alone reaches about 4
+BANDS = ((0.8, 2.4), (0.4, 1.2), (0.2, 0.6), (0.1, 0.3))  # of |D|²
+LEAST_FREQUENCIES = 24  # that a measure rests on
+LEAK = 0.03  # the most that the scene may add to the power of an empty band
+NONE = 0.0, 0.0, 0.0
+PHOTON_RATIO = 4.0  # bright over dark variance from which photon noise is believed; texture alone stays below
 
 
 def deviation(samples: Sequence[Floats]) -> float:
@@ -30,6 +35,14 @@ def curvature(plane: Floats) -> Floats:
     return plane
 
 
+def first_guess(plane: Floats, span: float) -> float:
+    """The white noise of a plane whose values cover `span`. Areas without any, as where it clipped, do not count."""
+    step = max(1, round((plane.size / MOST_SAMPLES) ** 0.5))
+    rows = plane[:-2:step] + plane[2::step] - 2 * plane[1:-1:step]
+    second = (rows[:, :-2:step] + rows[:, 2::step] - 2 * rows[:, 1:-1:step]) / 6
+    return max(deviation([second[np.abs(second) > 1e-6 * span]]), LEAST * span)
+
+
 def blind_spots(grid: Grid, low: float, high: float, share: float) -> Floats:
     """A filter of unit power for the `share` of the band low < |D|² < high that the kernel passes least.
 
@@ -44,28 +57,45 @@ def blind_spots(grid: Grid, low: float, high: float, share: float) -> Floats:
     return np.asarray(response / max(float(np.sqrt(np.mean(response**2))), 1e-20), np.float32)
 
 
-def photon_gain(planes: Sequence[Floats], usable: Sequence[Mask]) -> tuple[float, float]:
-    """(gain, level) such that the variance at brightness y is 1 + gain · (y − level) times that at `level`.
+def empty_bands(grid: Grid, planes: Sequence[Floats], level: Callable[[Sequence[Floats]], float]) -> float:
+    """The noise in the coarsest bands that have frequencies which the blur must have emptied of the scene.
+
+    Enlarging or denoising leaves its noise there alone. To be sure of that, all of a band's power is taken for
+    scene, and spread over the band as the kernel would spread it. `level` measures filtered planes.
+    """
+    spectra, found = [fft(plane) for plane in planes], 0.0
+    power = np.mean([spectrum.real**2 + spectrum.imag**2 for spectrum in spectra], axis=0)
+    rough, gain = laplacian(grid.y.shape[1:]), grid.k.real**2 + grid.k.imag**2
+    for low, high in BANDS:
+        band = (rough > low) & (rough <= high)
+        if band.sum() < 5 * LEAST_FREQUENCIES:
+            continue
+        scene = gain * (power[band].mean() / max(gain[band].mean(), np.float32(1e-20)))
+        chosen = band & (scene <= np.quantile(scene[band], max(0.03, LEAST_FREQUENCIES / band.sum())))
+        typical = float(np.median(power[chosen]))
+        if scene[chosen].mean() < LEAK * typical and typical > 0.5 * found**2:
+            response = chosen / np.float32(np.sqrt(chosen.mean()))
+            filtered = [ifft(spectrum * response, np.empty_like(planes[0])) for spectrum in spectra]
+            found = max(found, min(level(filtered), (2 * typical) ** 0.5))
+    return found
+
+
+def photon_gain(planes: Sequence[Floats], usable: Sequence[Mask]) -> tuple[float, float, float]:
+    """The fields of `samples.Photons`, with the mean brightness for the level.
 
     The gain is zero unless the variance rises steadily and steeply with brightness.
     """
     brightness = np.concatenate([smooth(plane, 1.0)[ok] for plane, ok in zip(planes, usable, strict=True)])
     noise = np.concatenate([curvature(plane)[ok] for plane, ok in zip(planes, usable, strict=True)])
     if brightness.size < 4000:
-        return 0.0, 0.0
+        return NONE
     stride = brightness.size // MOST_SAMPLES + 1
     order = stride * np.argsort(brightness[::stride])
     bins = np.split(order, (np.array(BRIGHTNESS_BINS[1:-1]) * order.size).astype(int))
     level = np.array([brightness[part[part.size // 2]] for part in bins], float)
     variance = np.array([deviation([noise[part]]) ** 2 for part in bins])
     if variance.min() <= 0 or variance[-3:].min() < PHOTON_RATIO * variance[:2].min() or level[-1] <= level[0]:
-        return 0.0, 0.0
+        return NONE
     slope, base = np.polyfit(level - level[0], variance, 1, w=1 / variance)
-    return (float(slope / base), float(level[0])) if slope > 0 and base > 0 else (0.0, 0.0)
-
-
-def photon_weights(grid: Grid, gain: float, level: float) -> None:
-    """Lower the grid's weights m where brightness makes the noise greater."""
-    if gain:
-        for weights, plane in zip(grid.m, grid.y, strict=True):
-            weights /= 1 + np.float32(gain) * np.maximum(smooth(plane, 1.0) - np.float32(level), 0)
+    mean, base = float(brightness.mean()), max(base, variance.min())
+    return (float(slope / (base + slope * max(mean - level[0], 0))), mean, float(level[0])) if slope > 0 else NONE

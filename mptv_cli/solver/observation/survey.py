@@ -1,150 +1,125 @@
-"""What is decided once for a whole image: a short trial pursuit on samples of it measures noise and content."""
+"""What is decided once for a whole image: a short trial pursuit on samples of it measures noise and texture."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image.levels import to_srgb
 from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats, Mask
-from ..core.grid import Grid, Sensor, lay_out
+from ..core.grid import Grid, Sensor
 from ..core.operators import apply, gradient_norm, smooth
-from . import noise
+from . import light, noise, samples
+from .samples import Photons
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
-# The trial's recipe, named as in `recipe.Recipe`; its ρ is in λ over contrast.
+# The trial's recipe, named as in `methods.constants.Recipe`; its ρ is in λ over contrast.
 TRIAL_WEIGHT, TRIAL_PRICE, TRIAL_OPENING, TRIAL_THRESHOLD, TRIAL_RHO, TRIAL_MU = 0.016, 37.0, 0.05, 6.0, 43.0, 0.07
 TYPICAL_NOISE = 0.004  # noise over contrast at which the trial's constants stand unscaled
-LEAST_NOISE = 2e-4  # of the contrast; a model is never more exact than this
 # Bands as (lowest |D|², highest |D|², share kept): see `noise.blind_spots`.
 FINE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.1, 1.7, 0.003)
 SURELY_NOISE = 0.5  # of the first estimate, which a mild blur leaves full of scene; the trial takes that out
 ABSORBED = 1.18  # makes up for the noise that the trial takes out with it
+CORRELATED = 1.25  # times the noise found so far: beyond this the coarse bands show noise, not their own scatter
+LEAST_OPEN = (
+    0.2  # share of the unclipped pixels that lie far from clipping; with fewer, only the white noise can be measured
+)
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
-TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, print above
-SHAPES_RAMP = (0.088, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
-STARS_RAMP = (10.0, 30.0)  # height of the peak over that of the brightest tenth
-EXCESS_RAMP = (1.15, 1.4)  # effective over white noise: above this the model is visibly inexact
-REACH_RAMP = (9.5, 11.0)  # pixels of RMS kernel radius; shake this long is seldom known well or equal everywhere
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Intensities are those of the mean of the channels."""
+    """Intensities are those of the mean of the channels, as they were recorded."""
 
+    linear: bool  # the samples are decoded from sRGB for the solve
     noise: float  # effective deviation, with correlated noise and some kernel error in it
     white_noise: float
+    photons: Photons
     contrast: float  # from the 1st to the 99th percentile
-    texture: float  # RMS gradient of the trial solution
-    text: float  # from 0 to 1: how much it is like print
-    shapes: float  # from 0 to 1: how much it is like flat shapes with sharp outlines
-    stars: float  # from 0 to 1: how much it is like bright points on a dark ground
-    ground: float  # the level of that ground
-    guard: float  # from 0 to 1: how likely the kernel is to ring
-    photon: tuple[float, float]  # see `noise.photon_gain`
-    variation: float  # mean gradient of the trial solution
+    upper: float  # from the 1st to the 90th
+    peak: float  # from the 1st to the brightest spot
+    ground: float  # the level of the dark parts
+    slopes: Floats  # ‖Dx‖ of the trial solution, for each patch
+    texture: float  # their RMS
 
 
-def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor) -> Survey:
+def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False) -> Survey:
     """Measure an image from one or more stacks of equal size cut out of it."""
-    grids = [lay_out(patch.mean(axis=0, keepdims=True), kernel, sensor) for patch in patches]
+    grids = [samples.lay_grey(patch, kernel, sensor) for patch in patches]
     usable = [_usable(grid, patch, sensor) for grid, patch in zip(grids, patches, strict=True)]
     planes = [grid.y[0] for grid in grids]
-    contrast, ground, stars = _spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
-    photon = noise.photon_gain(planes, usable)
-    for grid in grids:
-        noise.photon_weights(grid, *photon)
-    roots = [np.sqrt(grid.m[0]) for grid in grids]
+    contrast, upper, peak, ground = _spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
+    photons = Photons() if linear else Photons(*noise.photon_gain(planes, usable))
+    if linear or photons.gain:
+        grids = [samples.lay_grey(patch, kernel, sensor, linear, photons) for patch in patches]
+    planes, roots = [grid.y[0] for grid in grids], [np.sqrt(grid.m[0]) for grid in grids]
 
     def level(filtered: Sequence[Floats], where: Sequence[Mask]) -> float:
         return noise.deviation([(f * root)[ok] for f, root, ok in zip(filtered, roots, where, strict=True)])
 
     fine, deep = (noise.blind_spots(grids[0], *band) for band in (FINE_BAND, DEEP_BAND))
     white = min(level([noise.curvature(p) for p in planes], usable), level([apply(p, fine) for p in planes], usable))
-    sigma = white = first = max(white, LEAST_NOISE * contrast)
+    sigma = white = first = max(white, noise.LEAST * contrast)
 
+    open_areas, bands = [_open(grid) for grid in grids], 0.0
     trials = [Admm(grid, grid.y, Penalties(1, 1)) for grid in grids]
     for number in range(TRIAL_ROUNDS):
         for trial in trials:
-            _trial_round(trial, sigma, contrast, opening=number == 0)
+            _trial_round(trial, sigma, contrast, linear, opening=number == 0)
         calm = [_away_from_lamps(trial, ok, kernel, sensor) for trial, ok in zip(trials, usable, strict=True)]
         residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
         white = float(np.clip(ABSORBED * level([apply(r, fine) for r in residuals], calm), SURELY_NOISE * first, first))
-        sigma = max(white, level([apply(r, deep) for r in residuals], calm))
+        wide = [ok & clear for ok, clear in zip(calm, open_areas, strict=True)]
+        if sum(map(np.count_nonzero, wide)) < LEAST_OPEN * sum(
+            np.count_nonzero(grid.m[0] * (grid.side[0] == 0)) for grid in grids
+        ):
+            sigma = white
+            continue
+        sigma = max(white, level([apply(r, deep) for r in residuals], wide))
+        if number == 1:
+            whole = [trial.ax[0] + residual for trial, residual in zip(trials, residuals, strict=True)]
+            bands = noise.empty_bands(grids[0], whole, partial(level, where=wide))
+        sigma = max(sigma, bands) if bands > CORRELATED * sigma else sigma
 
-    slopes = np.stack([t.grid.crop(gradient_norm(np.clip(t.x, sensor.floor, sensor.ceiling))) for t in trials])
-    text, shapes = _content(slopes, contrast)
-    return Survey(
-        noise=sigma,
-        white_noise=white,
-        contrast=contrast,
-        texture=max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast),
-        text=text,
-        shapes=shapes,
-        stars=stars,
-        ground=ground,
-        guard=ramp(sigma / white, *EXCESS_RAMP) * ramp(reach(kernel), *REACH_RAMP),
-        photon=photon,
-        variation=float(slopes.mean()),
-    )
-
-
-def ramp(value: float, start: float, end: float) -> float:
-    """0 at `start` and 1 at `end`, linear in the logarithm between them and level beyond."""
-    return min(max(math.log(max(value, 1e-12) / start) / math.log(end / start), 0.0), 1.0)
+    scenes = [
+        np.clip(to_srgb(t.x) if linear else t.x, sensor.floor, min(sensor.white + sensor.scatter, sensor.ceiling))
+        for t in trials
+    ]
+    slopes = np.stack([grids[0].crop(gradient_norm(scene)) for scene in scenes])
+    texture = max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast)
+    return Survey(linear, sigma, white, photons, contrast, upper, peak, ground, slopes, texture)
 
 
-def reach(kernel: NDArray[np.floating]) -> float:
-    """The RMS radius of a kernel's bright part, in pixels. The faint wings of an optical PSF do not count."""
-    core = np.where(kernel > 0.02 * kernel.max(), kernel, 0)
-    return math.sqrt(sum(np.cov(axis.ravel(), aweights=core.ravel(), ddof=0) for axis in np.indices(core.shape)))
-
-
-def _trial_round(trial: Admm, sigma: float, contrast: float, opening: bool) -> None:
+def _trial_round(trial: Admm, sigma: float, contrast: float, linear: bool, opening: bool) -> None:
     """One round of a plain soft pursuit that does tolerably on any content."""
     ratio = sigma / contrast / TYPICAL_NOISE
     weight = TRIAL_WEIGHT * sigma * ratio**0.4
     trial.retune(Penalties(TRIAL_MU * ratio**0.7, TRIAL_RHO * weight / contrast))
     inactive = np.full(trial.x.shape[1:], TRIAL_OPENING, np.float32)
+    slope = light.slope(smooth(trial.x[0], 1.0)) if linear else np.float32(1)
     if not opening:
-        score = smooth(gradient_norm(trial.x), 1.0) / np.float32(TRIAL_THRESHOLD * sigma * ratio**-0.7)
+        score = slope * smooth(gradient_norm(trial.x), 1.0) / np.float32(TRIAL_THRESHOLD * sigma * ratio**-0.7)
         inactive = np.reciprocal(1 + score * score)
-    w = np.asarray(weight * (1 + TRIAL_PRICE * inactive), np.float32)
+    w = np.asarray(weight * slope * (1 + TRIAL_PRICE * inactive), np.float32)
     for _ in range(TRIAL_INNER):
         trial.step(w)
 
 
-def _content(slopes: Floats, contrast: float) -> tuple[float, float]:
-    """How much gradient magnitudes are like those of print, and of flat shapes."""
-    mass, energy = float(slopes.sum()), float(np.sum(slopes**2))
-    if energy < 1e-20:
-        return 0.0, 0.0
-    roots = np.sqrt(slopes)
-    evenness = float(roots.mean()) ** 2 * slopes.size / mass  # 1 if every pixel has the same gradient
-    local_evenness = sum(float(np.sum(smooth(root, 4.0) ** 2)) for root in roots) / mass
-    clustering = sum(float(np.sum(plane * smooth(plane, 4.0))) for plane in slopes) / energy  # low for a lone edge
-    return ramp(energy / mass / contrast / evenness, *TEXT_RAMP), ramp(clustering * local_evenness, *SHAPES_RAMP)
-
-
-def _spread(samples: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float]:
-    """The contrast, the level of the dark ground, and the likeness to a field of stars."""
-    pooled = np.concatenate(samples)
+def _spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float, float]:
+    """`Survey`'s contrast, upper, peak and ground."""
+    pooled = np.concatenate(values)
     if not pooled.size or not np.ptp(pooled):
-        return 1.0, 0.0, 0.0
-    low, ground, upper, high = map(
-        float, np.percentile(pooled[:: pooled.size // noise.MOST_SAMPLES + 1], [1, 20, 90, 99])
-    )
+        return 1.0, 1.0, 0.0, 0.0
+    thinned = pooled[:: pooled.size // noise.MOST_SAMPLES + 1]
+    low, ground, upper, high = map(float, np.percentile(thinned, [1, 20, 90, 99]))
     peak = max(float(smooth(plane, 1.0).max()) for plane in planes)  # smoothed, as a hot pixel is no star
     contrast = max(high - low, 0.05 * float(np.ptp(pooled)))
-    # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
-    stars = ramp((peak - low) / max(upper - low, 1e-3 * contrast), *STARS_RAMP) * ramp(
-        (peak - low) / contrast, 1.5, 2.5
-    )
-    return contrast, ground, stars
+    return contrast, max(upper - low, 1e-3 * contrast), peak - low, ground
 
 
 def _usable(grid: Grid, patch: Floats, sensor: Sensor) -> Mask:
@@ -155,8 +130,15 @@ def _usable(grid: Grid, patch: Floats, sensor: Sensor) -> Mask:
     return clear if clear.sum() > 100 else np.asarray(grid.m[0] > 0)
 
 
+def _open(grid: Grid) -> Mask:
+    """Pixels far from areas that are missing or clipped throughout, whose outlines would pass for coarse noise."""
+    closed = (smooth(grid.side[0] > 0, 1.0) > 0.9) | (grid.m[0] == 0)
+    closed[grid.size[0] :] = closed[:, grid.size[1] :] = False
+    return smooth(closed, 3.0) < 0.03 if closed.any() else ~closed
+
+
 def _away_from_lamps(trial: Admm, usable: Mask, kernel: NDArray[np.floating], sensor: Sensor) -> Mask:
-    lamps = trial.x[0] > LAMP * sensor.ceiling
+    lamps = trial.x[0] > LAMP * sensor.white
     if not lamps.any():
         return usable
     calm = usable & (smooth(lamps.astype(np.float32), min(max(kernel.shape), 100) / 5 + 1) < 1e-4)

@@ -1,0 +1,43 @@
+"""Parts of an image that stand for the whole."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .window import Window, whole
+
+Reader = Callable[[Window], NDArray[np.float32]]
+
+PATCH_SIDE, BRIEF_SIDE = 274, 144  # pixels; an image no larger than its patches together is taken whole
+CANDIDATES = 5  # patches considered along each axis
+RANKS = (0.35, 0.6, 0.8, 1.0)  # of the candidates by activity: empty sky says nothing of the kernel
+
+
+def sample(read: Reader, size: tuple[int, ...], kernel_side: int, brief: bool) -> list[Window]:
+    """Windows of one size, the most structured last; if `brief`, a single small one."""
+    ranks, side = (RANKS[2:3], BRIEF_SIDE) if brief else (RANKS, PATCH_SIDE)
+    side = max(side, 3 * kernel_side)
+    if math.prod(size) <= len(ranks) * side**2:
+        return [whole(size)]
+    windows = ranked_windows(read, size, side)
+    return [windows[index] for index in sorted({round(rank * (len(windows) - 1)) for rank in ranks})]
+
+
+def ranked_windows(read: Reader, size: tuple[int, ...], side: int) -> list[Window]:
+    """Square windows spread over the image, from the one with the least structure to the one with the most."""
+
+    def activity(window: Window) -> float:
+        coarse = read(window)[:, ::4, ::4].mean(axis=0)
+        return sum(float(np.nansum(np.abs(np.diff(coarse, axis=axis)))) for axis in (0, 1))
+
+    starts = [sorted({round(start) for start in np.linspace(0, max(n - side, 0), CANDIDATES)}) for n in size]
+    windows = [
+        (slice(top, min(top + side, size[0])), slice(left, min(left + side, size[1])))
+        for top, left in itertools.product(*starts)
+    ]
+    return sorted(windows, key=activity)

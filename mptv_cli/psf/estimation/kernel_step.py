@@ -1,0 +1,91 @@
+"""The kernel step of every alternation: non-negative least squares, through the correlations that decide it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft as small_fft
+from scipy import ndimage
+
+from ...solver.core.compiled import Floats
+from ...solver.core.operators import ifft
+from ..clean import Kernel, moments, trim
+
+
+def fitted(
+    start: Kernel,
+    power: Floats,
+    slope: NDArray,
+    shape: tuple[int, ...],
+    steps: int,
+    ridge: float = 0.0,
+    sparsity: Kernel | float = 0.0,
+) -> Kernel:
+    """argmin ½ dᵀHd − gᵀd + ridge/2 ‖k‖² + sparsityᵀk over k = start + d ≥ 0, by accelerated projected gradient.
+
+    `power` and `slope` are the spectra of H and g on a grid of `shape`. The penalties are in units of H's diagonal.
+    """
+    radii = [n // 2 for n in start.shape]
+    auto = _lags(power, shape, [2 * r for r in radii])
+    if (diagonal := auto.max()) <= 0:
+        return start
+    sides = [small_fft.next_fast_len(n, real=True) for n in auto.shape]
+    padded = np.pad(auto / diagonal, [(0, side - n) for side, n in zip(sides, auto.shape, strict=True)])
+    normal = small_fft.rfft2(np.roll(padded, [-2 * r for r in radii], (0, 1))).real
+
+    def times(response: Floats, kernel: Floats) -> Floats:
+        return small_fft.irfft2(response * small_fft.rfft2(kernel, sides), sides)[: start.shape[0], : start.shape[1]]
+
+    kernel = ahead = start.astype(np.float32)
+    target = (_lags(slope, shape, radii) / diagonal + times(normal, kernel) - sparsity).astype(np.float32)
+    normal += np.float32(ridge)
+    rate = 1 / normal.max()
+    for count in range(steps):
+        kernel, last = np.maximum(ahead - rate * (times(normal, ahead) - target), 0), kernel
+        ahead = kernel + np.float32(count / (count + 3)) * (kernel - last)
+    return kernel.astype(float) if kernel.any() else start
+
+
+def tidied(kernel: Kernel, faint: float, speck: float) -> Kernel:
+    """Without entries below `faint` of the peak and detached pieces below `speck` of the light, and summing to 1."""
+    pieces, _ = ndimage.label(kernel > faint * kernel.max(), np.ones((3, 3)))
+    light = np.bincount(pieces.ravel(), kernel.ravel())
+    light[0] = 0
+    kernel = kernel * (light >= min(speck * light.sum(), light.max()))[pieces]
+    return np.asarray(kernel / kernel.sum())
+
+
+def recentred(kernel: Kernel, shape: tuple[int, ...]) -> Kernel:
+    """The kernel on an odd canvas of `shape`, moved by whole pixels onto its centroid."""
+    corner = np.rint(ndimage.center_of_mass(kernel)) - np.array(shape) // 2
+    moved = ndimage.affine_transform(kernel, [1, 1], corner, shape, order=0, mode="grid-constant")
+    return np.asarray(moved / moved.sum()) if moved.any() else np.ones(shape) / np.prod(shape)
+
+
+def zoomed(kernel: Kernel, factor: float) -> Kernel:
+    """The kernel of the same blur in a picture `factor` times as large."""
+    shape = [int(np.ceil(n * factor)) | 1 for n in kernel.shape]
+    offset = [n // 2 - size // 2 / factor for n, size in zip(kernel.shape, shape, strict=True)]
+    source = ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")
+    grown = ndimage.affine_transform(source, [1 / factor] * 2, offset, shape, order=1, mode="grid-constant")
+    return np.asarray(grown / grown.sum()) if grown.any() else np.ones((1, 1))
+
+
+def _lags(spectrum: NDArray, shape: tuple[int, ...], radii: list[int]) -> Floats:
+    full = ifft(spectrum.astype(np.complex64), np.empty(shape, np.float32))
+    return full[np.ix_(*(np.arange(-r, r + 1) % n for r, n in zip(radii, shape, strict=True)))]
+
+
+def aligned(kernel: Kernel, other: Kernel) -> Kernel:
+    """The kernel, moved so that its centroid is that of `other`."""
+    shift = moments(other)[0] - moments(kernel)[0]
+    padded = np.pad(kernel, int(np.abs(shift).max()) + 1)
+    return trim(ndimage.shift(padded, shift, order=1, mode="grid-constant"))
+
+
+def likeness(first: Kernel, second: Kernel) -> float:
+    """The correlation of two kernels at their best shift, after smoothing by a pixel."""
+    a, b = (ndimage.gaussian_filter(np.pad(kernel, 3), 1.0) for kernel in (first, second))
+    shape = np.add(a.shape, b.shape)
+    products = small_fft.irfft2(small_fft.rfft2(a, shape) * small_fft.rfft2(b, shape).conj(), shape)
+    return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))

@@ -1,0 +1,55 @@
+"""Blurs of one or two numbers, which the user can type back: a disk, a Gaussian and a line."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...solver.core.compiled import Floats
+from ...solver.core.operators import fft, laplacian
+from .. import models
+from ..clean import Kernel, moments, trim
+from .kernel_step import likeness
+
+RADII = np.geomspace(1.5, 24, 70)  # pixels: the disks that are tried
+ALIKE = 0.85  # a shape less like the free-form kernel than this is not worth judging
+LEAST_LENGTH = 3.0  # pixels
+
+
+def disk_radius(plane: Floats) -> float:
+    """The radius whose rings of zeros best match the plane's spectrum, by Whittle's likelihood."""
+    from scipy.special import j1
+
+    plane = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
+    window = np.outer(*(np.hanning(n) for n in plane.shape)).astype(np.float32)
+    frequency = np.hypot(np.fft.fftfreq(len(plane))[:, None], np.fft.rfftfreq(plane.shape[1]))
+    rings = np.rint(frequency * min(plane.shape) / 2).astype(int).ravel()
+    counts = np.maximum(np.bincount(rings), 1)
+    logs = np.bincount(rings, np.log(np.abs(fft((plane - plane.mean()) * window)).ravel() ** 2 + 1e-20)) / counts
+    rough = np.bincount(rings, laplacian(plane.shape).ravel()) / counts
+    used = np.s_[2 : int(0.4 * min(plane.shape) / 2)]
+    places = (2 * np.arange(len(counts)) / min(plane.shape))[used]
+    v = 2 * np.pi * np.outer(RADII, places)
+    blur = ((2 * j1(v) / v) ** 2 + 0.15 * np.minimum(1, 2.5 / v**3)) / rough[used] ** 1.2  # no lens has perfect zeros
+    model = np.log(blur[:, None] + np.geomspace(1e-5, 1, 16)[:, None]) - logs[used]
+    trend = np.linalg.qr(np.vander(np.log(places), 2))[0]  # the scene's level and slope are unknown
+    misfit = ((model - model @ trend @ trend.T) ** 2).sum(axis=2)
+    return float(RADII[misfit.min(axis=1).argmin()])
+
+
+def like(kernel: Kernel) -> list[str]:
+    """Descriptions of the Gaussian, the disk and the line that resemble a free-form kernel, where any does."""
+    core = np.where(kernel > 0.1 * kernel.max(), kernel, 0)
+    rows, columns = np.indices(core.shape).reshape(2, -1)
+    spread, axes = np.linalg.eigh(np.cov(columns, -rows, aweights=core.ravel(), ddof=0))
+    radius, angle = max(moments(core)[1], 0.5), math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+    length = math.sqrt(12 * max(spread[1] - spread[0], 0))
+    shapes = [f"gaussian:{0.8 * radius:.1f}", f"disk:{2**0.5 * radius:.1f}"] if radius < 60 else []
+    shapes += [f"motion:{length:.1f},{angle:.0f}"] if LEAST_LENGTH < length < 700 else []
+    return [text for text in shapes if likeness(kernel_of(text), kernel) > ALIKE]
+
+
+def kernel_of(text: str) -> Kernel:
+    """The kernel of a description, without the faint wings that would slow the judge."""
+    return trim(models.make(text), 1e-3)

@@ -1,0 +1,1 @@
+"""From arrays and a kernel to results: the steps behind `api.deblur`."""

@@ -1,0 +1,59 @@
+"""Which channels of a frame are solved together, and how each such part is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..image.frame import Frame
+from ..image.patches import ranked_windows
+from ..psf.clean import Kernel
+from ..solver.core.operators import smooth
+from ..solver.observation.recording import Source
+from ..solver.observation.sampling import Mosaic
+
+RELATED = 0.2  # the least correlation between the edges of a photo's channels; separate dyes have almost none
+SIDE = 320  # pixels of the part in which that is measured
+
+
+@dataclass(frozen=True)
+class Part:
+    """Channels that share one active set."""
+
+    channel: int | None  # set if the frame's channels are solved one by one
+    channels: slice
+    kernel: Kernel
+
+
+def split(frame: Frame, kernel: Kernel) -> list[Part]:
+    """All channels at once, unless the kernel is coloured or they show different things."""
+    if kernel.ndim == 2 and frame.is_grey():
+        return [Part(None, slice(0, 1), kernel)]
+    if kernel.ndim == 2 and _related(frame):
+        return [Part(None, slice(0, 3), kernel)]
+    return [Part(c, slice(c, c + 1), kernel[..., c] if kernel.ndim == 3 else kernel) for c in range(3)]
+
+
+def mosaic_source(source: Source, mosaic: Mosaic) -> Source:
+    """A Bayer mosaic as its four planes."""
+
+    def read(window: tuple[slice, ...]) -> np.ndarray:
+        return mosaic.planes(source.read(tuple(slice(2 * span.start, 2 * span.stop) for span in window)))
+
+    return Source(read, 4, tuple(-(-n // 2) for n in source.size), source.sensor, "linear")
+
+
+def _related(frame: Frame) -> bool:
+    stack = frame.read(ranked_windows(frame.read, frame.size, SIDE)[-1])
+    if min(stack.shape[1:]) < 48:
+        return True
+    known = smooth(np.isfinite(stack).all(axis=0), 3.0)[8:-8, 8:-8] > 0.999
+    bands = np.nan_to_num(stack)
+    bands = (smooth(bands, 1.5) - smooth(bands, 3.0))[:, 8:-8, 8:-8][:, known]
+    if bands.shape[1] < 100:
+        return True
+    heights = np.sqrt(
+        np.abs(bands[bands.std(axis=1) > 1e-4 * bands.std()])
+    )  # a root, or a few bright spots would decide
+    return len(heights) < 2 or bool(np.corrcoef(heights).min() >= RELATED)

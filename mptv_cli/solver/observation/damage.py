@@ -1,0 +1,55 @@
+"""What was added after the blur, and must be left out of the fit."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...image.window import Window
+from ..core.compiled import Floats, Mask
+from ..core.grid import Sensor
+from . import borders, noise, outliers
+
+LEAST_TOLERANCE = 0.02  # of the range: how much a border of one colour varies once it is compressed
+
+
+@dataclass(frozen=True)
+class Damage:
+    """Masks over a window; None stands for an empty one."""
+
+    kept: Mask | None = None  # borders and captions, which come through unchanged
+    specks: Mask | None = None  # these are filled in
+
+    def count(self, window: Window) -> Counter[str]:
+        """The specks, and the pixels that are kept, within a window."""
+        counts = Counter(kept=0 if self.kept is None else int(self.kept[window].sum()))
+        if self.specks is not None:
+            from scipy import ndimage
+
+            counts["specks"] = ndimage.label(self.specks[window], np.ones((3, 3)))[1]
+        return counts
+
+    def removed_from(self, stack: Floats) -> Floats:
+        """The stack with NaN for the spoilt samples."""
+        for mask in (self.kept, self.specks):
+            stack = stack if mask is None else np.where(mask, np.float32(np.nan), stack)
+        return stack
+
+
+def find(stack: Floats, kernel: NDArray[np.floating] | None, sensor: Sensor) -> Damage:
+    """The damage in a stack. While the kernel is unknown, only borders can be told from the scene."""
+    coarse = stack[:, ::3, ::3]
+    span = float(np.ptp(coarse[np.isfinite(coarse)])) if np.isfinite(coarse).any() else 0.0
+    if not span:
+        return Damage()
+    sigma = noise.first_guess(stack.mean(axis=0), span)
+    frame = Damage(borders.find(stack, kernel, max(LEAST_TOLERANCE * span, 3 * sigma * len(stack) ** 0.5)))
+    found = None if kernel is None else outliers.find(frame.removed_from(stack), kernel, sensor, sigma)
+    if found is None:
+        return frame
+    specks, captions = found
+    kept = captions if frame.kept is None else captions | frame.kept
+    return Damage(kept if kept.any() else None, specks if specks.any() else None)

@@ -1,0 +1,27 @@
+"""The camera's curve. Blur happens in linear light, while noise and the eye keep to the encoded values.
+
+So a solve in linear light weights each sample by the square of the curve's slope, and each gradient by the slope.
+"""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+
+import numpy as np
+
+from ...image.levels import from_srgb
+from ..core.compiled import Floats
+from ..core.grid import Sensor
+
+PEDESTAL = 0.01  # of white; it levels the slope off in the deepest shadows, where read noise rules
+BRIGHTEST = 2.5  # times white; the slope falls no further, or nothing would keep the inside of a lamp smooth
+
+
+def slope(light: Floats) -> Floats:
+    """Encoded levels for each unit of light: sRGB's power law."""
+    return np.float32(1.055 / 2.4) * (np.clip(light, 0, BRIGHTEST) + np.float32(PEDESTAL)) ** np.float32(1 / 2.4 - 1)
+
+
+def decoded(sensor: Sensor) -> Sensor:
+    """The sensor's limits in linear light."""
+    return Sensor(*map(float, from_srgb(np.array(astuple(sensor), np.float32))))

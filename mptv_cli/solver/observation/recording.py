@@ -1,0 +1,65 @@
+"""An image as it was recorded: read a window at a time, with its damage left out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...image import patches
+from ...image.frame import Frame
+from ...image.window import Window
+from ..core.compiled import Floats
+from ..core.grid import Sensor
+from . import clipping, damage
+from .damage import Damage
+
+
+@dataclass(frozen=True)
+class Source:
+    """An image that is converted to float32 stacks a window at a time."""
+
+    read: patches.Reader
+    channels: int
+    size: tuple[int, ...]
+    sensor: Sensor
+    curve: str | None = None  # "linear" or "srgb", where the file or the sample type says
+
+
+class Recording:
+    """A source, with its true clipping level, and clean patches that stand for it."""
+
+    def __init__(
+        self, source: Source, kernel: NDArray[np.floating] | None, brief: bool = False, literal: bool = False
+    ) -> None:
+        """A `literal` recording takes every sample at its word, as the textbook methods do."""
+        self.source, self.kernel, self.literal = source, kernel, literal
+        windows = patches.sample(source.read, source.size, 1 if kernel is None else max(kernel.shape), brief)
+        stacks = [source.read(window) for window in windows]
+        self.sensor = source.sensor if literal else clipping.locate(stacks, source.sensor)
+        self._known = [(window, self._damage(stack)) for window, stack in zip(windows, stacks, strict=True)]
+        self.patches = [found.removed_from(stack) for (_, found), stack in zip(self._known, stacks, strict=True)]
+
+    def read(self, window: Window) -> tuple[Floats, Damage]:
+        """The samples of a window, with NaN for the spoilt ones, and what spoilt them."""
+        stack = self.source.read(window)
+        found = next((found for known, found in self._known if known == window), None) or self._damage(stack)
+        return found.removed_from(stack), found
+
+    def richest(self, side: int) -> Floats:
+        """The clean square with the most structure."""
+        return self.read(patches.ranked_windows(self.source.read, self.source.size, side)[-1])[0]
+
+    def _damage(self, stack: Floats) -> Damage:
+        return Damage() if self.literal else damage.find(stack, self.kernel, self.sensor)
+
+
+def source_of(frame: Frame, channels: slice, curve: str | None = None) -> Source:
+    """Some channels of a frame. Counts are linear whatever else is said."""
+    levels = frame.levels
+    limits = levels.to_unit(np.array([levels.black, levels.white, levels.floor, levels.ceiling], np.float32))
+    count, sensor = channels.stop - channels.start, Sensor(*map(float, limits))
+    return Source(
+        lambda window: frame.read(window, channels), count, frame.size, sensor, "linear" if levels.counts else curve
+    )

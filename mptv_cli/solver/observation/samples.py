@@ -1,0 +1,100 @@
+"""From recorded samples to the data term: y in the light of the solve, and m, the trust in each sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...image.levels import from_srgb
+from ..core.admm import Admm
+from ..core.compiled import Floats
+from ..core.grid import Grid, Sensor, lay_out
+from ..core.operators import smooth
+from . import light
+
+MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
+MOST_WEIGHT = 10.0  # of a dark sample, over one of mean brightness
+SPILL = 0.25  # share of the brightest channel that counts in the others, whose noise it raises in a colour file
+
+
+@dataclass(frozen=True)
+class Photons:
+    """The variance at the recorded brightness y is 1 + gain · (y − level) times that at `level`."""
+
+    gain: float = 0.0
+    level: float = 0.0
+    darkest: float = 0.0  # the variance falls no further below this brightness
+
+
+NO_PHOTONS = Photons()
+
+
+def lay(
+    stack: Floats,
+    kernel: NDArray[np.floating],
+    sensor: Sensor,
+    linear: bool = False,
+    photons: Photons = NO_PHOTONS,
+    periodic: bool = False,
+) -> Grid:
+    """The data term of a recorded stack. With `linear` it is decoded first."""
+    grid = lay_out(stack, kernel, sensor, periodic)
+    if sensor.scatter:
+        near = _near_clipped(grid.y, sensor)
+        grid.side[(near > 0) & (grid.y >= sensor.white - sensor.scatter)] = 1
+        grid.m[:] /= 1 + near.max(axis=0)
+    _weigh_photons(grid, photons)
+    if linear:
+        grid.y[:] = from_srgb(grid.y)
+        _weigh_light(grid)
+    return grid
+
+
+def lay_grey(
+    stack: Floats, kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False, photons: Photons = NO_PHOTONS
+) -> Grid:
+    """The same for the mean of the channels, which is too low wherever any one of them clipped."""
+    grid = lay_out((from_srgb(stack) if linear else stack).mean(axis=0, keepdims=True), kernel, Sensor())
+    clipped = stack >= sensor.white
+    if sensor.scatter:
+        clipped = (_near_clipped(stack, sensor) > 0) & (stack >= sensor.white - sensor.scatter)
+    grid.crop(grid.side)[:] = clipped.any(axis=0).astype(np.int8) - (stack <= sensor.black).all(axis=0)
+    if linear:
+        _weigh_light(grid)
+    else:
+        _weigh_photons(grid, photons)
+    return grid
+
+
+def contrast(stack: Floats) -> float:
+    """The span of the channels' mean from its 1st to its 99th percentile, or a quarter of all if that is more."""
+    grey = stack[:, ::2, ::2].mean(axis=0)
+    known = grey[np.isfinite(grey)]
+    return (
+        max(float(np.ptp(np.percentile(known, [1, 99]))), 0.25 * float(np.ptp(known))) if known.size else 0.0
+    ) or 1.0
+
+
+def distrust_misfit(admm: Admm, tolerance: float, rate: float) -> None:
+    """Lower the weights where the misfit is beyond the noise, so that a model error there does not ring."""
+    grid = admm.grid
+    misfit = smooth((grid.m * grid.residual(admm.ax) ** 2).mean(axis=0), MISFIT_POOLING) / np.float32(tolerance**2)
+    admm.m = grid.m / (1 + np.float32(rate) * np.maximum(misfit - 1, 0))
+
+
+def _near_clipped(stack: Floats, sensor: Sensor) -> Floats:
+    """1 among clipped samples, falling to 0 a few pixels from them."""
+    return np.minimum(4 * smooth(stack >= sensor.white, 1.5), 1)
+
+
+def _weigh_photons(grid: Grid, photons: Photons) -> None:
+    if photons.gain:
+        above = np.maximum(smooth(grid.y, 1.0), np.float32(photons.darkest)) - np.float32(photons.level)
+        grid.m[:] /= np.maximum(1 + np.float32(photons.gain) * above, np.float32(1 / MOST_WEIGHT))
+
+
+def _weigh_light(grid: Grid) -> None:
+    level = smooth(grid.y, 1.0)
+    grid.m[:] *= light.slope(np.float32(1 - SPILL) * level + np.float32(SPILL) * level.max(axis=0)) ** 2

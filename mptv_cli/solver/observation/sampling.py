@@ -1,0 +1,81 @@
+"""Where the recorded samples lie on the grid that is solved. Between them m is 0."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...image.window import Window
+from ..core.compiled import Floats
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """One sample to a pixel. The other samplings record a coarser stack, which is what gets surveyed."""
+
+    factor: int = 1  # pixels of the solve for each recorded one, along each axis
+
+    def recorded(self, window: Window) -> Window:
+        """The recorded window that covers one of the solve, whose corner is a multiple of `factor`."""
+        return tuple(slice(span.start // self.factor, -(-span.stop // self.factor)) for span in window)
+
+    def channels(self, recorded: int) -> int:
+        """How many channels are solved."""
+        return recorded
+
+    def spread(self, stack: Floats) -> Floats:
+        """A recorded stack on the grid of the solve, with NaN between the samples."""
+        return stack
+
+    def gather(self, solved: Floats) -> Floats:
+        """The output's channels from the solved ones."""
+        return solved
+
+    def shown(self, stack: Floats) -> Floats:
+        """A recorded stack as it would stand in the output."""
+        return self.repeat(stack)
+
+    def repeat(self, array: NDArray) -> NDArray:
+        """A recorded stack or mask at the size of the solve."""
+        return array if self.factor == 1 else array.repeat(self.factor, -2).repeat(self.factor, -1)
+
+
+@dataclass(frozen=True)
+class Mosaic(Sampling):
+    """A Bayer mosaic, recorded as four planes of half the size, solved in colour and written as a mosaic again."""
+
+    factor: int = 2
+    pattern: str = "rggb"
+
+    def channels(self, recorded: int) -> int:
+        return 3
+
+    def spread(self, stack: Floats) -> Floats:
+        fine = np.full((3, 2 * stack.shape[1], 2 * stack.shape[2]), np.nan, np.float32)
+        for plane, site in zip(stack, self._sites(), strict=True):
+            fine[site] = plane
+        return fine
+
+    def gather(self, solved: Floats) -> Floats:
+        mosaic = np.empty_like(solved[:1])
+        for site in self._sites():
+            mosaic[0, *site[1:]] = solved[site]
+        return mosaic
+
+    def shown(self, stack: Floats) -> Floats:
+        return self.gather(self.spread(stack))
+
+    def planes(self, mosaic: Floats) -> Floats:
+        """The four planes of a mosaic of shape (1, rows, columns)."""
+        even = np.pad(mosaic[0], [(0, n % 2) for n in mosaic.shape[1:]], constant_values=np.nan)
+        return np.stack([even[site[1:]] for site in self._sites()])
+
+    def coarse_kernel(self, kernel: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The blur of one such plane."""
+        coarse = kernel[kernel.shape[0] // 2 % 2 :: 2, kernel.shape[1] // 2 % 2 :: 2]
+        return coarse / coarse.sum() if coarse.sum() > 0 else np.ones((1, 1))
+
+    def _sites(self) -> list[tuple[int, slice, slice]]:
+        return [("rgb".index(c), slice(n // 2, None, 2), slice(n % 2, None, 2)) for n, c in enumerate(self.pattern)]
