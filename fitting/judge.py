@@ -15,21 +15,23 @@ from pathlib import Path
 import numpy as np
 from scipy import fft, ndimage, optimize, signal
 
-from mptv_cli import deblur
 from mptv_cli.files import atomic
 from mptv_cli.image.frame import Frame
 from mptv_cli.psf import models
-from mptv_cli.psf.clean import moments, trim
+from mptv_cli.psf.clean import Prepared, moments, trim
 from mptv_cli.psf.estimation import auto, candidates, judge
 from mptv_cli.psf.estimation.kernel_step import zoomed
 from mptv_cli.psf.estimation.pyramid import Pyramid
+from mptv_cli.restore.frame import Wishes, restore
+from mptv_cli.restore.series import Series
 from mptv_cli.settings import Settings
+from mptv_cli.system.progress import Progress, no_tick
 from sample_data import make
 
 from . import cases
 
 KINDS = ("photo", "jpeg", "night", "text", "srgb", "photo", "night", "srgb", "noisy", "jpeg", "text")
-SIDE, SCORED = 300, 200  # pixels of a picture, and of the part that is deblurred
+SIDE, SCORED = 340, 220  # pixels of a picture, and of the part that is deblurred
 WORST, DECISIVE = -1.5, 3.0  # dB: all harm beyond the first ranks alike, and no pair counts for more than the second
 BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 
@@ -54,11 +56,11 @@ def trial(number):
     kernel = (
         models.make(f"gaussian:{random.uniform(0.05, 0.6)}")
         if sharp
-        else cases.blur(random, random.choice([17, 31, 47]))
+        else cases.blur(random, random.choice([17, 31, 47, 61]))
     )
     case = cases.draw(KINDS[number % len(KINDS)], 1000 + number, SIDE, kernel, softness=random.choice([0, 0.6, 1]))
     stack, sensor, _ = auto.clean_part(Frame(case.image), Settings(), None)
-    contest, found = candidates.gather(Pyramid(stack), sensor, None, case.linear, None, 1)
+    contest, found = candidates.gather(Pyramid(stack), sensor, None, case.linear, None, map)
     radius = max(moments(kernel)[1], 1)
     spoilt = [
         (kernel, case.linear),
@@ -70,18 +72,13 @@ def trial(number):
     entries = found + [contest.enter("spoilt", trim(each, 1e-3), linear) for each, linear in spoilt]
     full, corner = np.iinfo(case.image.dtype).max, (SIDE - SCORED) // 2
     part = np.s_[corner : corner + SCORED, corner : corner + SCORED]
-    before, rows = min(aligned_psnr(case.image[part] / full, case.truth[part]), 45), []
+    image, truth = (np.atleast_3d(a)[..., a.ndim - 2] for a in (case.image, case.truth))  # of colour, the green
+    before, rows = min(aligned_psnr(image[part] / full, truth[part]), 45), []
     for entry in entries:
-        options = {
-            "linear": entry.verdict.linear,
-            "kernel_refine": False,
-            "kernel_background": 0,
-            "kernel_origin": "centre",
-        }
-        result = deblur(
-            case.image, entry.kernel, crop=(corner, corner, SCORED, SCORED), effort=0.3, threads=1, **options
-        )
-        gain = aligned_psnr(result.image / full, case.truth[part]) - before
+        frame, prepared = Frame(image), Prepared(trim(entry.kernel, 1e-4), measured=True, linear=entry.verdict.linear)
+        settings = Settings(crop=(corner, corner, SCORED, SCORED), effort=0.4, threads=1)
+        result = restore(frame, prepared, None, settings, Wishes(), Series(), Progress(no_tick))
+        gain = aligned_psnr(result.image / full, truth[part]) - before
         rows.append([*(entry.verdict.measures - contest.alone.verdict.measures), gain, entry.name != "spoilt"])
     return np.array(rows)
 

@@ -20,9 +20,11 @@ from mptv_cli.image.frame import Frame
 from mptv_cli.psf.clean import Prepared, trim
 from mptv_cli.restore import parts
 from mptv_cli.restore.posing import pose
+from mptv_cli.restore.series import Series
 from mptv_cli.settings import Settings
 from mptv_cli.solver.methods import constants, content
 from mptv_cli.solver.solve import Solver
+from mptv_cli.system.progress import Progress, no_tick
 
 from . import cases
 
@@ -39,7 +41,7 @@ def _prepare(collection):
         frame, prepared = Frame(case.image), Prepared(trim(case.kernel))
         part = parts.Part(None, slice(0, frame.colour.shape[2]), prepared.kernel)
         settings = Settings(linear=case.linear, kernel_refine=False)
-        _posed.append((case, frame, pose(frame, part, settings, None, prepared)))
+        _posed.append((case, frame, pose(frame, part, settings, None, prepared, Series(), Progress(no_tick))))
 
 
 def _score(task):

@@ -1,16 +1,19 @@
-"""The Python interface. Every way of running mptv goes through `deblur`."""
+"""The Python interface. It and the command both go through `restore.stack`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .image.frame import Frame
-from .restore.frame import Wishes, restore
+from .image.picture import Picture, named_axes, page_order
+from .restore.frame import Wishes
+from .restore.stack import restore_picture
 from .settings import choice, resolve
-from .solver.result import Result, Round
+from .solver.result import Result, Round, merged
 
 __all__ = ["Result", "Round", "deblur"]
 
@@ -31,8 +34,10 @@ def deblur(
 
     Args:
         image: (rows, columns), or with 1 to 4 channels last: grey, grey and alpha, RGB or RGBA. Any real type.
+            A stack needs `axes`, such as "ZYX" or "TCYX".
         kernel: What a point of light looks like, centred at `size // 2`, at any scale: (rows, columns), or
-            with 3 channels last. Or a description such as "gaussian:1.6", or "auto" to estimate it.
+            with 3 channels last; a field of (rows, columns, h, w); or for a stack, with a C or a Z axis first.
+            Or a description such as "gaussian:1.6", or "auto", "defocus" or "stars" to estimate it.
         ground_truth: The sharp image, to have PSNR and SSIM in every round.
         dtype: The type of the result, by default the input's. Integers are clipped; floats are not.
         curve: "srgb" or "linear", if the image's file says how it is encoded. It informs the automatic `linear`.
@@ -55,8 +60,17 @@ def deblur(
         >>> result.rounds[-1].psnr > 40
         True
     """
-    chosen, frame = resolve(settings), Frame(image)
-    truth = None if ground_truth is None else Frame(ground_truth, like=frame)
-    curve = curve and choice("curve", curve, ("linear", "srgb"))
-    wishes = Wishes(dtype, curve, keep_rounds, on_round or Wishes.on_round, on_progress or Wishes.on_progress)
-    return restore(frame, kernel, truth, chosen, wishes)
+    chosen, array = resolve(settings), np.asarray(image)
+    wishes = Wishes(curve=curve and choice("curve", curve, ("linear", "srgb")), keep_rounds=keep_rounds)
+    wishes = replace(wishes, on_round=on_round or wishes.on_round, on_progress=on_progress or wishes.on_progress)
+
+    def picture(values: ArrayLike) -> Picture:
+        return named_axes(np.asarray(values), chosen.axes) if chosen.axes else Picture([np.asarray(values)])
+
+    source, truth = picture(array), None if ground_truth is None else picture(ground_truth)
+    kernel = kernel if isinstance(kernel, str) else np.asarray(kernel)
+    restored = restore_picture(source, kernel, truth, chosen, wishes, [dtype] * len(source.pages))
+    if not chosen.axes:
+        return restored.results[0]
+    pixels = replace(source, pages=restored.pages).as_array().transpose(np.argsort(page_order(chosen.axes)))
+    return replace(merged(restored.results), image=pixels)

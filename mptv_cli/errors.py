@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 # Control characters, line separators, direction overrides, and bytes of a file name that were not text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -39,6 +41,14 @@ def blaming(source: object, kernel: object = None, truth: object = None) -> Iter
 def printable(text: object) -> str:
     """`text` on one line, with nothing in it that a terminal would obey."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def require(module: str, feature: str, package: str, extra: str) -> Any:
+    """An optional module, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MptvError(missing_extra(feature, package, extra)) from error
 
 
 def missing_extra(feature: str, package: str, extra: str) -> str:

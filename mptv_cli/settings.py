@@ -71,6 +71,12 @@ class Settings:
         "spread", str, "solver", "paper: refinement of the active set.", choices=("none", "spread", "full")
     )
 
+    axes: str | None = _setting(
+        None, str, "stack", "The image's axes, such as ZYX or TCYX. [default: as the file says]"
+    )
+    kernel_axes: str | None = _setting(None, str, "stack", "The kernel's axes, such as ZYX or CYX.")
+    voxel: str | None = _setting(None, str, "stack", "The voxel size in micrometres, as Z,XY or XY.")
+
     flip_kernel: bool = _setting(False, bool, "kernel", "Turn the kernel by 180 degrees (a correlation kernel).")
     kernel_origin: str = _setting(
         "auto", str, "kernel", "Where the kernel's origin is.", choices=("auto", "centre", "centroid", "corner")
@@ -154,6 +160,10 @@ def checked(key: str, value: Any) -> Any:
         return choice(key, {"jpg": "jpeg", "tif": "tiff", "center": "centre"}.get(str(value), value), rule.choices)
     if key in REGIONS:
         return ",".join(map(str, region(value, key)))
+    if key == "voxel":
+        return ",".join(f"{side:g}" for side in voxel_size(value)[:2] if side)
+    if key in ("axes", "kernel_axes"):
+        return _axes(key, value)
     if rule.kind is bool:
         if not isinstance(value, bool):
             raise UsageError(f"{key}: {str(value)[:60]!r} is not true or false")
@@ -181,6 +191,27 @@ def region(value: Any, key: str = "crop") -> tuple[int, int, int, int]:
     if min(x, y) < 0 or min(width, height) < 1:
         raise UsageError(f"{key}: {str(value)[:60]!r} is not X,Y,W,H in pixels, such as 100,50,400,300")
     return x, y, width, height
+
+
+def voxel_size(value: Any) -> tuple[float | None, float, float]:
+    """The sides along Z, Y and X from "Z,XY", "XY" or a sequence."""
+    try:
+        parts = value if isinstance(value, (list, tuple)) else str(value).split(",")
+        sides = [float(str(part)) for part in parts]
+    except ValueError:
+        sides = []
+    if not 0 < len(sides) < 3 or not all(1e-6 <= side <= 1e6 for side in sides):
+        raise UsageError(f"voxel: {str(value)[:60]!r} is not Z,XY in micrometres, such as 0.3,0.1")
+    return sides[0] if len(sides) == 2 else None, sides[-1], sides[-1]
+
+
+def _axes(key: str, value: Any) -> str:
+    letters = str(value).strip().upper()
+    if not {"Y", "X"} <= set(letters) <= set("TZCYXS") or len(set(letters)) < len(letters):
+        raise UsageError(
+            f"{key}: {str(value)[:60]!r} is not a letter for each axis, from T, Z, C, Y, X and S (colour), such as ZYX"
+        )
+    return letters
 
 
 def validated(values: Mapping[Any, Any]) -> dict[str, Any]:

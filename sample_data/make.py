@@ -78,6 +78,31 @@ def degrade(scene, kernel, noise=0.003, seed=0):
     return blurred, scene[top : top + blurred.shape[0], left : left + blurred.shape[1]]
 
 
+def stack(psf, shape, seed=0):
+    """(counts, truth): glowing threads and beads that go on beyond the stack, above a camera's offset of 100."""
+    random, scene = np.random.default_rng(seed), np.zeros(np.add(shape, psf.shape) - 1)
+    for _ in range(scene.size // 25_000):
+        heading = signal.lfilter([1], [1, -0.99], random.standard_normal((500, 3)), axis=0)[200:] * [0.3, 1, 1]
+        path = random.uniform(0, scene.shape) + np.cumsum(0.3 * heading / np.linalg.norm(heading, axis=1)[:, None], 0)
+        scene += np.histogramdd(path, scene.shape, [(0, n) for n in scene.shape])[0]
+    scene[tuple(random.integers(0, scene.shape, (scene.size // 9000, 3)).T)] += 15
+    scene = 1500 * ndimage.gaussian_filter(scene, (0.5, 0.9, 0.9)) + 5
+    counts = random.poisson(signal.fftconvolve(scene, psf, "valid")) + random.normal(100, 1.5, shape)
+    inside = tuple(slice(n // 2, n // 2 + length) for n, length in zip(psf.shape, shape, strict=True))
+    return np.rint(counts).astype(np.uint16), scene[inside] + 100
+
+
+def sky(fwhm, size=256, count=50, seed=0):
+    """(counts, places): Moffat stars, the brightest last, on 200 photons. `fwhm` takes a place from 0 to 1."""
+    random, light = np.random.default_rng(seed), np.full((size, size), 200.0)
+    places = random.uniform(16, size - 16, (count, 2))
+    for place, flux in zip(places, np.geomspace(3e3, 4e5, count), strict=True):
+        core = fwhm(*place / size) / (2 * np.sqrt(2 ** (1 / 3) - 1))
+        distance = np.hypot(*(np.indices(light.shape) - place[:, None, None]))
+        light += flux * 2 / (np.pi * core**2) * (1 + (distance / core) ** 2) ** -3
+    return random.poisson(light).astype(np.float32), places
+
+
 def stored(image, dtype=np.uint8):
     """Clipped and rounded, as a file holds it."""
     return np.rint(np.clip(image, 0, 1) * np.iinfo(dtype).max).astype(dtype)

@@ -12,6 +12,7 @@ from pathlib import Path
 from ..errors import MptvError
 from ..files import atomic, names
 from ..files.formats import WRITTEN
+from ..system.locks import locked
 from . import resume
 from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
 
@@ -20,7 +21,11 @@ def already_done(job: Job) -> Outcome | None:
     """The outcome, if there is nothing to do and no crash to clear up after."""
     with suppress(MptvError, OSError):
         record = resume.load(job.stem)
-        if resume.reason_to_run(job, record) is None and not os.path.exists(resume.lock_path(job.stem)):
+        if (
+            resume.reason_to_run(job, record) is None
+            and not os.path.exists(resume.lock_path(job.stem))
+            and not resume.has_moved(job, record)
+        ):
             return _skipped(job, record)
     return None
 
@@ -34,6 +39,7 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None) -> O
         with _holding(job, wait):
             record = resume.load(job.stem)
             if resume.reason_to_run(job, record) is None:
+                resume.follow_move(job, record)
                 return _skipped(job, record)
             from .pipeline import deblur_file
 
@@ -58,7 +64,9 @@ def failed(job: Job, message: str) -> Outcome:
 
 def _skipped(job: Job, record: resume.Record) -> Outcome:
     output = str(job.stem.with_name(record["output"]))
-    return Outcome(str(job.input), UP_TO_DATE, output, measures=record.get("measures", {}))
+    return Outcome(
+        str(job.input), UP_TO_DATE, output, measures=record.get("measures", {}), warnings=resume.warnings(job, record)
+    )
 
 
 @contextmanager
@@ -68,12 +76,10 @@ def _holding(job: Job, wait: bool) -> Iterator[None]:
     made = [lock.parent, *(folder for folder in job.stem.parents if not folder.exists())]
     with ExitStack() as stack:
         stack.callback(_remove_empty, made)
-        stack.enter_context(atomic.locked(lock, wait))
-        finals = [job.output_as(kind) for kind in WRITTEN] + [job.saved_kernel]
+        stack.enter_context(locked(lock, wait))
+        finals = [job.output_as(kind) for kind in WRITTEN] + [*job.saved_kernels(False), *job.saved_kernels(True)]
         for path in filter(None, [*finals, job.log, job.report, resume.record_path(job.stem)]):
-            if atomic.partial_name(path).exists():
-                with suppress(BlockingIOError), atomic.locked(atomic.partial_name(path), wait=False):
-                    pass
+            atomic.clear_leftovers(path)
         yield
 
 

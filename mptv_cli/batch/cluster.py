@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import itertools
 import logging
+import time
 from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
-from ..errors import UsageError, missing_extra
+from ..errors import MptvError, UsageError, missing_extra
+from ..system import notices
 from .attempt import attempt, failed
 from .job import Job, Outcome
 
 CONNECT_SECONDS = 15
+QUIET_SECONDS, IDLE_SECONDS = 4, 1800  # without a worker: until the user is told, and until the run gives up
 IN_FLIGHT = 1000  # jobs handed to the scheduler at a time
 
 
@@ -36,7 +39,9 @@ def run(jobs: list[Job], address: str, patient: bool) -> Generator[tuple[Job, Ou
                 finished.add(future)
 
         submit(IN_FLIGHT)
-        for future in finished:
+        while not finished.is_empty():
+            _await_outcome(client, finished, address)
+            future = next(finished)
             job = owners.pop(future.key)
             try:
                 outcome = replace(future.result(), input=str(job.input))
@@ -47,6 +52,26 @@ def run(jobs: list[Job], address: str, patient: bool) -> Generator[tuple[Job, Ou
                 )
             yield job, outcome
         yield from ((job, failed(job, f"{job.input}: not run, as the cluster failed; run again")) for job in waiting)
+
+
+def _await_outcome(client: Any, finished: Any, address: str) -> None:
+    """Wait for a job to end, and speak up if there is nobody to do it."""
+    checked = manned = time.monotonic()
+    while not finished.has_ready():
+        time.sleep(0.02)
+        if (now := time.monotonic()) - checked < QUIET_SECONDS:
+            continue
+        checked = now
+        try:
+            manned = now if client.nthreads() else manned
+        except Exception:  # the scheduler is lost, which the jobs will tell
+            return
+        if now - manned > IDLE_SECONDS:
+            raise MptvError(f"{address}: no Dask worker came in {IDLE_SECONDS} s; start one and run again")
+        if manned < now:
+            notices.tell(
+                f"{address}: the Dask cluster has no workers; waiting up to {IDLE_SECONDS} s for one", urgent=True
+            )
 
 
 def _distributed() -> Any:

@@ -14,6 +14,7 @@ from ..errors import UsageError
 from ..files import names
 from .request import Place
 
+SEPARATORS = (os.sep, "/")
 _FIELD = re.compile(r"\{(stem|name|dir)\}")
 _MAGIC = re.compile(r"[*?[]")
 
@@ -26,12 +27,22 @@ class Found:
     relative: Path
     named: bool = False  # not found in a folder or by a glob
 
+    @property
+    def stem(self) -> str:
+        """The name without its extension."""
+        return names.stem(self.path)
 
-def expand(place: Place, recursive: bool, skip: Path | None = None) -> Iterator[Found]:
-    """The images of a folder or glob in name order, or the one file. The folder `skip` is not entered."""
-    path = place.path
+
+def expand(
+    place: Place, recursive: bool, skip: Path | None = None, unknown: list[Path] | None = None
+) -> Iterator[Found]:
+    """The images of a folder or glob in name order, or the one file. The folder `skip` is not entered.
+
+    Files of other types are added to `unknown`.
+    """
+    path, unknown = place.path, [] if unknown is None else unknown
     if path.is_dir():
-        yield from _walk(path, Path(), recursive, skip and skip.resolve())
+        yield from _walk(path, Path(), recursive, skip and skip.resolve(), unknown)
     elif _MAGIC.search(place.text) and not path.exists():
         parts = Place(place.text).path.parts
         fixed = next(index for index, part in enumerate(parts) if _MAGIC.search(part))
@@ -39,6 +50,7 @@ def expand(place: Place, recursive: bool, skip: Path | None = None) -> Iterator[
         matches = sorted(map(Path, glob.glob(os.path.join(*parts[fixed:]), root_dir=root, recursive=True)))
         if not matches:
             raise UsageError(f"{path}: nothing matches this pattern; check it")
+        unknown += [root / m for m in matches if not names.by_extension(m) and (root / m).is_file()]
         yield from (Found(root / m, m) for m in matches if names.by_extension(m) and (root / m).is_file())
     else:
         yield Found(path, Path(path.name), named=True)
@@ -53,14 +65,14 @@ def companion(place: Place, found: Found) -> Path:
     """The kernel or ground truth of an input: one file, a pattern, or its namesake in a folder."""
     if is_pattern(place):
         text = _fill(place, found)
-        options = [found.path.parent / text, Place(text, place.base).path][:: -1 if os.sep in text else 1]
+        options = [found.path.parent / text, Place(text, place.base).path][:: -1 if _has_folder(text) else 1]
         return next((option for option in options if option.exists()), options[0])
     if not place.path.is_dir():
         return place.path
     for folder in (place.path / found.relative.parent, place.path):
         if (folder / found.path.name).exists():
             return folder / found.path.name
-        if namesake := folder.is_dir() and _stems(folder, folder.stat().st_ctime_ns).get(found.path.stem):
+        if namesake := folder.is_dir() and _stems(folder, folder.stat().st_ctime_ns).get(found.stem):
             return namesake
     return place.path / found.relative
 
@@ -68,15 +80,19 @@ def companion(place: Place, found: Found) -> Path:
 def destination(place: Place, found: Found, folder: Path) -> Path:
     """A file to write for an input. A pattern with no folder of its own lands in `folder`."""
     text = _fill(place, found)
-    return folder / text if is_pattern(place) and os.sep not in text else Place(text, place.base).path
+    return folder / text if is_pattern(place) and not _has_folder(text) else Place(text, place.base).path
+
+
+def _has_folder(text: str) -> bool:
+    return any(separator in text for separator in SEPARATORS)
 
 
 def _fill(place: Place, found: Found) -> str:
-    fields = {"stem": found.path.stem, "name": found.path.name, "dir": str(found.path.parent.absolute())}
+    fields = {"stem": found.stem, "name": found.path.name, "dir": str(found.path.parent.absolute())}
     return _FIELD.sub(lambda match: fields[match[1]], place.text)
 
 
-def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None) -> Iterator[Found]:
+def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None, unknown: list[Path]) -> Iterator[Found]:
     try:
         entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
     except OSError:
@@ -88,13 +104,15 @@ def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None) -> I
             continue
         if entry.is_dir(follow_symlinks=False):
             if recursive and path.resolve() != skip:
-                yield from _walk(path, relative / entry.name, recursive, skip)
+                yield from _walk(path, relative / entry.name, recursive, skip, unknown)
         elif names.by_extension(path) and entry.is_file():
             yield Found(path, relative / entry.name)
+        elif entry.is_file():
+            unknown.append(path)
 
 
 @lru_cache(maxsize=64)
 def _stems(folder: Path, changed: int) -> dict[str, Path]:
     """A folder's files by stem; `changed` keeps the cache fresh."""
     paths = sorted(folder.iterdir(), reverse=True)
-    return {path.stem: path for path in paths if not path.name.startswith(".") and path.suffix != ".jsonl"}
+    return {names.stem(path): path for path in paths if not path.name.startswith(".") and path.suffix != ".jsonl"}

@@ -30,15 +30,15 @@ class Job:
     ground_truth: Path | None = None
     report: Path | None = None
     iterations: Path | None = None
+    output_named: bool = False  # for this input alone, and not by a pattern
     log_named: bool = False
     log_shared: bool = False  # with other jobs, so it is appended to
     overwrite: bool = False
     label: str = ""  # the input's name below the folder that was given, the same on every machine
 
-    @property
-    def saved_kernel(self) -> Path:
-        """Where an estimated kernel is saved."""
-        return beside(self.stem, "_kernel.png")
+    def saved_kernels(self, field: bool) -> list[Path]:
+        """Where a kernel that came from the image is saved, and where if that name is taken."""
+        return [beside(self.stem, name + (".npy" if field else ".png")) for name in ("_kernel", "_kernel_used")]
 
     def output_as(self, kind: str) -> Path:
         """The output, given its format."""

@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any
 
 from .. import __version__
-from ..api import Result
+from ..solver.result import Result
 from .job import Job, Outcome
 
 FORMAT = 1
@@ -29,6 +29,7 @@ def measures(results: list[Result]) -> dict[str, float | None]:
         "rounds": max(entry.iteration for page in ends for entry in page),
         "psnr": mean([entry.psnr for page in ends for entry in page]),
         "ssim": mean([entry.ssim for page in ends for entry in page]),
+        "confidence": mean([result.confidence for result in results]),
         "clipped": sum(result.clipped for result in results),
         "missing": sum(result.missing for result in results),
     }

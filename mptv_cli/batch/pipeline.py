@@ -1,4 +1,4 @@
-"""The one path that every image takes: read, solve page by page, write."""
+"""The one path that every image takes: read, solve, write."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ..api import Result, deblur
 from ..errors import MptvError, blaming
 from ..files import atomic, images, kernels
-from ..image.picture import Picture, Pixels
+from ..image.picture import Picture
 from ..psf import description
+from ..restore.frame import Wishes
+from ..restore.stack import Restored, restore_picture
+from ..settings import region
 from . import log, resume
 from .job import DONE, Job, Listener, Outcome
+from .replacing import check_replaceable, kernel_place
 
 
 def deblur_file(job: Job, listener: Listener) -> Outcome:
@@ -24,26 +27,35 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
     picture = images.read(job.input, job.settings.max_pixels)
     kind = job.settings.format or images.natural_format(picture, job.settings.bit_depth)
     output = job.output_as(kind)
-    resume.check_replaceable(job, output)
-    results = _solve(job, picture, kind, listener)
+    check_replaceable(job, output)
+    restored, notices = _solve(job, picture, kind, listener)
+    results = restored.results
     for role, path in job.sources().items():
         if not resume.matches(path, sources[role]):
             raise MptvError(f"{path}: it changed while it was being read; run again once it is complete")
 
     warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
-    notes = list(dict.fromkeys(picture.notes + [note for result in results for note in result.notes]))
+    notes = list(dict.fromkeys(picture.notes + [note for result in results for note in result.notes] + notices))
     with atomic.staged(output) as partial:
         with blaming(job.input):
-            notes += images.write(replace(picture, pages=[result.image for result in results]), partial, kind)
-        companions = _write_pictures(job, picture, results)
+            notes += images.write(
+                picture.reframed(
+                    restored.pages, region(crop)[:2] if (crop := job.settings.crop) else (0, 0), job.settings.scale
+                ),
+                partial,
+                kind,
+            )
+        companions = _write_pictures(job, picture, restored)
         if companions:
-            notes.append(f"the estimated kernel is in {job.stem.with_name(companions[0])}")
+            notes.append(f"the kernel that was used is in {job.stem.with_name(companions[0])}")
         seconds = time.perf_counter() - started
         outcome = Outcome(str(job.input), DONE, str(output), seconds, log.measures(results), None, warnings, notes)
         resume.claim(
             output,
             partial,
             sources=sources,
+            origin=resume.origin(job),
+            warnings=warnings,
             settings=resume.recipe(job),
             measures=outcome.measures,
             extras=resume.extras(job),
@@ -53,43 +65,39 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
     return outcome
 
 
-def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> list[Result]:
-    settings, count = replace(job.settings, bayer=job.settings.bayer or picture.bayer), len(picture.pages)
-    kernel: Pixels | str = (
+def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> tuple[Restored, list[str]]:
+    """The results, and notices on their sample type."""
+    settings = job.settings
+    kernel = (
         job.kernel
         if isinstance(job.kernel, str)
-        else kernels.read(job.kernel, settings.kernel_key, settings.max_pixels)
+        else kernels.read_for(picture, job.kernel, settings.kernel_key, settings.max_pixels)
     )
-    truths = job.ground_truth and images.read_truth(job.ground_truth, count, settings.max_pixels)
-    results: list[Result] = []
-    for number, page in enumerate(picture.pages):
-        with blaming(job.input, job.kernel, job.ground_truth):
-            dtype, notices = images.stored_type(picture, number, kind, settings.bit_depth)
-            result = deblur(
-                page,
-                kernel,
-                ground_truth=truths[number] if truths else None,
-                dtype=dtype,
-                curve=picture.curve,
-                keep_rounds=bool(job.iterations or (job.report and number == 0)),
-                on_round=listener.on_round,
-                on_progress=lambda share: listener.on_progress(share / count) if listener.on_progress else None,
-                **settings.as_dict(),
-            )
-        result.notes += notices
-        results.append(result)
-        if job.kernel == description.AUTO:  # the first page's estimate serves the whole stack
-            kernel, settings = result.kernel, replace(settings, flip_kernel=False, kernel_origin="centre")
-    return results
+    if picture.bottom_up and isinstance(kernel, str) and kernel.lower().startswith("motion"):
+        name, values = description.parse(kernel)  # its angle is meant as a viewer shows the image
+        kernel = description.describe(name, values | {"angle": -values["angle"]})
+    truth = images.read(job.ground_truth, settings.max_pixels).in_order_of(picture) if job.ground_truth else None
+    wishes = Wishes(keep_rounds=bool(job.iterations or job.report), keep_all=bool(job.iterations))
+    wishes = replace(
+        wishes, on_round=listener.on_round or wishes.on_round, on_progress=listener.on_progress or wishes.on_progress
+    )
+    with blaming(job.input, job.kernel, job.ground_truth):
+        if settings.axes:
+            picture.name_axes(settings.axes)
+        types = [images.stored_type(picture, number, kind, settings.bit_depth) for number in range(len(picture.pages))]
+        restored = restore_picture(picture, kernel, truth, settings, wishes, [dtype for dtype, _ in types])
+    return restored, [notice for _, notices in types for notice in notices]
 
 
-def _write_pictures(job: Job, picture: Picture, results: list[Result]) -> list[str]:
+def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]:
     """Write the report, the rounds and an estimated kernel. Returns the names of files that lie beside the output."""
+    results = restored.results
     if job.report:
         from ..report import sheet
 
+        before = Picture([picture.pages[index] for index in restored.first]).as_array()
         with _claimed(job.report) as partial:
-            sheet.save(sheet.draw(picture.pages[0], results[0], job.input.name), partial, job.report)
+            sheet.save(sheet.draw(before, results[0], job.input.name, len(restored.first) > 1), partial, job.report)
     for page, result in enumerate(results if job.iterations else [], 1):
         for entry, snapshot in zip(result.rounds, result.snapshots, strict=True):
             name = job.stem.name + (f"_page{page}" if len(results) > 1 else "")
@@ -97,11 +105,11 @@ def _write_pictures(job: Job, picture: Picture, results: list[Result]) -> list[s
             for part, pixels in (("image", snapshot.image), ("mask", snapshot.active * snapshot.image.dtype.type(255))):
                 with _claimed(Path(job.iterations or "", f"{name}_{entry.iteration:02}_{part}.png")) as partial:
                     images.write(Picture([pixels]), partial, "png")
-    if job.kernel != description.AUTO:
+    if job.kernel not in description.ESTIMATED and not results[0].refined:
         return []
-    path = job.saved_kernel
+    path = kernel_place(job, field=results[0].kernel.ndim == 4)
     with _claimed(path) as partial:
-        images.write(Picture([kernels.as_sixteen_bits(results[0].kernel)]), partial, "png")
+        kernels.write_to(results[0].kernel, partial, kernels.check_name(path), picture)
     return [path.name]
 
 

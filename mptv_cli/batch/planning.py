@@ -20,6 +20,7 @@ from .job import Job, beside
 from .request import Request
 
 SUFFIX = "_deblurred"
+UNKNOWN = "its type is unknown"
 
 
 def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
@@ -27,7 +28,8 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
     jobs: list[Job] = []
     passed: list[tuple[Path, str]] = []
     real = _RealPaths()
-    groups = [_candidates(request) for request in requests]
+    unknown: list[Path] = []
+    groups = [_candidates(request, unknown) for request in requests]
     helpers = {
         real(path) for pairs in groups for _, job in pairs for role, path in job.sources().items() if role != "input"
     }
@@ -47,6 +49,8 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
         jobs += kept
     jobs = _share_logs(jobs, real)
     _check_names(jobs, [job for pairs in groups for _, job in pairs], real)
+    ours = helpers | {real(job.log) for job in jobs}
+    passed += [(path, UNKNOWN) for path in unknown if path.suffix != ".jsonl" and real(path) not in ours]
     return jobs, passed
 
 
@@ -75,19 +79,21 @@ class _RealPaths:
             return os.path.realpath(path)
         if folder not in self._folders:
             self._folders[folder] = os.path.realpath(folder)
-        return os.path.join(self._folders[folder], name)
+        return os.path.normcase(os.path.join(self._folders[folder], name))
 
 
-def _candidates(request: Request) -> list[tuple[Found, Job]]:
+def _candidates(request: Request, unknown: list[Path]) -> list[tuple[Found, Job]]:
     output = request.output
     if output and (
-        output.text.endswith(os.sep) or output.path.is_dir() or not (output.path.suffix or request.settings.format)
+        output.text.endswith(inputs.SEPARATORS)
+        or output.path.is_dir()
+        or not (output.path.suffix or request.settings.format)
     ):
         request = replace(request, output=None, output_dir=output)
     skip = request.output_dir.path if request.output_dir else None
     unique: dict[str, Found] = {}
     for place in request.inputs:
-        for found in inputs.expand(place, request.recursive, skip):
+        for found in inputs.expand(place, request.recursive, skip, unknown):
             unique.setdefault(os.path.abspath(found.path), found)
     return [(found, _job(request, found)) for found in unique.values()]
 
@@ -97,15 +103,15 @@ def _job(request: Request, found: Found) -> Job:
     if request.output:
         output = inputs.destination(request.output, found, found.path.parent)
         kind = names.by_extension(output) or settings.format
-        if kind not in WRITTEN:
+        if kind not in WRITTEN or names.is_packed(output):
             raise UsageError(f"{output}: cannot write this type; end the name in .png, .tif or .jpg, or add --format")
         if settings.format not in (None, kind):
             raise UsageError(f"{output}: the name says {kind} but the format is {settings.format}; make them agree")
         stem, settings = output.with_suffix(""), replace(settings, format=kind)
     elif request.output_dir:
-        stem = request.output_dir.path / found.relative.parent / found.path.stem
+        stem = request.output_dir.path / found.relative.parent / found.stem
     else:
-        stem = found.path.parent / (found.path.stem + SUFFIX)
+        stem = found.path.parent / (found.stem + SUFFIX)
     log, report, iterations = (
         inputs.destination(place, found, stem.parent) if place else None
         for place in (request.log, request.report, request.save_iterations)
@@ -123,6 +129,7 @@ def _job(request: Request, found: Found) -> Job:
         ground_truth=inputs.companion(request.ground_truth, found) if request.ground_truth else None,
         report=report,
         iterations=iterations,
+        output_named=bool(request.output and not inputs.is_pattern(request.output)),
         log_named=log is not None,
         overwrite=request.overwrite,
         label=found.relative.as_posix(),
@@ -162,5 +169,5 @@ def _targets(job: Job) -> Iterator[Path]:
     yield from filter(None, (None if job.log_shared else job.log, job.report))
     if job.iterations:
         yield job.iterations / job.stem.name
-    if job.kernel == description.AUTO:
-        yield job.saved_kernel
+    if job.kernel in description.ESTIMATED:
+        yield job.saved_kernels(field=False)[0]

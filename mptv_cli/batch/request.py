@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +27,7 @@ class Place:
     @property
     def path(self) -> Path:
         """The text taken as a plain path."""
-        return self.base / (Path(self.text).expanduser() if self.text.startswith("~/") else self.text)
+        return self.base / (Path(self.text).expanduser() if self.text.startswith(("~/", "~" + os.sep)) else self.text)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,11 @@ def layer(values: Mapping[Any, Any], base: Path = Path()) -> Layer:
             raise UsageError(f"unknown key {str(written)[:60]!r}; did you mean '{close}'?")
     if "output" in result and "output_dir" in result:
         raise UsageError("an output file and an output folder are both given; keep one")
-    if "kernel" in result and description.is_description(text := result["kernel"].text) and text != description.AUTO:
+    if (
+        "kernel" in result
+        and description.is_description(text := result["kernel"].text)
+        and text not in description.ESTIMATED
+    ):
         description.parse(text)
     return result
 

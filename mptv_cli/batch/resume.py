@@ -6,18 +6,17 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import MptvError
 from ..files import atomic
 from ..files.names import unreadable
-from ..files.protection import Inputs
-from ..psf import description
 from ..settings import DEFAULTS, RULES
 from .job import Job
 
-FORMAT = 1
+FORMAT = 2
 FOLDER = ".mptv"
 Record = dict[str, Any]
 Fingerprint = dict[str, Any]
@@ -85,7 +84,10 @@ def reason_to_run(job: Job, record: Record) -> str | None:
     for role in ("input", "kernel", "ground_truth"):
         if (role in sources) != (role in known) or (role in sources and not matches(sources[role], known[role])):
             return f"the {role.replace('_', ' ')} changed"
-    if recipe(job) != record.get("settings"):
+    wanted_settings = recipe(job)
+    if record["format"] == 1 and wanted_settings.get("linear") is False:  # the default then, so it was not recorded
+        del wanted_settings["linear"]
+    if wanted_settings != record.get("settings"):
         return "the settings changed"
     if record.get("extras") != extras(job) and (job.report or job.iterations):
         return "other pictures are asked for"
@@ -93,9 +95,75 @@ def reason_to_run(job: Job, record: Record) -> str | None:
     return next((f"{path} is missing" for path in wanted if path and not path.exists()), None)
 
 
+def origin(job: Job) -> list[str]:
+    """Where the input is: outright, and seen from the output. Either survives one way of moving folders."""
+    return [os.path.abspath(job.input), _seen_from(job.stem.parent, job.input)]
+
+
+def other_input(job: Job, record: Record) -> str | None:
+    """The input that a finished output was made from, if that is another file than the job's, with other content."""
+    if "output" not in record or matches(job.input, record.get("sources", {}).get("input", {})):
+        return None
+    if not matches(job.stem.with_name(record["output"]), record.get("result", {})):
+        return None
+    if known := record.get("origin"):
+        same = known[1] == origin(job)[1] or _same_file(known[0], job.input)
+        return None if same else str(known[0])
+    # Format 1 has no origin, but its log names the input as it was typed, from a folder that is not known.
+    typed = Path(_logged(job, record)[0].get("input", job.input))
+    parts = zip(typed.parts[:-3:-1], Path(os.path.abspath(job.input)).parts[:-3:-1], strict=False)
+    beside = os.path.abspath(job.input.parent) == os.path.abspath(job.stem.parent) and typed.name == job.input.name
+    same = _same_file(typed, job.input) if typed.exists() else all(old in (new, "..") for old, new in parts)
+    return None if same or beside else str(typed)
+
+
+def has_moved(job: Job, record: Record) -> bool:
+    """Is the recorded input gone from both of its places?"""
+    known = record.get("origin")
+    return bool(known and known[1] != origin(job)[1] and not os.path.exists(known[0]))
+
+
+def follow_move(job: Job, record: Record) -> None:
+    """Record where an unchanged input now is, so that a later change to it is known for one."""
+    if has_moved(job, record):
+        atomic.write_text(record_path(job.stem), json.dumps(record | {"origin": origin(job)}))
+
+
+def warnings(job: Job, record: Record) -> list[str]:
+    """Those of the run that made the output. Format 1 has them in the log only."""
+    return list(record["warnings"] if "warnings" in record else _logged(job, record)[1].get("warnings", []))
+
+
+def _logged(job: Job, record: Record) -> tuple[Record, Record]:
+    """The first and last lines that the log has on the recorded output."""
+    found: tuple[Record, Record] = ({}, {})
+    start: Record = {}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        for line in job.log.read_bytes().splitlines() if job.log.is_file() else ():
+            if line.startswith(b'{"event": "start"'):
+                start = json.loads(line)
+            elif (
+                line.startswith(b'{"event": "end"')
+                and Path((end := json.loads(line))["output"]).name == record["output"]
+            ):
+                found = start, end
+    return found
+
+
+def _same_file(first: Path | str, second: Path) -> bool:
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return os.path.abspath(path)
+
+
 def extras(job: Job) -> list[str | None]:
     """Where the report and the pictures of the rounds go, seen from the output."""
-    return [os.path.relpath(path, job.stem.parent) if path else None for path in (job.report, job.iterations)]
+    return [_seen_from(job.stem.parent, path) if path else None for path in (job.report, job.iterations)]
 
 
 def is_output(path: Path) -> bool:
@@ -121,7 +189,7 @@ def claim(path: Path, partial: Path, **job: Any) -> None:
     standing: Iterable[Fingerprint] = record["files"].get(path.name, [])
     record["files"][path.name] = [new, *[known for known in standing if matches(path, known)][:1]]
     if job:
-        record |= job | {"output": path.name, "result": new}
+        record |= job | {"format": FORMAT, "output": path.name, "result": new}
     atomic.write_text(record_path(stem), json.dumps(record))
 
 
@@ -133,14 +201,3 @@ def _stamp(path: Path) -> list[int]:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def check_replaceable(job: Job, output: Path) -> None:
-    """Refuse to write over an input, or over a file that we did not write and were not told to replace."""
-    Inputs(job.sources().values()).protect_from(output, MptvError)
-    if job.overwrite or job.output:
-        return
-    foreign_log = not job.log_named and not record_path(job.stem).exists() and job.log.exists()
-    images = [output, *([job.saved_kernel] if job.kernel == description.AUTO else [])]
-    for path in [path for path in images if path.exists() and not is_ours(path)] + [job.log] * foreign_log:
-        raise MptvError(f"{path}: mptv did not write this file, or it was edited since; move it, or use --overwrite")

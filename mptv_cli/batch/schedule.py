@@ -10,6 +10,7 @@ from ..files import names
 from . import resume, workers
 from .attempt import already_done
 from .job import BUSY, Job, Listener, Outcome
+from .replacing import check_replaceable
 
 
 def run(
@@ -47,7 +48,7 @@ def foresee(jobs: list[Job]) -> Iterator[str]:
             kinds = [names.by_content(path) for path in job.sources().values()]
             if reason := resume.reason_to_run(job, resume.load(job.stem)):
                 output = job.output_as(job.settings.format or _output_format(job, kinds[0]))
-                resume.check_replaceable(job, output)
+                check_replaceable(job, output)
                 yield f"deblur {job.input} -> {output} ({reason})"
             else:
                 yield f"skip   {job.input} (up to date)"

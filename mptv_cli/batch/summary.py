@@ -6,6 +6,7 @@ import csv
 import io
 import json
 from pathlib import Path
+from typing import Any
 
 from ..errors import UsageError, printable
 from ..files import atomic
@@ -13,7 +14,7 @@ from ..files.protection import Inputs
 from .job import Outcome
 
 MEASURES = ("noise", "lambda", "rounds", "psnr", "ssim", "clipped")
-COLUMNS = ("input", "output", "status", "seconds", *MEASURES, "message")
+COLUMNS = ("input", "output", "status", "seconds", *MEASURES, "message", "confidence")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -24,26 +25,39 @@ def check_name(path: Path, sources: set[Path]) -> None:
     Inputs(sources).protect_from(path)
 
 
-def write(path: Path, outcomes: list[Outcome]) -> None:
-    """Write the rows in the order of their inputs' names."""
+def write(path: Path, outcomes: list[Outcome], others: set[str]) -> None:
+    """Write the rows in the order of their inputs' names. Those that other shards wrote, for the inputs `others`, stay."""
     rows = [
-        [
-            o.input,
-            o.output,
-            o.status,
-            round(o.seconds, 3),
-            *map(o.measures.get, MEASURES),
-            o.error or "; ".join(o.warnings),
-        ]
-        for o in sorted(outcomes, key=lambda outcome: outcome.input)
+        {"input": o.input, "output": o.output, "status": o.status, "seconds": round(o.seconds, 3)}
+        | {key: o.measures.get(key) for key in (*MEASURES, "confidence")}
+        | {"message": o.error or "; ".join(o.warnings)}
+        for o in outcomes
     ]
-    if path.suffix.lower() == ".json":
-        atomic.write_text(path, json.dumps([dict(zip(COLUMNS, row, strict=True)) for row in rows], indent=1) + "\n")
-        return
+    as_json = path.suffix.lower() == ".json"
+    if not as_json:
+        rows, others = (
+            [{key: _inert(cell) for key, cell in row.items()} for row in rows],
+            set(map(str, map(_inert, others))),
+        )
+    with atomic.staged(path) as partial:  # which holds the lock while the old rows are read
+        rows += [row for row in (_read(path, as_json) if others else []) if row.get("input") in others]
+        rows = [{key: row.get(key) for key in COLUMNS} for row in sorted(rows, key=lambda row: str(row["input"]))]
+        partial.write_text(json.dumps(rows, indent=1) + "\n" if as_json else _csv(rows), "utf-8", newline="")
+
+
+def _csv(rows: list[dict[str, Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([COLUMNS, *([_inert(cell) for cell in row] for row in rows)])
+    csv.writer(text).writerows([COLUMNS, *(row.values() for row in rows)])
     # Spreadsheets read UTF-8 only after a byte-order mark.
-    atomic.write_text(path, ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue())
+    return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
+
+
+def _read(path: Path, as_json: bool) -> list[dict[str, Any]]:
+    try:
+        text = path.read_text("utf-8-sig")
+        return [dict(row) for row in (json.loads(text) if as_json else csv.DictReader(io.StringIO(text)))]
+    except (OSError, ValueError, TypeError, csv.Error):
+        return []
 
 
 def _inert(cell: object) -> object:

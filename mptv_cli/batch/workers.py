@@ -5,13 +5,13 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import wait
+from typing import Any
 
 from ..system import resources, signals
 from .attempt import attempt, failed
@@ -38,7 +38,7 @@ def run(jobs: list[Job], workers: int, patient: bool, listener: Listener) -> Gen
         yield from ((job, attempt(job, patient, listener)) for job in jobs)
         return
     waiting, idle = deque(jobs), list[_Worker]()
-    busy: dict[Connection, tuple[_Worker, Job]] = {}
+    busy: dict[Any, tuple[_Worker, Job]] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
@@ -46,10 +46,10 @@ def run(jobs: list[Job], workers: int, patient: bool, listener: Listener) -> Gen
                 busy[worker.pipe] = worker, job
                 with suppress(OSError):  # a dead worker shows below
                     worker.pipe.send((_with_share(job, workers), patient))
-            pipe = next(pipe for pipe in wait(list(busy)) if isinstance(pipe, Connection))
+            pipe = wait(list(busy))[0]
             worker, job = busy[pipe]
             try:
-                outcome = pipe.recv()
+                outcome = worker.pipe.recv()
                 idle.append(worker)
             except (EOFError, OSError):
                 worker.process.join()
@@ -74,22 +74,22 @@ class _Worker:
     """A process with a pipe of its own, so that its death is pinned on the right job and harms no other."""
 
     def __init__(self) -> None:
-        context = (
-            multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
-        )
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.pipe, theirs = multiprocessing.Pipe()
+        self.process = multiprocessing.Process(target=_serve, args=(theirs,), daemon=True)
         self.process.start()
         theirs.close()
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Any) -> None:
     signals.exit_on_signals()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            pipe.send(attempt(*pipe.recv()))
+    try:
+        with suppress(EOFError, BrokenPipeError):
+            while True:
+                pipe.send(attempt(*pipe.recv()))
+    except signals.Stopped as stopped:
+        signals.finish(stopped)
 
 
 def _die_with_parent() -> None:

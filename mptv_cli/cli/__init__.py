@@ -10,7 +10,7 @@ import click
 
 from .. import __version__
 from ..errors import MptvError, UsageError
-from ..system import signals
+from ..system import notices, signals
 from .blur import blur
 from .compare import compare
 from .deblur import deblur
@@ -35,13 +35,23 @@ def mptv() -> None:
     """
 
 
+def _notice(text: str, urgent: bool) -> None:
+    context = click.get_current_context(silent=True)
+    if urgent or (context and not context.params.get("quiet")):
+        say(text)
+
+
 def main() -> None:
     """Run the command, and turn every expected failure into one line and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads fill the cores
     gc.set_threshold(100_000)  # importing Numba makes many lasting objects; sweeping them is wasted time
-    signals.exit_on_signals()
+    notices.listeners[:] = [_notice]
     try:
+        signals.exit_on_signals()
         mptv(prog_name="mptv")
+    except signals.Stopped as stopped:
+        signals.finish(stopped)
+        raise
     except MptvError as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

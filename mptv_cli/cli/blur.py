@@ -32,7 +32,7 @@ from .display import say
     "reflect keeps the size.",
 )
 @options.OVERWRITE
-@options.settings("kernel", "bit_depth", "max_pixels")
+@options.settings("kernel", "voxel", "bit_depth", "max_pixels")
 def blur(
     image: Path, kernel: str, output: Path | None, sigma: str, seed: int, border: str, overwrite: bool, **flags: Any
 ) -> None:
@@ -44,8 +44,8 @@ def blur(
       mptv deblur test.png --kernel disk:5 --ground-truth test_truth.png
     """
     settings, noise = resolve(options.given(flags)), checked("noise", sigma) or 0.0
-    if kernel == description.AUTO:
-        raise UsageError("kernel: 'auto' cannot blur; give a file or a description such as gaussian:1.6")
+    if kernel in description.ESTIMATED:
+        raise UsageError(f"kernel: {kernel!r} cannot blur; give a file or a description such as gaussian:1.6")
     named = output is not None
     output = options.default_output(output, image, "_blurred.png", overwrite)
     truth = (

@@ -69,7 +69,7 @@ class Display:
             self._line(f"mptv: error: {outcome.error}")
         if self.quiet or outcome.error:
             return
-        for kind, messages in (("note", outcome.notes), ("warning", outcome.warnings)):
+        for kind, messages in (("note", outcome.notes), ("warning", outcome.warnings * (outcome.status == "done"))):
             for message in messages:
                 self._line(f"mptv: {kind}: {outcome.input}: {message}")
         if outcome.status == "done":

@@ -43,21 +43,26 @@ class Driver:
             summary.check_name(self.summary, {path for job in jobs for path in job.sources().values()})
         if not jobs and not self.quiet:
             say("found no images to deblur; subfolders are searched only with --recursive")
+        everyone = {str(job.input) for job in jobs}
         jobs = planning.shard(jobs, *shard) if shard else jobs
         if self.dry_run:
             for line in [*schedule.foresee(jobs), *(f"skip   {path} ({why})" for path, why in passed)]:
                 print(printable(line))
             return
         outcomes = []
-        with closing(Display(len(jobs), self.quiet)) as display:
-            listener = Listener(display.on_round, display.on_progress)
-            with closing(schedule.run(jobs, self.workers, self.scheduler, listener)) as coming:
-                for outcome in coming:
-                    outcomes.append(outcome)
-                    display.on_outcome(outcome)
-                    if outcome.error and self.fail_fast:
-                        break
-        if self.summary:
-            summary.write(self.summary, outcomes)
+        try:
+            with closing(Display(len(jobs), self.quiet)) as display:
+                listener = Listener(display.on_round, display.on_progress)
+                with closing(schedule.run(jobs, self.workers, self.scheduler, listener)) as coming:
+                    for outcome in coming:
+                        outcomes.append(outcome)
+                        display.on_outcome(outcome)
+                        if outcome.error and self.fail_fast:
+                            break
+        finally:  # a run that is stopped still says what it did
+            if self.summary:
+                summary.write(self.summary, outcomes, everyone - {str(job.input) for job in jobs})
+        if (unknown := [path for path, why in passed if why == planning.UNKNOWN]) and not self.quiet:
+            say(f"passed over {len(unknown)} file(s) of unknown type, such as {unknown[0]}")
         if any(outcome.error for outcome in outcomes):
             sys.exit(1)

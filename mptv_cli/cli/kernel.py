@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..files.protection import Inputs
 from ..psf import description
 from ..settings import resolve
 from . import options
-from .display import say
+from .display import Display, say
 
 OUTPUT = click.option(
     "--output", "-o", type=options.PATH, required=True, metavar="FILE", help="A .png, .tif, .npy, .fits or .csv."
@@ -27,30 +28,33 @@ def kernel() -> None:
 @kernel.command()
 @click.argument("text", metavar="DESCRIPTION")
 @OUTPUT
-def make(text: str, output: Path) -> None:
+@options.settings("voxel")
+def make(text: str, output: Path, **flags: Any) -> None:
     """Save the kernel of a description. Lengths are in pixels, angles in degrees counter-clockwise.
 
     \b
       gaussian:SIGMA            disk:RADIUS
       motion:LENGTH[,ANGLE]     moffat:FWHM[,BETA]
       airy:RADIUS[,OBSTRUCTION] (the radius of the first dark ring)
+      widefield:NA,NANOMETRES[,INDEX] with --voxel XY, or Z,XY for a volume
 
     \b
-    Example:
+    Examples:
       mptv kernel make motion:15,45 -o k.png
+      mptv kernel make widefield:1.4,520 --voxel 0.3,0.1 -o psf.tif
     """
     description.parse(text)
-    from ..files import kernels
-    from ..psf import models
+    settings = resolve(options.given(flags))
+    from ..tasks import kernel as task
 
-    for notice in kernels.write(models.make(text), output):
+    for notice in task.make_kernel(text, settings, output):
         say(f"note: {output}: {notice}")
 
 
 @kernel.command(cls=options.Command)
 @click.argument("source", type=options.TEXT_PATH, metavar="KERNEL")
 @click.option("--output", "-o", type=options.PATH, metavar="FILE.png", help="Also save the enlarged picture.")
-@options.settings("kernel")
+@options.settings("kernel", "kernel_axes", "voxel")
 def show(source: str, output: Path | None, **flags: Any) -> None:
     """Print a kernel's size, centroid, warnings and an enlarged picture, as `deblur` would use it.
 
@@ -73,9 +77,17 @@ def show(source: str, output: Path | None, **flags: Any) -> None:
 @click.option(
     "--size", "kernel_size", metavar="N", help="The longest blur to look for, in pixels. [default: automatic]"
 )
-@options.settings("linear", "max_pixels")
-def estimate(image: Path, output: Path, **flags: Any) -> None:
-    """Estimate the camera shake of a photo from the photo alone.
+@click.option(
+    "--kind",
+    type=click.Choice(description.ESTIMATED),
+    default=description.AUTO,
+    show_default=True,
+    help="As for 'deblur --kernel'.",
+)
+@click.option("--field", is_flag=True, help="Give a field of kernels, as .npy, if the blur varies.")
+@options.settings("kernel_region", "linear", "threads", "max_pixels")
+def estimate(image: Path, output: Path, kind: str, field: bool, **flags: Any) -> None:
+    """Estimate the blur of an image from the image alone, as `deblur` would.
 
     \b
     Example:
@@ -85,5 +97,7 @@ def estimate(image: Path, output: Path, **flags: Any) -> None:
     Inputs([image]).protect_from(output)
     from ..tasks import kernel as task
 
-    for message in task.estimate_kernel(image, settings, output):
+    with closing(Display(1, quiet=False)) as bar:
+        messages = task.estimate_kernel(image, kind, field, settings, output, bar.on_progress)
+    for message in messages:
         say(message)

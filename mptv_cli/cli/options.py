@@ -17,6 +17,7 @@ TEXT_PATH = click.Path(readable=False)  # stays as written, for patterns and des
 HEADINGS = {
     "look": "The look of the result",
     "kernel": "Reading the kernel",
+    "stack": "Stacks",
     "output": "Output",
     "resources": "Resources",
     "solver": "The solver, for experts",
@@ -72,7 +73,9 @@ def _flag(key: str, rule: Rule) -> Decorator:
     name, default = "--" + key.replace("_", "-"), DEFAULTS[key]
     if rule.kind is bool:
         return click.option(f"{name}/--no-{name[2:]}", key, default=None, help=rule.help)
-    metavar = "|".join(rule.choices) or {int: "N", float: "X"}.get(rule.kind, "X,Y,W,H" if key in REGIONS else "NAME")
+    metavar = "|".join(rule.choices) or {int: "N", float: "X"}.get(
+        rule.kind, "X,Y,W,H" if key in REGIONS else "Z,XY" if key == "voxel" else "NAME"
+    )
     return click.option(
         name,
         key,
@@ -91,8 +94,9 @@ KERNEL = click.option(
     "-k",
     type=TEXT_PATH,
     metavar="KERNEL",
-    help="A file, a pattern such as '{stem}_psf.png', 'auto', or a description: gaussian:SIGMA, disk:RADIUS, "
-    "motion:LENGTH,ANGLE, moffat:FWHM,BETA, airy:RADIUS,OBSTRUCTION.",
+    help="A file, a pattern such as '{stem}_psf.png', 'auto', 'defocus', 'stars', or a description: "
+    "gaussian:SIGMA, disk:RADIUS, "
+    "motion:LENGTH,ANGLE, moffat:FWHM,BETA, airy:RADIUS,OBSTRUCTION, widefield:NA,NANOMETRES,INDEX.",
 )
 PRESET = click.option(
     "--preset", metavar="|".join(PRESETS), help="A named set of settings.", shell_complete=_completer(tuple(PRESETS))

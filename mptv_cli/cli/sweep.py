@@ -33,7 +33,7 @@ MOST_VALUES = 36
 @options.OVERWRITE
 @options.CONFIG
 @options.PRESET
-@options.settings("look", "kernel", "crop", "resources", "solver")
+@options.settings("look", "kernel", "voxel", "crop", "resources", "solver")
 def sweep(image: Path, over: str, output: Path | None, overwrite: bool, config: Path | None, **flags: Any) -> None:
     """Lay out a labelled contact sheet, to choose a value by eye. It shows --crop, or a detailed part.
 
@@ -49,7 +49,7 @@ def sweep(image: Path, over: str, output: Path | None, overwrite: bool, config: 
     Inputs([image, kernel]).protect_from(output)
     name, values = _values(over)
     model, parameters = (
-        description.parse(kernel) if isinstance(kernel, str) and kernel != description.AUTO else ("", {})
+        description.parse(kernel) if isinstance(kernel, str) and kernel not in description.ESTIMATED else ("", {})
     )
     if name not in parameters and name not in RULES:
         raise UsageError(f"over: nothing is called {name!r}; did you mean '{nearest(name, [*parameters, *RULES])}'?")

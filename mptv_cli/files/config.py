@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import yaml
 
 from ..errors import MptvError, UsageError
+from ..system import notices
 from .text import read_text
 
 MAX_BYTES = 16 * 2**20
@@ -28,7 +29,7 @@ class _Loader(yaml.SafeLoader):
 def read_mapping(path: Path) -> dict[Any, Any]:
     """The keys and values of a YAML file."""
     try:
-        loader = _Loader(read_text(path, MAX_BYTES).replace("\u00a0", " ").rstrip("\x1a\0"))
+        loader = _Loader(_text(path).replace("\u00a0", " ").rstrip("\x1a\0"))
         node = loader.get_single_node()
         if node and _count(node, {}, 0) > MAX_VALUES:
             raise UsageError(f"{path}: its aliases expand past {MAX_VALUES} values or {MAX_DEPTH} levels; simplify it")
@@ -45,6 +46,21 @@ def read_mapping(path: Path) -> dict[Any, Any]:
     if not isinstance(content, dict | None):
         raise UsageError(f"{path}: expected 'key: value' lines, such as 'strength: 1.5', with a space after the colon")
     return content or {}
+
+
+def _text(path: Path) -> str:
+    """What is not Unicode is taken for Windows' Western code page, and the user is told where that can matter."""
+    text = read_text(path, MAX_BYTES, errors="surrogateescape")
+    if not re.search("[\udc80-\udcff]", text):
+        return text
+    text = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    for number, line in enumerate(text.splitlines(), 1):
+        if not (value := re.split(r"(?:^|\s)#", line)[0].replace("\u00a0", " ")).isascii():
+            notices.tell(
+                f"note: {path}: it is not UTF-8, so line {number} was read as Windows-1252: {value.strip()[:60]}"
+            )
+            break
+    return text
 
 
 def _count(node: yaml.Node, known: dict[int, int], depth: int) -> int:

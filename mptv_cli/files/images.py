@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import MptvError, blaming
-from ..image.picture import Picture, Pixels
+from ..image.picture import Picture
 from . import atomic, names
-from .formats import FORMATS, MAX_PIXELS, WRITTEN
+from .formats import FORMATS, MAX_PIXELS, WRITTEN, metadata
 
 for _library in ("imagecodecs", "tifffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
@@ -28,18 +28,8 @@ def read(path: Path, max_pixels: int = MAX_PIXELS) -> Picture:
         raise MptvError(f"{path}: not an image in a known format; save it as one of {', '.join(WRITTEN)}")
     with decoding(path, kind):
         picture = FORMATS[kind].codec.read(path, max_pixels)
-    picture.format = kind
+    picture.format = picture.format or kind
     return picture
-
-
-def read_truth(path: Path, pages: int, max_pixels: int = MAX_PIXELS) -> list[Pixels]:
-    """The pages of a ground truth, which must be as many as the image's."""
-    found = read(path, max_pixels).pages
-    if len(found) != pages:
-        raise MptvError(
-            f"{path}: the ground truth has {len(found)} page(s) and the image {pages}; give one that matches"
-        )
-    return found
 
 
 @contextmanager
@@ -87,12 +77,26 @@ def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tu
 
 def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
-    carried = {"ICC profile": picture.icc, "resolution": picture.dpi, "EXIF": picture.exif}
+    picture = metadata.true_of_frame(picture)
+    carried = {
+        "ICC profile": picture.icc,
+        "gamma and colour chunks": picture.colour_chunks,
+        "resolution": picture.dpi,
+        "EXIF": picture.exif,
+        "XMP": picture.xmp,
+        "IPTC": picture.iptc,
+        "caption": picture.caption,
+        "pixel size": picture.voxel[2],
+        "channel names": picture.channel_names,
+    }
     lost = [name for name, value in carried.items() if value and name not in FORMATS[kind].keeps]
     if kind != picture.format:
-        lost += ["FITS header"] if picture.format == "fits" else []
-        picture = replace(picture, native=picture.native if {kind, picture.format} == {"png", "tiff"} else {})
+        lost, picture = lost + picture.own, replace(picture, native={})
+        picture = picture if kind in ("npy", "fits") else picture.in_order_of(Picture([]))
     notices = [f"{kind.upper()} has no room for the {' or '.join(lost)}"] if lost else []
+    notices += (
+        [f"the {' and the '.join(dict.fromkeys(picture.lost))} could not be carried over"] if picture.lost else []
+    )
     return notices + FORMATS[kind].codec.write(picture, path, kind)
 
 

@@ -2,34 +2,44 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import MptvError, UsageError
-from ..image.picture import Picture, Pixels
+from ..errors import UsageError
+from ..image.picture import Picture, Pixels, from_array
 from . import atomic, images, matlab, names, text
 
 MAX_PIXELS = 300_000_000  # of the canvas, which may be as large as an image
-MAX_TEXT_BYTES = 128 * 2**20
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 FAINT_LOSS = 1e-3  # share of the light that rounding to 16 bits may move before the user is told
 
 
-def read(path: Path, key: str | None = None, max_pixels: int = MAX_PIXELS) -> Pixels:
-    """The kernel as it is stored. `key` picks one of a MATLAB file's."""
+def read(path: Path, key: str | None = None, max_pixels: int = MAX_PIXELS) -> Picture | Pixels:
+    """The kernel as it is stored: a picture if the file knows its axes, else an array. `key` picks one of several."""
     kind, limit = names.by_content(path), min(max_pixels, MAX_PIXELS)
     if kind == "mat":
         with images.decoding(path, kind):
-            return matlab.read(path, key, limit)
+            array = matlab.read(path, key, limit)
+            return np.moveaxis(array, 2, 0) if array.ndim == 3 and array.shape[2] > 4 else array  # its depth comes last
     if kind is None and not names.by_extension(path):
-        content = text.read_text(path, MAX_TEXT_BYTES, errors="replace")  # only titles can be in a code page
+        content = text.read_text(path, text.MAX_BYTES, errors="replace")  # only titles can be in a code page
         with images.decoding(path, "text"):
             return np.array(text.parse_table(content))
-    pages = images.read(path, limit).pages
-    if len(pages) > 1:
-        raise MptvError(f"{path}: it has {len(pages)} pages, but a kernel is one plane; save the plane in focus")
-    return pages[0]
+    picture = images.read(path, limit)
+    return picture.as_array() if kind == "npy" else picture
+
+
+def read_for(image: Picture, path: Path, key: str | None, max_pixels: int) -> Picture | Pixels:
+    """The kernel, with its rows in the order of the image's."""
+    kernel = read(path, key, max_pixels)
+    if not isinstance(kernel, Picture) or (turned := kernel.in_order_of(image)) is kernel:
+        return kernel
+    # With an even height, turning would move the centre by a row.
+    return replace(
+        turned, pages=[np.insert(page, 0, page[0] * 0, axis=0) if len(page) % 2 == 0 else page for page in turned.pages]
+    )
 
 
 def as_sixteen_bits(kernel: Pixels) -> Pixels:
@@ -45,15 +55,27 @@ def check_name(path: Path) -> str:
     return kind
 
 
-def write(kernel: Pixels, path: Path) -> list[str]:
+def write(kernel: Pixels, path: Path, like: Picture | None = None) -> list[str]:
     """Save a kernel as exactly as the format of its name allows. Returns notices."""
     kind = check_name(path)
+    if kernel.ndim > 2 and kind not in (("npy",) if kernel.ndim == 4 else ("npy", "tiff", "fits")):
+        raise UsageError(
+            f"{path}: this kernel has {kernel.ndim} axes; end the name in {'.npy' if kernel.ndim == 4 else '.tif'}"
+        )
     if separator := SEPARATORS.get(path.suffix.lower()):
         atomic.write_text(path, "".join(separator.join(map(repr, row)) + "\n" for row in kernel.tolist()))
         return []
-    stored = as_sixteen_bits(kernel) if kind == "png" else kernel.astype(np.float32 if kind == "tiff" else float)
     with atomic.staged(path) as partial:
-        images.write(Picture([stored]), partial, kind)
+        return write_to(kernel, partial, kind, like)
+
+
+def write_to(kernel: Pixels, path: Path, kind: str, like: Picture | None = None) -> list[str]:
+    """Write a kernel, a volume or a field for images `like` this one, whose row order and voxel size it takes."""
+    stored = as_sixteen_bits(kernel) if kind == "png" else kernel.astype(np.float32 if kind == "tiff" else float)
+    picture = replace(
+        from_array(stored, 2), stack_axes="Z" * (kernel.ndim == 3), bottom_up=like.bottom_up if like else None
+    )
+    images.write(replace(picture, voxel=like.voxel) if like and kind == "tiff" else picture, path, kind)
     moved = np.abs(stored / stored.sum() - kernel / kernel.sum()).sum()
     return (
         [f"16 bits misplace {moved:.1%} of this kernel's light; .tif or .npy would not"] if moved > FAINT_LOSS else []

@@ -1,8 +1,9 @@
-"""Kernels in MATLAB files, old and new."""
+"""Kernels in MATLAB files, old and new, and in Octave's."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..errors import MptvError
 from ..image.picture import Pixels, check_size
+from .text import MAX_BYTES, read_text
 
 MOST_DEPTH = 4  # of nested cells and structs
 
@@ -18,8 +20,8 @@ MOST_DEPTH = 4  # of nested cells and structs
 def read(path: Path, key: str | None, max_pixels: int) -> Pixels:
     """The array that `key` names or numbers (from 1); with no key, the only one there is."""
     with path.open("rb") as file:
-        modern = b"7.3" in file.read(16)
-    found = dict(_hdf5(path, max_pixels) if modern else _classic(path, max_pixels))
+        start = file.read(16)
+    found = dict((_octave if start.startswith(b"#") else _hdf5 if b"7.3" in start else _classic)(path, max_pixels))
     found = {name: array for name, array in found.items() if array.ndim in (2, 3) and array.size > 1}
     if not found:
         raise MptvError("it holds no matrix of numbers; save the kernel as one")
@@ -54,6 +56,21 @@ def _classic(path: Path, max_pixels: int) -> Iterator[tuple[str, Pixels]]:
     check_size((sum(math.prod(shape) for _, shape, _ in io.whosmat(path)),), max_pixels)
     for name, value in io.loadmat(path).items():
         yield from walk(name, value, 0)
+
+
+def _octave(path: Path, max_pixels: int) -> Iterator[tuple[str, Pixels]]:
+    """Octave's own text format. A matrix is written row by row, and an array of more axes columns first."""
+    for number, block in enumerate(re.split(r"(?m)^# name: ", read_text(path, MAX_BYTES, "replace"))[1:], 1):
+        name, *lines = block.splitlines()
+        fields = dict(line[2:].strip().partition(": ")[::2] for line in lines if line.startswith("# "))
+        if not re.fullmatch(r"(global )?(float |bool |u?int\d+ )?matrix", fields.get("type", "")):
+            continue
+        words = [word for line in lines if not line.startswith("#") for word in line.split()]
+        axes = int(fields.get("ndims", 0))
+        shape = tuple(map(int, words[:axes] or (fields["rows"], fields["columns"])))
+        check_size(shape, max_pixels)
+        values = np.array(words[axes:], float).reshape(shape, order="F" if axes else "C")
+        yield f"cell{number}" if name.startswith("<") else name.strip(), values
 
 
 def _hdf5(path: Path, max_pixels: int) -> Iterator[tuple[str, Pixels]]:

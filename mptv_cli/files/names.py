@@ -3,32 +3,51 @@
 from __future__ import annotations
 
 import re
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import MptvError, UsageError
 from .formats import FORMATS, WRITTEN
 
-MATLAB = b"MATLAB"  # such a file holds kernels, not images
+GZIP = b"\x1f\x8b"
+MATLAB = b"MATLAB", b"# Created by Octave", b"# name: "  # such a file holds kernels, not images
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _BY_EXTENSION = {extension: name for name, entry in FORMATS.items() for extension in entry.extensions}
 
 
 def by_extension(path: Path) -> str | None:
     """The image format that a name suggests."""
-    return _BY_EXTENSION.get(path.suffix.lower())
+    return "fits" if is_packed(path) else _BY_EXTENSION.get(path.suffix.lower())
+
+
+def is_packed(path: Path) -> bool:
+    """Is this the name of a compressed FITS file?"""
+    return path.suffix.lower() in (".gz", ".fz") and Path(path.stem).suffix.lower() in FORMATS["fits"].extensions
+
+
+def stem(path: Path) -> str:
+    """The name without its extension; a compressed FITS file has two."""
+    return Path(path.stem).stem if is_packed(path) else path.stem
 
 
 def by_content(path: Path) -> str | None:
     """The format that a file's first bytes declare, whatever its name."""
     try:
         with path.open("rb") as file:
-            start = file.read(16)
+            start = file.read(48)
+            if start.startswith(GZIP):
+                with suppress(zlib.error):
+                    inside = zlib.decompressobj(31).decompress(start + file.read(4096), 16)
+                    start = inside if inside.startswith(b"SIMPLE") else start
     except OSError as error:
         raise unreadable(path, error) from error
     if not start:
         raise MptvError(f"{path}: the file is empty; copy or save it again")
     if start.startswith(MATLAB):
         return "mat"
+    if by_extension(path) == "raw" and re.match(FORMATS["tiff"].signature, start):  # most raw files are TIFFs inside
+        return "raw"
     return next((name for name, entry in FORMATS.items() if re.match(entry.signature, start, re.DOTALL)), None)
 
 
@@ -47,6 +66,6 @@ def unreadable(path: Path, error: OSError) -> MptvError:
 def written_format(path: Path) -> str:
     """The format that an image of this name is saved in."""
     kind = by_extension(path)
-    if kind is None or kind not in WRITTEN:
+    if kind is None or kind not in WRITTEN or is_packed(path):
         raise UsageError(f"{path}: cannot write this type; end the name in .png or .tif")
     return kind

@@ -15,9 +15,12 @@ class Inputs:
     def __init__(self, paths: Iterable[Path | str]) -> None:
         self._known = {_identity(path) or os.path.abspath(path) for path in set(paths)}
 
+    def __contains__(self, path: Path) -> bool:
+        return (_identity(path) or os.path.abspath(path)) in self._known
+
     def protect_from(self, output: Path, error: type[MptvError] = UsageError) -> None:
         """Raise `error` if writing `output` would replace one of them."""
-        if (_identity(output) or os.path.abspath(output)) in self._known:
+        if output in self:
             raise error(f"{output}: this is an input, which is never overwritten; choose another output")
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import MptvError
 from .names import unreadable
 
+MAX_BYTES = 128 * 2**20  # of a kernel in text
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

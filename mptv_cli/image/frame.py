@@ -9,61 +9,74 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import MptvError, TruthError
 from . import levels
-from .window import Window
+from .window import Window, whole
 
 
 class Frame:
     """A checked view of a caller's array; nothing is copied."""
 
-    def __init__(self, image: ArrayLike, like: Frame | None = None) -> None:
-        """With `like`, the array is a ground truth, and shares that frame's scale if either holds counts."""
+    def __init__(self, image: ArrayLike, like: Frame | None = None, volume: bool = False) -> None:
+        """With `like`, the array is a ground truth, and shares that frame's scale if either holds counts.
+
+        A `volume` is (planes, rows, columns), of one channel.
+        """
         self.array = np.asarray(image)
         if self.array.dtype.kind not in "buif" or not self.array.size:
             raise MptvError(f"an image must hold real numbers, but this has {self.array.size} of {self.array.dtype}")
-        pixels = np.atleast_3d(self.array)
-        if pixels.ndim != 3 or pixels.shape[2] > 4:
-            raise MptvError(f"shape {self.array.shape} is no image; pass (rows, columns), with up to 4 channels last")
-        self.size: tuple[int, int] = pixels.shape[:2]
-        self.colour = pixels[..., : 3 if pixels.shape[2] > 2 else 1]
-        self.alpha: NDArray[Any] | None = None if pixels.shape[2] % 2 else pixels[..., -1]
-        self.levels = levels.measure(self.colour, self.alpha)
+        pixels = self.array[..., None] if volume else np.atleast_3d(self.array)
+        if pixels.ndim != 3 + volume or pixels.shape[-1] > 4:
+            raise MptvError(
+                f"shape {self.array.shape} is no image; pass (rows, columns), with up to 4 channels last, or name the axes"
+            )
+        self.size: tuple[int, ...] = pixels.shape[:-1]
+        self.colour = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]
+        self.alpha: NDArray[Any] | None = None if pixels.shape[-1] % 2 else pixels[..., -1]
+        self.levels = levels.measure(self.colour.reshape(-1, *self.colour.shape[-2:]), self.alpha)
         if like and (like.levels.counts or self.levels.counts):
             self.levels = like.levels
 
     @property
     def whole(self) -> Window:
         """The window that holds every pixel."""
-        return slice(0, self.size[0]), slice(0, self.size[1])
+        return whole(self.size)
 
     def window(self, region: tuple[int, int, int, int], name: str) -> Window:
         """The window of X, Y, width and height, which must lie within the frame."""
-        (x, y, width, height), (rows, columns) = region, self.size
+        (x, y, width, height), (rows, columns) = region, self.size[-2:]
         if x + width > columns or y + height > rows:
             where = ",".join(map(str, region))
             raise MptvError(f"the {name} {where} does not lie within the image; keep it inside {columns}x{rows}")
-        return slice(y, y + height), slice(x, x + width)
+        return *self.whole[:-2], slice(y, y + height), slice(x, x + width)
 
     def is_grey(self) -> bool:
         """True for one channel, and for three that are equal wherever they hold a number."""
-        if self.colour.shape[2] == 1:
+        if self.colour.shape[-1] == 1:
             return True
         rows = (self.colour[top : top + levels.ROWS] for top in range(0, self.size[0], levels.ROWS))
         return not any((part > np.roll(part, 1, axis=2)).any() for part in rows)
 
     def read(self, window: Window, channels: slice = np.s_[:]) -> NDArray[np.float32]:
-        """Intensities as (channels, rows, columns), with NaN where a pixel is missing or transparent."""
-        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], 2, 0)))
+        """Intensities as (channels, *space), with NaN where a pixel is missing or transparent."""
+        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], -1, 0)))
         stack[np.isinf(stack)] = np.nan
         if self.alpha is not None:
             stack[:, self.alpha[window] <= 0] = np.nan
         return stack
 
-    def check_matches(self, other: Frame) -> None:
-        """Refuse an image that cannot be compared with this one."""
-        if self.size != other.size or (
-            self.colour.shape != other.colour.shape and not (self.is_grey() and other.is_grey())
+    def check_matches(self, other: Frame, scale: int = 1) -> None:
+        """Refuse an image that cannot be compared with this one, once it is enlarged `scale` times."""
+        if tuple(scale * n for n in self.size) != other.size or (
+            self.colour.shape[-1] != other.colour.shape[-1] and not (self.is_grey() and other.is_grey())
         ):
-            theirs, ours = ("{1}x{0} with {2} channel(s)".format(*f.colour.shape) for f in (other, self))
-            raise TruthError(
-                f"the ground truth is {theirs} but the image is {ours}; give one of the same size and colour"
+            theirs, ours = (
+                f"{'x'.join(map(str, f.size[::-1]))} with {f.colour.shape[-1]} channel(s)" for f in (other, self)
             )
+            raise TruthError(
+                f"the ground truth is {theirs} but the image is {ours}; give one of the result's size and colour"
+            )
+
+
+def check_pages(truth: int, image: int) -> None:
+    """Refuse a ground truth with another number of pages than the image."""
+    if truth != image:
+        raise TruthError(f"the ground truth has {truth} page(s) and the image {image}; give one that matches")

@@ -13,6 +13,8 @@ from ..errors import MptvError
 FULL_SCALE = {"uint8": 255.0, "uint16": 65535.0, "bool": 1.0}
 UNIT_PEAK = (0.01, 2.0)  # floats that peak within this are taken to be on the [0, 1] scale, others to be counts
 PILE_UP = 2e-4  # share of the samples at the very extreme that marks clipping
+FEWEST_LEVELS = 100  # that counts must span to keep their numbers as integers
+HEADROOM = 0.8  # of full scale, where a stretched peak goes: deblurring raises it
 ROWS = 256  # scanned at a time, so that no full-size temporary is made
 
 
@@ -36,11 +38,17 @@ class Levels:
         return np.asarray((np.asarray(values, exact) - np.asarray(self.offset, exact)) / self.scale, np.float32)
 
     def to_stored(
-        self, unit: NDArray[np.floating], dtype: np.dtype[Any], dither: Any = 0.0
+        self, unit: NDArray[np.floating], dtype: np.dtype[Any], dither: Any = 0.0, gain: float | None = None
     ) -> tuple[NDArray[Any], int]:
-        """Values of `dtype`, and how many had to be clipped. Counts stay counts; white stays white."""
+        """Values of `dtype`, and how many had to be clipped. Counts stay counts; white stays white.
+
+        A `gain` multiplies the stored values instead.
+        """
         values: NDArray[Any] = unit.astype(np.float32 if dtype.itemsize <= 2 else np.float64)
-        values = values * self.scale + self.offset if self.counts else values * FULL_SCALE.get(dtype.name, 1.0)
+        if self.counts or gain:
+            values = (values * self.scale + self.offset) * (gain or 1)
+        else:
+            values *= FULL_SCALE.get(dtype.name, 1.0)
         if dtype.kind == "f":
             return values.astype(dtype), 0
         low, high = np.iinfo(dtype).min, min(np.iinfo(dtype).max, 2**62)
@@ -77,6 +85,19 @@ def measure(colour: NDArray[Any], alpha: NDArray[Any] | None = None) -> Levels:
     unit = colour.dtype.kind == "f" and UNIT_PEAK[0] <= high <= UNIT_PEAK[1] and low >= -0.5
     offset, scale = (0.0, 1.0) if unit else (low, high - low or 1.0)
     return Levels(offset, scale, not unit, black, white, 0.0 if low >= 0 else -np.inf, white, missing)
+
+
+def integer_gain(pages: list[NDArray[Any]], dtype: np.dtype[Any]) -> tuple[float, bool]:
+    """The one factor that turns a file's floats into integers, and whether it stretches them to fit.
+
+    White stays white and counts stay counts, unless that would leave too few levels, or too many.
+    """
+    finite = (page[np.isfinite(page)] for page in pages)
+    low, high = np.array([(part.min(), part.max()) for part in finite if part.size] or [(0, 1)], float).T
+    peak, full = float(high.max()), FULL_SCALE[dtype.name]
+    if peak <= 0 or (UNIT_PEAK[0] <= peak <= UNIT_PEAK[1] and low.min() >= -0.5):
+        return full, False
+    return (1.0, False) if FEWEST_LEVELS <= peak <= full else (HEADROOM * full / peak, True)
 
 
 def to_srgb(light: NDArray[np.floating]) -> NDArray[np.float32]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,15 @@ Pixels = NDArray[Any]
 Voxel = tuple[float | None, float | None, float | None]  # µm along Z, Y and X, where known
 
 
+@dataclass(frozen=True)
+class Optics:
+    """What a microscope's file says of one channel; 0 where it says nothing."""
+
+    aperture: float = 0
+    wavelength: float = 0  # of the emission, in nanometres
+    index: float = 0  # of the immersion medium
+
+
 @dataclass
 class Picture:
     """Pages are (rows, columns), or have 2 to 4 channels last, with straight alpha as the even one out."""
@@ -25,11 +34,23 @@ class Picture:
     stack: tuple[int, ...] = ()  # how the pages are arranged, such as (times, depths); () for a plain sequence
     stack_axes: str = ""  # a letter for each axis of `stack`: T, Z or C, and Q where the file does not say
     voxel: Voxel = (None, None, None)
+    optics: list[Optics] = field(default_factory=list)  # for each channel, or one for all
     curve: str | None = None  # "srgb" or "linear", where the file says how it is encoded
     bayer: str | None = None  # the colours of the first 2×2 pixels of a mosaic, such as "rggb"
     icc: bytes | None = None
     dpi: tuple[float, float] | None = None
     exif: bytes | None = None
+    colour_chunks: list[tuple[bytes, bytes]] = field(default_factory=list)  # gamma and primaries, as PNG states them
+    xmp: bytes | None = None
+    iptc: bytes | None = None
+    caption: str = ""
+    channel_names: list[str] = field(default_factory=list)
+    bottom_up: bool | None = False  # the first row is the lowest; None where the file does not say
+    corner: tuple[int, int] = (0, 0)  # of the pages within the file that was read, as X and Y
+    scale: int = 1  # how much finer they are
+    read_size: tuple[int, ...] | None = None  # rows and columns of the file that was read, if the frame has changed
+    own: list[str] = field(default_factory=list)  # names for what `native` holds
+    lost: list[str] = field(default_factory=list)  # names for what the file holds and no output can
     native: dict[str, Any] = field(default_factory=dict)  # what only the file's own format can hold
     notes: list[str] = field(default_factory=list)
 
@@ -46,6 +67,37 @@ class Picture:
         if len(self.pages) == 1:
             return self.pages[0].reshape(self.stack + self.pages[0].shape)
         return np.stack(self.pages).reshape((self.stack or (-1,)) + self.pages[0].shape)
+
+    def name_axes(self, axes: str) -> None:
+        """Take the user's word for the axes before a page. Those of length 1 may be left out."""
+        letters = axes.removesuffix("S").removesuffix("YX")
+        shape = self.stack or (len(self.pages),) * (len(self.pages) > 1)
+        shape = shape if len(letters) == len(shape) else tuple(n for n in shape if n > 1)
+        if len(letters) != len(shape) or not set(letters) <= set("TZC"):
+            sizes = ", ".join(map(str, (*shape, *self.pages[0].shape)))
+            raise MptvError(f"the axes {axes} do not fit its shape ({sizes}); give a letter for each, ending in YX")
+        self.stack, self.stack_axes = shape, letters
+
+    def in_order_of(self, other: Picture) -> Picture:
+        """The picture with its rows in the other's order, where both are known."""
+        if self.bottom_up is None or other.bottom_up is None or self.bottom_up == other.bottom_up:
+            return self
+        return replace(self, pages=[page[::-1] for page in self.pages], bottom_up=other.bottom_up)
+
+    def reframed(self, pages: list[Pixels], corner: tuple[int, int], scale: int) -> Picture:
+        """The picture with new pages, which start at `corner` and are `scale` times as fine."""
+        if pages[0].shape[:2] == self.pages[0].shape[:2] and scale == 1:
+            return replace(self, pages=pages)
+        depth, down, across = self.voxel
+        return replace(
+            self,
+            pages=pages,
+            corner=corner,
+            scale=scale,
+            read_size=self.pages[0].shape[:2],
+            dpi=self.dpi and (self.dpi[0] * scale, self.dpi[1] * scale),
+            voxel=(depth, down and down / scale, across and across / scale),
+        )
 
     def turn_upright(self, orientation: object) -> None:
         """Apply an EXIF orientation to the pages."""
@@ -65,6 +117,21 @@ def from_array(array: Pixels, page_axes: int) -> Picture:
     return Picture(list(array.reshape(-1, *array.shape[-page_axes:])), stack=array.shape[:-page_axes])
 
 
+def named_axes(array: Pixels, axes: str) -> Picture:
+    """A picture from an array with a letter for each axis."""
+    if len(axes) != array.ndim:
+        raise MptvError(f"the axes {axes} do not fit its shape {array.shape}; give a letter for each axis")
+    order = page_order(axes)
+    picture = from_array(array.transpose(order), 2 + ("S" in axes))
+    picture.stack_axes = "".join(axes[n] if axes[n] in "TZC" else "Q" for n in order[: len(picture.stack)])
+    return picture
+
+
+def page_order(axes: str) -> list[int]:
+    """The transposition that puts Y, X and S last."""
+    return sorted(range(len(axes)), key=lambda n: "YXS".find(axes[n]))
+
+
 def check_size(shape: tuple[int, ...], max_pixels: int) -> None:
     """Refuse, from a header, an image of (..., rows, columns) that is past the limits."""
     if (pages := math.prod(shape[:-2])) > MAX_PAGES:
@@ -76,3 +143,17 @@ def check_size(shape: tuple[int, ...], max_pixels: int) -> None:
 def to_eight_bits(pixels: Pixels, highest: int) -> Pixels:
     """Samples of fewer than 8 bits, stretched to 8."""
     return np.rint(np.arange(highest + 1) * 255 / highest).astype(np.uint8)[pixels.astype(np.uint8)]
+
+
+def to_sixteen_bits(pixels: Pixels, bits: int) -> Pixels:
+    """Samples of 9 to 15 bits, stretched to 16."""
+    return np.rint(np.minimum(np.arange(2**16) / (2**bits - 1), 1) * 65535).astype(np.uint16)[pixels]
+
+
+def from_microscope(array: Pixels, axes: str, names: list[str]) -> Picture:
+    """A picture from an array whose last axes are a page. Axes other than T, Z and C count as positions, R."""
+    picture = from_array(array, 3 if axes.endswith("S") else 2)
+    kept = [(axis if axis in "TZC" else "R", n) for axis, n in zip(axes, picture.stack, strict=False) if n > 1]
+    picture.stack_axes, picture.stack = "".join(axis for axis, _ in kept), tuple(n for _, n in kept)
+    picture.curve, picture.channel_names = "linear", names if len(names) == dict(kept).get("C") and all(names) else []
+    return picture

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import KernelError
+from ..errors import KernelError, blaming
 from ..settings import Settings
 from ..solver.result import Candidate
 
 Kernel = NDArray[np.float64]
 
 MAX_SIDE = 4097  # pixels, once the empty canvas is trimmed
+MOST_CELLS = 4096  # of a field
 NEGLIGIBLE = 1e-6  # share of the light that trimming may lose along each axis
 GREY = 0.02  # of the peak: channels that differ by less are one grey kernel
 SMALL_NEGATIVE = 0.1  # of the peak: above this, negative values are not noise
 NOISE_CUT = 3.0  # deviations; values within this of a noisy background are background
 HEAVY_PEDESTAL = 0.02  # share of the light from which a pedestal matters
 BODY = 0.9  # the real support is the span that holds this share of the light
-OFF_CENTRE = 3.0  # pixels that the centroid may stray beyond the kernel's own radius
+OFF_CENTRE = (1.5, 4.5)  # pixels that the centroid may stray: of a symmetric kernel, and of a short shake
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Prepared:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     refined: bool = False  # from the image, so that it is no longer the one given
+    measured: bool = False  # from the image, so that it needs no review
     linear: bool | None = None  # the light in which it was estimated
     confidence: float | None = None  # set if it was estimated
     candidates: list[Candidate] = field(default_factory=list)
@@ -38,6 +40,8 @@ class Prepared:
 
 def clean(raw: ArrayLike, settings: Settings) -> Prepared:
     """Bring an array into the solver's convention: bright on black, centred at `size // 2`, summing to 1."""
+    if np.ndim(raw) == 4:
+        return _clean_field(np.asarray(raw), settings)
     result = Prepared(_channels(raw))
     planes = []
     for plane in np.moveaxis(np.atleast_3d(result.kernel), 2, 0):
@@ -59,6 +63,13 @@ def clean(raw: ArrayLike, settings: Settings) -> Prepared:
 def fit_to(prepared: Prepared, shape: tuple[int, ...]) -> Prepared:
     """Check a kernel against an image of (rows, columns, channels)."""
     kernel = prepared.kernel
+    if kernel.ndim == 4:
+        if any(cells > length for cells, length in zip(kernel.shape[:2], shape, strict=False)):
+            raise KernelError(
+                "a field of {}x{} cells is finer than the image; give (rows, columns, h, w)".format(*kernel.shape)
+            )
+        fit_to(Prepared(kernel.mean(axis=(0, 1))), shape)
+        return prepared
     if kernel.ndim == 3 and shape[2] == 1:
         kernel = kernel.mean(axis=2)
         prepared.notes.append("the kernel is coloured and the image grey, so its channels were averaged")
@@ -102,6 +113,34 @@ def centred(kernel: Kernel) -> Kernel:
     shift = np.rint(moments(kernel)[0]).astype(int)
     padded = np.pad(kernel, [(abs(n), abs(n)) for n in shift] + [(0, 0)] * (kernel.ndim - 2))
     return np.roll(padded, tuple(-shift), (0, 1))
+
+
+def stacked(kernels: list[Kernel]) -> Kernel:
+    """Odd-sized kernels as one array, on the smallest canvas that holds each around its centre."""
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    return np.stack([np.pad(kernel, [(n // 2, n // 2) for n in shape - kernel.shape]) for kernel in kernels])
+
+
+def _clean_field(raw: NDArray, settings: Settings) -> Prepared:
+    """Each cell is cleaned like a kernel of its own. Its offset from the centre is part of the blur, and stays."""
+    rows, columns, height, width = raw.shape
+    if (
+        not raw.size
+        or (rows * columns > MOST_CELLS)
+        or (max(height, width) <= 4 < min(rows, columns) and height * width < 9)
+    ):
+        raise KernelError(f"shape {raw.shape} is no field; give (rows, columns, h, w), with up to {MOST_CELLS} cells")
+    result, cells = Prepared(raw), []
+    for row, column in np.ndindex(rows, columns):
+        with blaming(f"the cell in row {row + 1}, column {column + 1}"):
+            cell = clean(
+                raw[row, column], replace(settings, kernel_origin=settings.kernel_origin.replace("auto", "centre"))
+            )
+        cells.append(cell.kernel)
+        result.notes, result.warnings = result.notes or cell.notes, result.warnings or cell.warnings
+    kernels = stacked(cells)
+    result.kernel = kernels.reshape(rows, columns, *kernels.shape[1:])
+    return result
 
 
 def _profile(kernel: Kernel, axis: int) -> Kernel:
@@ -188,9 +227,18 @@ def _background(kernel: Kernel, share: float | None, result: Prepared) -> Kernel
 
 def _recentre(kernel: Kernel, origin: str, result: Prepared) -> Kernel:
     offset, radius = moments(kernel)
-    if origin == "auto" and np.hypot(*offset) > OFF_CENTRE + radius:
+    # A shake may begin anywhere on its path, but a lens's blur that is off centre was cut out badly.
+    if origin == "auto" and np.hypot(*offset) > (
+        OFF_CENTRE[0] if _is_symmetric(kernel) else max(OFF_CENTRE[1], 0.7 * radius)
+    ):
         result.warnings.append(
             f"the kernel lies {np.hypot(*offset):.0f} pixels off centre, which shifts the result; "
             "--kernel-origin centroid centres it"
         )
     return centred(kernel) if origin == "centroid" else kernel
+
+
+def _is_symmetric(kernel: Kernel) -> bool:
+    """Does a half turn about its centroid leave it much the same?"""
+    middle = trim(centred(kernel))
+    return bool(np.sum(middle * middle[::-1, ::-1]) > 0.85 * np.sum(middle**2))

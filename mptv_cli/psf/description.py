@@ -8,7 +8,8 @@ import re
 from ..errors import UsageError
 from ..settings import nearest
 
-AUTO = "auto"
+AUTO, DEFOCUS, STARS, WIDEFIELD = "auto", "defocus", "stars", "widefield"
+ESTIMATED = (AUTO, DEFOCUS, STARS)  # kernels that come from the image
 WAYS = (
     "give a file (--kernel psf.png), a description (--kernel gaussian:1.6, disk:7 or motion:15,45), "
     "or have it estimated (--kernel auto)"
@@ -20,20 +21,21 @@ MODELS: dict[str, tuple[tuple[str, float, float, float | None], ...]] = {
     "motion": (("length", 0.1, 800, None), ("angle", -360, 360, 0)),
     "moffat": (("fwhm", 0.1, 60, None), ("beta", 1.1, 100, 2.5)),
     "airy": (("radius", 0.3, 60, None), ("obstruction", 0, 0.9, 0)),
+    WIDEFIELD: (("na", 0, 1.7, 0), ("nanometres", 0, 2000, 0), ("index", 0, 1.9, 0)),  # 0: as the file says
 }
 
 
 def is_description(text: str) -> bool:
     """Does this look like "auto" or "name:numbers", and not like the name of a file?"""
     named = text.partition(":")[0].strip().lower() in MODELS and not re.search(r"/|\.[a-zA-Z]{2,4}$", text)
-    return text == AUTO or named or bool(re.fullmatch(r"[A-Za-z]{3,}:[-+\d.,e\s]*", text))
+    return text in ESTIMATED or named or bool(re.fullmatch(r"[A-Za-z]{3,}:[-+\d.,e\s]*", text))
 
 
 def parse(text: str) -> tuple[str, dict[str, float]]:
     """The model's name and its parameters."""
     name, _, rest = (part.strip() for part in text.lower().partition(":"))
     if name not in MODELS:
-        raise UsageError(f"kernel {text!r}: no such model; did you mean '{nearest(name, MODELS)}'?")
+        raise UsageError(f"kernel {text!r}: no such model; did you mean '{nearest(name, [*MODELS, *ESTIMATED])}'?")
     words, values = rest.split(",") if rest else [], {}
     for index, (key, low, high, default) in enumerate(MODELS[name]):
         try:

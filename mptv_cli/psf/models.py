@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import astuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import description
+from ..image.picture import Optics, Voxel
+from . import description, widefield
 from .clean import Kernel, trim
 
+UNKNOWN = Optics()
 GAUSSIAN_REACH = 4.0  # sigmas; 99.99 % of the light
 MOFFAT_LOST, MOFFAT_REACH = 0.002, 8.0  # cut where this share of the light is left, or at so many widths
 AIRY_REACH = 8.0  # radii of the first dark ring; 98 % of the light
@@ -18,9 +21,15 @@ FINE_SIDE = 2000  # samples across a kernel at the most
 PATH_SAMPLES = 64  # per pixel of a motion's length
 
 
-def make(text: str) -> Kernel:
-    """The kernel of a description such as "disk:7": odd-sized, centred, and summing to 1."""
+def make(text: str, voxel: Voxel = (None, None, None), planes: int | None = None, known: Optics = UNKNOWN) -> Kernel:
+    """The kernel of a description such as "disk:7": odd-sized, centred, and summing to 1.
+
+    A microscope's needs the `voxel` size, has a Z axis for a stack of `planes`, and falls back on what is `known`.
+    """
     name, values = description.parse(text)
+    if name == description.WIDEFIELD:
+        optics = (given or stored for given, stored in zip(values.values(), astuple(known), strict=True))
+        return widefield.make(Optics(*optics), voxel, planes)
     builders: dict[str, Callable[..., Kernel]] = {
         "gaussian": _gaussian,
         "disk": _disk,

@@ -17,6 +17,7 @@ from ..errors import printable
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
 from ..settings import region
+from ..solver.core import field
 from ..solver.result import Result
 from . import kernel_view
 
@@ -26,27 +27,48 @@ MOST_ROUNDS = 6
 Array = NDArray[Any]
 
 
-def draw(before: Array, result: Result, title: str) -> Figure:
-    """Before and after, zoomed crops, the kernel, the active set and score by round, and the curves."""
-    before = _cropped(before, result)
-    figure = Figure(figsize=(15, 17), dpi=100, layout="constrained")
-    used = result.settings
+def draw(before: Array, result: Result, title: str, volume: bool = False) -> Figure:
+    """Before and after, zoomed crops, the kernel, the active set and score by round, and the curves.
+
+    A volume gets XZ views, a field its map, and an estimated kernel the candidates that it was chosen from.
+    """
+    before, after, used = _cropped(before, result, volume), result.image, result.settings
+    rows = {"pair": 5.5, "depth": 2.5 * volume, "zooms": 3, "field": 5 * (result.kernel.ndim == 4)}
+    rows = {
+        name: height
+        for name, height in (rows | {"candidates": 2.4 * bool(result.candidates), "rounds": 5.2, "curves": 2.8}).items()
+        if height
+    }
+    figure = Figure(figsize=(15, sum(rows.values()) + 0.5), dpi=100, layout="constrained")
     heading = f"{printable(title)}: {used['method']}, noise {used['noise']:.2g}, λ {used['lambda']:.2g}"
+    heading += "" if result.confidence is None else f", confidence {result.confidence:.2f}"
     figure.suptitle(heading, fontsize=14, parse_math=False)
-    grid = figure.add_gridspec(4, 1, height_ratios=[5.5, 3, 5.2, 2.8])
-    top, zooms, rounds, curves = map(figure.add_subfigure, (grid[row] for row in range(4)))
-    view, pair = _viewer(before), {"before": before, "after": result.image}
-    for axes, (name, pixels) in zip(top.subplots(1, 2), pair.items(), strict=True):
+    grid = figure.add_gridspec(len(rows), 1, height_ratios=list(rows.values()))
+    areas = {name: figure.add_subfigure(grid[number]) for number, name in enumerate(rows)}
+    pair = {"before": before, "after": after}
+    if volume:  # the planes through the brightest place
+        z, y, _ = np.unravel_index(np.nan_to_num(before).argmax(), before.shape)
+        for axes, (name, pixels) in zip(areas["depth"].subplots(1, 2), pair.items(), strict=True):
+            _show(axes, _viewer(pixels[:, y])(pixels[:, y]), f"{name}, XZ at y = {y}")
+        pair = {f"{name}, XY at z = {z}": pixels[z] for name, pixels in pair.items()}
+    # Deconvolution gathers a volume's light so much that one scale would not suit both.
+    views = [_viewer(pixels if volume else before) for pixels in pair.values()]
+    for axes, view, (name, pixels) in zip(areas["pair"].subplots(1, 2), views, pair.items(), strict=True):
         _show(axes, view(pixels), name)
 
-    panels, after = iter(zooms.subplots(1, 5)), Frame(result.image)
-    ranked = ranked_windows(after.read, after.size, ZOOM_SIDE)
+    panels, frame = iter(areas["zooms"].subplots(1, 5)), Frame(list(pair.values())[1])
+    ranked = ranked_windows(frame.read, frame.size, ZOOM_SIDE)
     for window in (ranked[-1], ranked[len(ranked) * 2 // 3]):
-        for name, pixels in pair.items():
+        for view, name, pixels in zip(views, ("before", "after"), pair.values(), strict=True):
             _show(next(panels), view(pixels[window]), f"{name}, at {window[1].start},{window[0].start}", zoomed=True)
-    _show(next(panels), kernel_view.enlarged(result.kernel) / 255, "kernel, {1}×{0}".format(*result.kernel.shape))
-    _draw_rounds(rounds, result)
-    _draw_curves(curves, result)
+    kernel = field.local(result.kernel, frame.size, frame.whole)
+    _show(next(panels), kernel_view.enlarged(kernel, volume) / 255, f"kernel, {kernel_view.size(kernel.shape, volume)}")
+    if "field" in areas:
+        _draw_field(areas["field"], result.kernel)
+    if "candidates" in areas:
+        _draw_candidates(areas["candidates"], result)
+    _draw_rounds(areas["rounds"], result)
+    _draw_curves(areas["curves"], result)
     return figure
 
 
@@ -68,6 +90,20 @@ def save(figure: Figure, partial: Path, name: Path) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a file name may have letters that the font lacks
         figure.savefig(partial, format=name.suffix[1:].lower())
+
+
+def _draw_field(area: SubFigure, kernels: Array) -> None:
+    left, right = area.subplots(1, 2)
+    _show(left, kernel_view.enlarged(kernels) / 255, kernel_view.size(kernels.shape))
+    area.colorbar(right.imshow(kernel_view.radii(kernels), vmin=0), ax=right, label="pixels")
+    right.set_title("radius of the blur")
+    right.set_axis_off()
+
+
+def _draw_candidates(area: SubFigure, result: Result) -> None:
+    area.suptitle("candidates, with their log odds against leaving the image alone")
+    for axes, each in zip(area.subplots(1, len(result.candidates), squeeze=False)[0], result.candidates, strict=True):
+        _show(axes, kernel_view.enlarged(each.kernel) / 255, f"{each.name}\n{each.score:+.1f}")
 
 
 def _draw_rounds(area: SubFigure, result: Result) -> None:
@@ -97,11 +133,13 @@ def _draw_curves(area: SubFigure, result: Result) -> None:
         axes.grid(alpha=0.3)
 
 
-def _cropped(image: Array, result: Result) -> Array:
-    if not result.settings["crop"]:
-        return image
-    x, y, width, height = region(result.settings["crop"])
-    return image[y : y + height, x : x + width]
+def _cropped(image: Array, result: Result, volume: bool = False) -> Array:
+    """The part of the input that the result shows, at the result's size."""
+    if result.settings["crop"]:
+        x, y, width, height = region(result.settings["crop"])
+        image = image[*[slice(None)] * volume, y : y + height, x : x + width]
+    scale = result.settings["scale"]
+    return image if scale == 1 else image.repeat(scale, 0).repeat(scale, 1)
 
 
 def _viewer(before: Array) -> Callable[[Array], Array]:

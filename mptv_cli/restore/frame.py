@@ -1,4 +1,4 @@
-"""One frame from start to end: settle the kernel and the observation, then solve each part."""
+"""One frame from start to end: observe and solve each of its parts."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from ..image.canvas import Canvas
 from ..image.frame import Frame
-from ..psf.prepare import prepare
+from ..psf.clean import Prepared
 from ..settings import Settings, region
 from ..solver.history import History
 from ..solver.result import Result, Round
@@ -19,6 +19,7 @@ from ..system import resources
 from ..system.progress import Progress
 from . import parts
 from .posing import pose
+from .series import Series
 
 RUNTIME_BYTES = 0.2e9  # Python, NumPy and the compiled loops
 
@@ -29,20 +30,30 @@ class Wishes:
 
     dtype: DTypeLike | None = None
     curve: str | None = None
+    gain: float | None = None  # see `Canvas`
     keep_rounds: bool = False
+    keep_all: bool = True  # else only the first page's rounds are kept
     on_round: Callable[[Round], None] = lambda entry: None
     on_progress: Callable[[float], None] = lambda share: None
 
 
-def restore(frame: Frame, kernel: ArrayLike | str, truth: Frame | None, settings: Settings, wishes: Wishes) -> Result:
-    """Deblur one frame."""
+def restore(
+    frame: Frame,
+    prepared: Prepared,
+    truth: Frame | None,
+    settings: Settings,
+    wishes: Wishes,
+    series: Series,
+    progress: Progress,
+) -> Result:
+    """Deblur one frame. `series` carries what the frames of a stack share."""
     if truth:
-        frame.check_matches(truth)
+        frame.check_matches(truth, settings.scale)
     wanted = frame.window(region(settings.crop), "crop") if settings.crop else frame.whole
-    progress = Progress(wishes.on_progress)
-    prepared = prepare(kernel, frame, settings, wishes.curve, progress)
-    canvas = Canvas(frame, wanted, wishes.dtype)
-    result = Result(canvas.image, prepared.kernel, settings.as_dict(), warnings=prepared.warnings, notes=prepared.notes)
+    wanted = tuple(slice(settings.scale * span.start, settings.scale * span.stop) for span in wanted)
+    series.admit(frame, truth)
+    canvas = Canvas(frame, wanted, wishes.dtype, settings.scale, wishes.gain)
+    result = Result(canvas.image, prepared.kernel, settings.as_dict())
     result.missing = frame.levels.missing
     if result.missing:
         result.notes.append(f"{result.missing} NaN or infinite samples were left out of the fit and filled in")
@@ -51,7 +62,7 @@ def restore(frame: Frame, kernel: ArrayLike | str, truth: Frame | None, settings
 
     each = parts.split(frame, prepared.kernel)
     for number, part in enumerate(each):
-        problem = pose(frame, part, settings, wishes.curve, prepared, progress, alone=len(each) == 1)
+        problem = pose(frame, part, settings, wishes.curve, prepared, series, progress)
         solver = Solver(problem, settings, wanted, memory)
         for key, value in solver.estimates().items():
             (result.settings if key in result.settings else result.estimates)[key] = value
@@ -75,5 +86,8 @@ def restore(frame: Frame, kernel: ArrayLike | str, truth: Frame | None, settings
             result.notes.append(f"{count} pixels of borders or captions were left as they are")
     result.kernel, result.refined, result.clipped = prepared.kernel, prepared.refined, canvas.clipped
     result.confidence, result.candidates = prepared.confidence, prepared.candidates
-    result.warnings, result.notes = list(dict.fromkeys(result.warnings)), list(dict.fromkeys(result.notes))
+    result.warnings, result.notes = (
+        list(dict.fromkeys(prepared.warnings)),
+        list(dict.fromkeys(prepared.notes + result.notes)),
+    )
     return result

@@ -28,9 +28,9 @@ class Part:
 
 def split(frame: Frame, kernel: Kernel) -> list[Part]:
     """All channels at once, unless the kernel is coloured or they show different things."""
-    if kernel.ndim == 2 and frame.is_grey():
+    if len(frame.size) == 3 or (kernel.ndim != 3 and frame.is_grey()):
         return [Part(None, slice(0, 1), kernel)]
-    if kernel.ndim == 2 and _related(frame):
+    if kernel.ndim != 3 and _related(frame):
         return [Part(None, slice(0, 3), kernel)]
     return [Part(c, slice(c, c + 1), kernel[..., c] if kernel.ndim == 3 else kernel) for c in range(3)]
 

@@ -6,16 +6,21 @@ from dataclasses import replace
 
 from ..errors import MptvError
 from ..image.frame import Frame
-from ..psf.clean import Prepared
+from ..psf.clean import Kernel, Prepared
 from ..psf.estimation.review import review
 from ..settings import Settings
+from ..solver.core import field
 from ..solver.methods.plan import BRIEF
 from ..solver.observation.problem import Problem
-from ..solver.observation.recording import Recording, source_of
-from ..solver.observation.sampling import Mosaic
+from ..solver.observation.recording import Recording, Source, source_of
+from ..solver.observation.sampling import Enlargement, Mosaic
 from ..solver.observation.survey import survey
-from ..system.progress import Progress, no_tick
+from ..solver.observation.volume import VolumeRecording, survey_volume
+from ..system.progress import Progress
 from . import parts
+from .series import Series
+
+TEXTURE_FALL = 0.5  # power of the enlargement: edges keep their gradient, and slopes lose theirs
 
 
 def pose(
@@ -24,33 +29,60 @@ def pose(
     settings: Settings,
     curve: str | None,
     prepared: Prepared,
-    progress: Progress | None = None,
-    alone: bool = True,
+    series: Series,
+    progress: Progress,
 ) -> Problem:
-    """Observe one part. What is learnt about the kernel goes into `prepared`, which changes only if it is `alone`."""
+    """Observe one part. What is learnt about the kernel goes into `prepared`."""
     source, kernel = source_of(frame, part.channels, curve), part.kernel
-    literal = settings.method != "mptv"
+    shared = series.surveys.get(part.channel) if series.alike else None
+    literal, varying = settings.method != "mptv", field.is_field(kernel)
     # A baseline with its λ given is an expert's run: the survey only informs the log, and nothing is reviewed.
     by_hand = literal and settings.lambda_ is not None
-    brief = by_hand or settings.effort < BRIEF
-    if settings.bayer not in (None, "none"):
-        if frame.colour.shape[2] > 1:
-            raise MptvError("a Bayer mosaic has one channel, but this image has three; drop --bayer")
-        mosaic = Mosaic(pattern=str(settings.bayer))
-        coarse = mosaic.coarse_kernel(kernel)
-        recording = Recording(parts.mosaic_source(source, mosaic), coarse, brief, literal)
-        return Problem(recording, survey(recording.patches, coarse, recording.sensor), kernel, frame.size, mosaic)
-    recording = Recording(source, kernel, brief, literal)
-    if by_hand or prepared.confidence is not None:
-        linear = bool(prepared.linear if settings.linear is None else settings.linear)
-        found = survey(recording.patches, kernel, recording.sensor, linear)
-        return Problem(recording, found, kernel, frame.size, spare=prepared.confidence is not None)
-    reviewed = review(
-        recording,
-        kernel,
-        settings if alone else replace(settings, kernel_refine=False),
-        prepared,
-        progress or Progress(no_tick),
+    brief = by_hand or varying or shared is not None or settings.effort < BRIEF
+    if len(frame.size) == 3:
+        stack = VolumeRecording(source, literal)
+        problem = Problem(stack, survey_volume(stack), kernel, frame.size, aspect=series.aspect)
+    elif settings.bayer not in (None, "none"):
+        problem = _mosaic(source, kernel, settings, brief)
+    else:
+        recording = Recording(source, kernel, brief, literal)
+        surveyed = field.local(kernel, frame.size, recording.windows[-1])
+        if shared:
+            found = shared
+        elif by_hand or prepared.measured or not series.first:
+            linear = bool(prepared.linear if settings.linear is None else settings.linear)
+            found = survey(recording.patches, surveyed, recording.sensor, linear)
+        else:
+            fixed = varying or part.channel is not None  # one patch or one channel must not change the kernel
+            reviewed = review(
+                recording, surveyed, replace(settings, kernel_refine=False) if fixed else settings, prepared, progress
+            )
+            found, prepared.linear = reviewed.survey, reviewed.survey.linear
+            if not fixed:
+                kernel = prepared.kernel = reviewed.kernel
+        problem = Problem(recording, found, kernel, frame.size, spare=varying or prepared.confidence is not None)
+    series.surveys.setdefault(part.channel, problem.survey)
+    problem = replace(problem, survey=shared or problem.survey)
+    return _enlarged(problem, settings.scale) if settings.scale > 1 else problem
+
+
+def _mosaic(source: Source, kernel: Kernel, settings: Settings, brief: bool) -> Problem:
+    if source.channels > 1 or settings.scale > 1 or field.is_field(kernel):
+        raise MptvError("a Bayer mosaic needs one channel and one kernel, and cannot be enlarged; try --bayer none")
+    mosaic = Mosaic(pattern=str(settings.bayer))
+    coarse = mosaic.coarse_kernel(kernel)
+    recording = Recording(parts.mosaic_source(source, mosaic), coarse, brief, settings.method != "mptv")
+    return Problem(recording, survey(recording.patches, coarse, recording.sensor), kernel, source.size, mosaic)
+
+
+def _enlarged(problem: Problem, factor: int) -> Problem:
+    """The problem on a finer grid, where each pixel has less to go by and gradients are gentler."""
+    sampling, found = Enlargement(factor), problem.survey
+    found = replace(
+        found,
+        noise=found.noise * factor,
+        white_noise=found.white_noise * factor,
+        texture=found.texture / factor**TEXTURE_FALL,
     )
-    prepared.kernel = reviewed.kernel if alone else prepared.kernel
-    return Problem(recording, reviewed.survey, reviewed.kernel, frame.size)
+    size = tuple(factor * n for n in problem.size)
+    return replace(problem, survey=found, kernel=sampling.fine_kernel(problem.kernel), size=size, sampling=sampling)

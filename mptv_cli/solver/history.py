@@ -6,6 +6,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ class History:
         self.snapshots: list[Snapshot] = []
         self._region, self._truth, self._channels = region, truth, channels
         self._pictures, self._clip = pictures, clip
-        self._sums: dict[int, dict[tuple[int, int], NDArray[np.float64]]] = defaultdict(dict)
+        self._sums: dict[int, dict[tuple[int, ...], NDArray[np.float64]]] = defaultdict(dict)
         self._lock = threading.Lock()
 
     def watch(self, iteration: int, step: Step, tile: Tile, picture: Callable[[], Floats]) -> None:
@@ -39,7 +40,7 @@ class History:
             estimate = np.clip(image, 0, 1) if self._clip else image
             total = metrics.sums(estimate, self._truth.read(tile.window, self._channels), tile.kept)
             with self._lock:
-                self._sums[iteration][tile.core[0].start, tile.core[1].start] = total
+                self._sums[iteration][tuple(span.start for span in tile.core)] = total
         if self._pictures:
             self._paint(iteration, image, step, tile)
 
@@ -52,12 +53,19 @@ class History:
         return replace(record, psnr=psnr, ssim=ssim)
 
     def _paint(self, iteration: int, image: Floats, step: Step, tile: Tile) -> None:
-        size, place = extent(self._region), within(tile.core, self._region)
+        """Of a volume, the middle plane is kept."""
+        size, place = extent(self._region)[-2:], within(tile.core, self._region)[-2:]
+        kept: tuple[Any, ...] = tile.kept
+        if len(kept) == 3:
+            middle = self._region[0].stop // 2
+            if not tile.core[0].start <= middle < tile.core[0].stop:
+                return
+            kept = (middle - tile.window[0].start, *kept[1:])
         with self._lock:
             if len(self.snapshots) < iteration:
                 picture = np.empty((*size, len(image)), np.uint8)
                 self.snapshots.append(Snapshot(picture, np.empty(size, bool), np.empty(size, np.float16)))
         snapshot = self.snapshots[iteration - 1]
-        snapshot.image[place] = np.moveaxis(np.rint(255 * np.clip(image[:, *tile.kept], 0, 1)), 0, 2)
-        snapshot.active[place] = step.active[tile.kept]
-        snapshot.score[place] = np.minimum(step.score[tile.kept], np.finfo(np.float16).max)
+        snapshot.image[place] = np.moveaxis(np.rint(255 * np.clip(image[:, *kept], 0, 1)), 0, 2)
+        snapshot.active[place] = step.active[kept]
+        snapshot.score[place] = np.minimum(step.score[kept], np.finfo(np.float16).max)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,3 +64,14 @@ class Result:
     confidence: float | None = None  # in an estimated kernel: the chance that it brings the picture closer to the scene
     candidates: list[Candidate] = field(default_factory=list)  # best first
     snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`
+
+
+def merged(results: list[Result]) -> Result:
+    """The first page's result, with the rounds, messages and counts of all."""
+    lists = {name: [item for result in results for item in getattr(result, name)] for name in ("rounds", "snapshots")}
+    lists |= {
+        name: list(dict.fromkeys(text for result in results for text in getattr(result, name)))
+        for name in ("warnings", "notes")
+    }
+    counts = {name: sum(getattr(result, name) for result in results) for name in ("clipped", "missing")}
+    return replace(results[0], **lists, **counts)  # type: ignore[arg-type]

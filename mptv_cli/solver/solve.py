@@ -12,21 +12,28 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import MptvError
-from ..image.window import Window, extent
+from ..errors import KernelError, MptvError
+from ..image.window import Window, extent, whole
 from ..settings import Settings
 from . import tiles
+from .blending import Blender
+from .core import field
 from .core.compiled import Floats
+from .core.operators import reach
+from .core.vectors import SIZE
 from .methods import content, paper
 from .methods.constants import FITTED, Constants
-from .methods.plan import plan
+from .methods.plan import Plan, plan
 from .methods.pursuit import pursue, untouched
 from .methods.step import Step
+from .methods.volume import pursue_volume
 from .observation.problem import Problem, View
 from .result import Round
 from .tiles import Tile
 
+SPARSE_EFFORT = 0.75  # power of the pixels for each sample: the gaps between samples fill slowly
 SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
 
 
@@ -37,10 +44,13 @@ class Solver:
         self, problem: Problem, settings: Settings, region: Window, memory: float, constants: Constants = FITTED
     ) -> None:
         """`region` is the part of the image that is wanted, and `memory` the bytes that tiles may take."""
+        settings = replace(settings, effort=min(settings.effort * problem.sampling.sparseness**SPARSE_EFFORT, 20))
         self.problem, self.settings, self.found = problem, settings, problem.survey
-        self.kernel, self.periodic = problem.kernel, settings.boundary == "periodic"
+        self.periodic, self._constants = settings.boundary == "periodic", constants
+        if field.is_field(problem.kernel) and (self.periodic or settings.method == "paper"):
+            raise KernelError("a field of kernels is solved in tiles; drop --method paper and --boundary periodic")
         self.tiles, self.room = self._cut(region, memory)
-        self.plan = plan(self.found, self.kernel, problem.channels, problem.doubt, settings, constants)
+        self.plan = self._plan(field.local(problem.kernel, problem.size, whole(problem.size)))
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
         self.damage: Counter[str] = Counter()  # what `run` left out
 
@@ -73,11 +83,11 @@ class Solver:
         """Solve. `write` gets each tile's core, `watch` each tile's rounds, and `on_progress` each share of the
         work as it ends, all from any thread. `on_round` gets the whole image's rounds as soon as they are known.
         """
-        cancelled, lock = threading.Event(), threading.Lock()
+        cancelled, lock, blender = threading.Event(), threading.Lock(), Blender(self.tiles, write)
 
-        def solve(tile: Tile) -> list[Round]:
-            rounds, left = [], 1.0
-            view = self.problem.view(tile.window, self.periodic)
+        def solve(number: int) -> list[Round]:
+            tile, rounds, left = self.tiles[number], [], 1.0
+            view = self.problem.view(tile.window, self.periodic, tile.anchor)
             for record, step in self._rounds(tile, view):
                 if cancelled.is_set():
                     return []
@@ -88,7 +98,7 @@ class Solver:
                 share = min(left, step.inner / self._expected_inner())
                 on_progress(share / len(self.tiles))
                 left -= share
-            write(tile.core, view.picture(step.admm)[:, *tile.kept])
+            blender.add(number, view.picture(step.admm))
             with lock:
                 self.damage += (
                     Counter() if view.untouched else view.damage.count(self.problem.sampling.recorded(tile.kept))
@@ -97,26 +107,33 @@ class Solver:
             return rounds
 
         if len(self.tiles) == 1:
-            solve(self.tiles[0])
+            solve(0)
             return
         pool = ThreadPoolExecutor(min(threads, self.room))
         try:
-            each = list(pool.map(solve, self.tiles))
+            each = list(pool.map(solve, range(len(self.tiles))))
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
         for parts in zip(*each, strict=True):
             on_round(_total(parts))
 
+    def _plan(self, kernel: NDArray[np.float64]) -> Plan:
+        kernel = kernel[len(kernel) // 2] / kernel[len(kernel) // 2].sum() if kernel.ndim == 3 else kernel
+        return plan(self.found, kernel, self.problem.channels, self.problem.doubt, self.settings, self._constants)
+
     def _cut(self, region: Window, memory: float) -> tuple[list[Tile], int]:
         """The tiles, and how many of them fit in memory at once."""
-        height, width = self.problem.size
-        if self.periodic or self.settings.method == "paper":  # both tie every pixel to every other
-            choices = [[Tile((slice(0, height), slice(0, width)), region)]]
+        size, kernel, lattice = self.problem.size, self.problem.kernel, math.lcm(SIZE, self.problem.sampling.factor)
+        if field.is_field(kernel):
+            width = min(max(kernel.shape[2:]), round(4 * max(map(reach, kernel.reshape(-1, *kernel.shape[2:]))) + 3))
+            choices = (tiles.cut_field(size, region, kernel.shape, width, shrink, lattice) for shrink in SHRINKS)
+        elif self.periodic or self.settings.method == "paper":  # both tie every pixel to every other
+            choices = ([Tile(whole(size), region)] for _ in range(1))
         else:
-            choices = [tiles.cut(self.problem.size, region, self.kernel.shape, shrink) for shrink in SHRINKS]
+            choices = (tiles.cut(size, region, kernel.shape, shrink, lattice) for shrink in SHRINKS)
         for choice in choices:
-            need = tiles.working_bytes(choice, self.kernel.shape, self.problem.channels)
+            need = tiles.working_bytes(choice, field.span(kernel), self.problem.channels)
             if need <= memory:
                 return choice, int(memory // need)
         raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
@@ -133,13 +150,20 @@ class Solver:
 
     def _steps(self, view: View) -> Iterator[Step]:
         grid = view.grid
-        if view.untouched and (self.settings.method == "mptv" or self.kernel.size == 1):
+        if view.untouched and (self.settings.method == "mptv" or self.problem.kernel.size == 1):
             return untouched(grid, self.plan)
         if self.settings.method == "paper":
             return paper.matching_pursuit(grid, self.weight, self.settings)
         if self.settings.method == "tv":
             return paper.plain_tv(grid, self.weight, self.found.contrast, self.settings, len(self.tiles) == 1)
-        return pursue(grid, self.plan, self.problem.sensor)
+        if len(grid.size) == 3:
+            return pursue_volume(grid, self.plan, self.problem.sensor)
+        return pursue(
+            grid,
+            self._plan(view.kernel) if field.is_field(self.problem.kernel) else self.plan,
+            self.problem.sensor,
+            view.correction(),
+        )
 
     def _rounds(self, tile: Tile, view: View) -> Iterator[tuple[Round, Step]]:
         """Each step with its record, which counts the tile's core alone."""

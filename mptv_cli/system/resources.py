@@ -1,4 +1,4 @@
-"""The cores and memory that this process may really use, affinity and control groups included."""
+"""The cores and memory that this process may really use, with affinity and control groups where the system has them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from pathlib import Path
 GB = 10**9
 CGROUPS = Path("/sys/fs/cgroup")
 MEMBERSHIP = Path("/proc/self/cgroup")
-MEMINFO = Path("/proc/meminfo")
 
 
 def cores() -> int:
@@ -28,8 +27,9 @@ def cores() -> int:
 
 def memory() -> int:
     """How many bytes can be taken."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits += [1024 * int(line.split()[1]) for line in _text(MEMINFO).splitlines() if line.startswith("MemAvailable")]
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
     for folder in _groups("memory"):
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
     return min(limits)

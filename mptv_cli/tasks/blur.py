@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,9 @@ from ..image.frame import Frame
 from ..image.picture import Pixels
 from ..psf import description
 from ..psf.prepare import prepare
+from ..restore.layout import arrange
 from ..settings import Settings
+from ..solver.core import field
 
 
 def blur(
@@ -25,29 +26,50 @@ def blur(
     raw = (
         source
         if description.is_description(source)
-        else kernels.read(Path(source), settings.kernel_key, settings.max_pixels)
+        else kernels.read_for(picture, Path(source), settings.kernel_key, settings.max_pixels)
     )
-    blurred, sharp, notices = [], [], list[str]()
+    with blaming(image, source):
+        layout = arrange(picture, raw, settings)
+    if layout.volume:
+        raise UsageError(f"{source}: 'blur' works page by page, and this kernel has a Z axis; give one plane")
+    channel_of = {int(page): channel for channel, pages in enumerate(layout.pages) for page in pages.ravel()}
+    blurred, sharp, notices, down, across = [], [], list[str](), 0, 0
     for number, page in enumerate(picture.pages):
         with blaming(image, source):
             frame = Frame(page)
-            kernel = np.atleast_3d(prepare(raw, frame, settings).kernel)
+            kernel = prepare(layout.kernels[channel_of[number]], frame, settings).kernel
             dtype, notices = images.stored_type(picture, number, names.written_format(output), settings.bit_depth)
-        down, across = (n // 2 for n in kernel.shape[:2])
+        down, across = (n // 2 for n in (kernel.shape[2:] if field.is_field(kernel) else kernel.shape[:2]))
         scene = np.nan_to_num(frame.levels.to_unit(frame.colour).astype(float), posinf=0, neginf=0)
         if not truth:
             scene = np.pad(scene, [(down, down), (across, across), (0, 0)], "symmetric")
         elif 2 * down >= len(scene) or 2 * across >= scene.shape[1]:
             raise UsageError(f"{image}: nothing is left once the borders are cut; use --border reflect")
-        seen = signal.fftconvolve(scene, kernel, "valid", axes=(0, 1))
+        seen = _convolved(scene, kernel)
         seen += noise * random.standard_normal(seen.shape)
         inner = scene[down : down + seen.shape[0], across : across + seen.shape[1]]
         blurred.append(_page(frame.levels.to_stored(seen, dtype)[0]))
         sharp.append(_page(frame.levels.to_stored(inner, dtype)[0]))
         notices += ["the alpha channel is left out"] if frame.alpha is not None else []
     if truth:
-        images.save(replace(picture, pages=sharp), truth)
-    return notices + images.save(replace(picture, pages=blurred), output)
+        images.save(picture.reframed(sharp, (across, down), 1), truth)
+    return notices + images.save(picture.reframed(blurred, (across, down), 1), output)
+
+
+def _convolved(scene: Pixels, kernel: Pixels) -> Pixels:
+    """What is wholly seen of a scene of (rows, columns, channels). A field's cells divide that part."""
+    if not field.is_field(kernel):
+        return np.asarray(signal.fftconvolve(scene, np.atleast_3d(kernel), "valid", axes=(0, 1)))
+    seen = np.zeros((*np.subtract(scene.shape[:2], kernel.shape[2:]) + 1, scene.shape[2]))
+    down, across = (
+        field.weights(np.arange(n) + 0.5, n, cells) for n, cells in zip(seen.shape[:2], kernel.shape, strict=False)
+    )
+    for row, column in np.ndindex(kernel.shape[:2]):
+        rows, columns = np.flatnonzero(down[:, row]), np.flatnonzero(across[:, column])
+        part = scene[rows[0] : rows[-1] + kernel.shape[2], columns[0] : columns[-1] + kernel.shape[3]]
+        share = np.outer(down[rows, row], across[columns, column])[..., None]
+        seen[np.ix_(rows, columns)] += share * _convolved(part, kernel[row, column])
+    return seen
 
 
 def _page(pixels: Pixels) -> Pixels:

@@ -12,7 +12,7 @@ from ..batch.request import Place
 from ..errors import blaming
 from ..files import images
 from ..image import metrics
-from ..image.frame import Frame
+from ..image.frame import Frame, check_pages
 
 
 def compare(found: inputs.Found, truths: Place) -> tuple[float, float]:
@@ -21,8 +21,10 @@ def compare(found: inputs.Found, truths: Place) -> tuple[float, float]:
     if not truth.exists() and found.path.stem.endswith(SUFFIX):
         name = found.path.stem.removesuffix(SUFFIX) + found.path.suffix
         truth = inputs.companion(truths, inputs.Found(found.path.with_name(name), found.relative.with_name(name)))
-    pages = images.read(found.path).pages
-    references = images.read_truth(truth, len(pages))
+    picture = images.read(found.path)
+    pages, references = picture.pages, images.read(truth).in_order_of(picture).pages
+    with blaming(truth):
+        check_pages(len(references), len(pages))
     total = np.zeros(4)
     for page, reference in zip(pages, references, strict=True):
         with blaming(found.path, truth=truth):

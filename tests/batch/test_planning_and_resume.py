@@ -141,12 +141,12 @@ def test_one_bad_file_does_not_stop_the_rest(mptv, folder):
 
 
 def test_a_file_that_is_still_being_copied_is_not_done(mptv, files, monkeypatch):
-    def growing(*arguments, solve=pipeline.deblur, **options):
+    def growing(*arguments, solve=pipeline.restore_picture, **options):
         with open("a.png", "ab") as file:
             file.write(b"more")
         return solve(*arguments, **options)
 
-    monkeypatch.setattr(pipeline, "deblur", growing)
+    monkeypatch.setattr(pipeline, "restore_picture", growing)
     before = tree()
     assert "changed while" in mptv("deblur a.png --kernel k.npy").err
     assert tree() == before

@@ -22,6 +22,7 @@ PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 HOLDS = {
     "png": (["uint8", "uint16"], [1, 2, 3, 4]),
     "pnm": (["uint8", "uint16"], [1, 2, 3, 4]),
+    "pfm": (["float32"], [1, 3]),
     "tiff": (["uint8", "int8", "uint16", "int16", "uint32", "int32", "float16", "float32", "float64"], [1, 2, 3, 4]),
     "npy": (["uint8", "int16", "float32", "float64"], [1, 2, 3, 4]),
     "fits": (["uint8", "int16", "uint16", "int32", "float32", "float64"], [1]),

@@ -12,6 +12,7 @@ from mptv_cli import MptvError, deblur
 from mptv_cli.files import kernels
 from mptv_cli.psf import models
 from mptv_cli.psf.clean import clean, moments, trim
+from mptv_cli.restore.layout import kernel_array
 from mptv_cli.settings import Settings
 from sample_data import make
 
@@ -111,7 +112,12 @@ def test_unusable_kernels(case):
 @pytest.mark.parametrize("name", ["k.png", "k.tif", "k.npy", "k.csv", "k.fits"])
 def test_a_saved_kernel_keeps_its_faint_parts(mptv, name):
     assert mptv("kernel make moffat:3 -o", name).status == 0
-    assert distance(cleaned(kernels.read(Path(name))).kernel, models.make("moffat:3")) < 1e-3
+    assert (
+        distance(
+            cleaned(kernel_array(kernels.read(Path(name)), Settings(), 1, None)[0]).kernel, models.make("moffat:3")
+        )
+        < 1e-3
+    )
 
 
 def test_show(mptv):

@@ -43,16 +43,27 @@ class Format:
 
 MAX_PIXELS = 1_000_000_000  # of a file, unless the user allows more
 EIGHT, SIXTEEN, ANY = ("uint8",), ("uint8", "uint16"), ()
-PHOTO = ("ICC profile", "resolution", "EXIF")
+PHOTO = ("ICC profile", "resolution", "EXIF", "XMP", "caption")
+RAW = (".dng", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".orf", ".rw2", ".raf", ".pef", ".srw", ".kdc", ".dcr", ".3fr")
+TIFF = (".tif", ".tiff", ".btf", ".stk", ".lsm")
 FORMATS = {
-    "png": Format("png", (".png",), rb"\x89PNG", SIXTEEN, PHOTO),
-    "tiff": Format("tiff", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", ANY, PHOTO, pages=True),
-    "jpeg": Format("pillow", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", EIGHT, PHOTO),
-    "webp": Format("pillow", (".webp",), rb"RIFF", EIGHT, ("ICC profile", "EXIF")),
+    "png": Format("png", (".png", ".apng"), rb"\x89PNG", SIXTEEN, (*PHOTO, "pixel size", "gamma and colour chunks")),
+    "tiff": Format("tiff", TIFF, rb"II[*+]\0|MM\0[*+]", ANY, (*PHOTO, "IPTC", "pixel size", "channel names"), True),
+    "jpeg": Format("pillow", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", EIGHT, (*PHOTO, "IPTC")),
+    "webp": Format("pillow", (".webp",), rb"RIFF", EIGHT, ("ICC profile", "EXIF", "XMP")),
     "bmp": Format("pillow", (".bmp",), rb"BM", EIGHT, ("resolution",)),
-    "pnm": Format("pnm", (".pnm", ".pgm", ".ppm", ".pbm", ".pfm", ".pam"), rb"P[1-7fF]\s", SIXTEEN),
+    "pnm": Format("pnm", (".pnm", ".pgm", ".ppm", ".pbm", ".pam"), rb"P[1-7]\s", SIXTEEN),
+    "pfm": Format("pnm", (".pfm",), rb"P[fF]\s", ("float32",)),
     "npy": Format("npy", (".npy",), rb"\x93NUMPY", ANY, pages=True),
     "fits": Format("fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", ANY, pages=True),
     "gif": Format("pillow", (".gif",), rb"GIF8"),
+    "avif": Format("avif", (".avif",), rb"....ftyp(.{4}){0,8}avi[fs]"),
+    "heic": Format("heic", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)"),
+    "jxl": Format("jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL "),
+    "raw": Format("raw", RAW, rb"....ftypcrx |FUJIFILM|IIR[OS]|MMOR|IIU\0"),
+    "czi": Format("czi", (".czi",), rb"ZISRAWFILE"),
+    "nd2": Format("nd2", (".nd2",), rb"\xda\xce\xbe\x0a"),
+    "lif": Format("lif", (".lif",), rb"p\0\0\0....\*"),
+    "xisf": Format("xisf", (".xisf",), rb"XISF0100"),
 }
 WRITTEN = tuple(name for name, entry in FORMATS.items() if entry.samples is not None)

@@ -1,32 +1,46 @@
-"""FITS, through the optional astropy. Rows are taken in the order in which they are stored."""
+"""FITS, through the optional astropy. Rows are kept in the order in which they are stored."""
 
 from __future__ import annotations
 
+import gzip
+import io
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from ...errors import MptvError, missing_extra
-from ...image.picture import Picture, check_size, from_array
+from ...image.picture import Picture, Pixels, check_size, from_array
+from . import fits_header
 
 STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")  # true of the old data only
+BYTES_PER_PIXEL = 32  # that a gzipped file may unpack to, with all its units
+BLOCK = 2880  # bytes; an empty primary unit is one
 
 
 def read(path: Path, max_pixels: int) -> Picture:
-    """The unit named SCI, or else the first that holds an image. The others are carried along unchanged."""
-    with _astropy().open(path, memmap=False) as units:
+    """The unit named SCI, or else the first that holds an image. The others are carried along as bytes."""
+    fits = _astropy()
+    with _opened(path, max_pixels) as file, fits.open(file, memmap=False) as units:
         images = [index for index, unit in enumerate(units) if unit.is_image and len(unit.shape) > 0]
         if not images:
             raise MptvError("it holds no image, only tables or headers; give the file with the pixels")
         index = next((index for index in images if units[index].name == "SCI"), images[0])
         check_size(units[index].shape, max_pixels)
-        data = units[index].data
-        picture = from_array(data, 2)
-        picture.native = {"header": units[index].header.copy(), "index": index}
-        picture.native["others"] = [unit.copy() for number, unit in enumerate(units) if number != index]
-        picture.curve, picture.bayer = "linear", _bayer(units[index].header) if data.ndim == 2 else None
+        places, others = [unit.fileinfo() for unit in units], []
+        picture, header = from_array(units[index].data, 2), units[index].header.copy()
+        fits_header.take(picture, [header, units[0].header])
+        for number, place in enumerate(places):
+            length = 0 if number == index else place["datLoc"] + place["datSpan"] - place["hdrLoc"]
+            file.seek(place["hdrLoc"])
+            others.append(file.read(length))
+            if len(others[-1]) <= length - BLOCK:
+                raise MptvError("this FITS file is cut off; copy or save it again")
+            others[-1] = others[-1].ljust(length, b"\0")
+        companions = [n for n in images if n != index and units[n].shape[-2:] == units[index].shape[-2:]]
+        picture.native = {"header": header, "index": index, "others": others, "companions": companions}
+        picture.own = ["FITS header"] + ["other units"] * (len(units) > 1 + bool(index))
         if len(images) > 1:
             picture.notes.append(f"of its {len(images)} images, unit {index} ({units[index].name}) is the one used")
     return picture
@@ -36,26 +50,60 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Write the pages as one unit. Channels become planes."""
     fits, native = _astropy(), picture.native
     data = np.moveaxis(picture.as_array(), -1, -3) if picture.pages[0].ndim == 3 else picture.as_array()
-    header = native.get("header", fits.Header()).copy()
+    header, index, others = (
+        native.get("header", fits.Header()).copy(),
+        native.get("index", 0),
+        native.get("others", [b""]),
+    )
+    header.add_history("Deconvolved with mptv")
+    if "header" not in native and picture.bottom_up is not None:
+        header["ROWORDER"] = "BOTTOM-UP" if picture.bottom_up else "TOP-DOWN"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        notices = fits_header.reframe(header, picture)
+        new = {index: _unit(data.astype(np.float32) if data.dtype == np.float16 else data, header, index)}
+        for number in native.get("companions", []) if picture.read_size else []:
+            with fits.open(io.BytesIO((_unit(None, fits.Header(), 0) if number else b"") + others[number])) as units:
+                pixels = _followed(units[-1].data, picture)
+                fits_header.reframe(own := units[-1].header.copy(), picture)
+                new[number] = _unit(pixels, own, number)
+    with path.open("wb") as file:
+        file.writelines(new.get(number, content) for number, content in enumerate(others))
+    return notices
+
+
+def _unit(data: Pixels | None, header: Any, index: int) -> bytes:
+    """One unit as it stands in a file."""
+    fits, buffer = _astropy(), io.BytesIO()
     for key in STALE:
         header.remove(key, ignore_missing=True)
-    header.add_history("Deconvolved with mptv")
-    index, units = native.get("index", 0), list(native.get("others", []))
-    with warnings.catch_warnings(), path.open("wb") as file:
-        warnings.simplefilter("ignore")
-        unit = fits.ImageHDU if index else fits.PrimaryHDU
-        units.insert(index, unit(data.astype(np.float32) if data.dtype == np.float16 else data, header))
-        fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
-    return []
+    units = [fits.PrimaryHDU(), fits.ImageHDU(data, header)] if index else [fits.PrimaryHDU(data, header)]
+    units[0].header.set("EXTEND", True, after=f"NAXIS{units[0].header['NAXIS'] or ''}")
+    fits.HDUList(units).writeto(buffer, output_verify="silentfix+ignore")
+    return buffer.getvalue()[BLOCK * bool(index) :]
 
 
-def _bayer(header: Any) -> str | None:
-    """The mosaic's pattern at the first stored pixel."""
-    pattern = str(header.get("BAYERPAT", header.get("COLORTYP", ""))).strip().lower()
-    if pattern not in ("rggb", "bggr", "grbg", "gbrg"):
-        return None
-    shift = [int(header.get(key) or 0) for key in ("YBAYROFF", "XBAYROFF")]
-    return "".join(np.roll(np.reshape(list(pattern), (2, 2)), shift, (0, 1)).ravel())
+def _followed(data: Pixels, picture: Picture) -> Pixels:
+    """A companion, such as a map of errors, on the picture's new frame."""
+    spans = zip(picture.corner[::-1], picture.pages[0].shape, strict=False)
+    rows, columns = (start + np.arange(length) // picture.scale for start, length in spans)
+    return data[..., rows[:, None], columns]
+
+
+def _opened(path: Path, max_pixels: int) -> IO[bytes]:
+    with path.open("rb") as file:
+        if file.read(2) != b"\x1f\x8b":
+            return path.open("rb")
+    with gzip.open(path) as packed:
+        header = _astropy().Header.fromfile(packed)
+        check_size(tuple(header[f"NAXIS{n}"] for n in range(header["NAXIS"], 0, -1)), max_pixels)
+        packed.seek(0)
+        content = io.BytesIO()
+        while block := packed.read(2**24):
+            if content.tell() + content.write(block) > BYTES_PER_PIXEL * max_pixels + 2**20:
+                raise MptvError(f"it unpacks to more than the limit of {max_pixels} pixels; raise it with --max-pixels")
+    content.seek(0)
+    return content
 
 
 def _astropy() -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     has_channels = mapped.ndim > 2 and mapped.shape[-1] <= MOST_CHANNELS
     check_size(mapped.shape[:-1] if has_channels else mapped.shape, max_pixels)
-    return from_array(np.load(path, allow_pickle=False), 3 if has_channels else 2)
+    return replace(from_array(np.load(path, allow_pickle=False), 3 if has_channels else 2), bottom_up=None)
 
 
 def write(picture: Picture, path: Path, kind: str) -> list[str]:

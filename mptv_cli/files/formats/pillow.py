@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import io
+import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import ExifTags, Image, ImageSequence
+from PIL import Image, ImageSequence
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels, check_size
+from . import metadata
 
 Image.MAX_IMAGE_PIXELS = None  # `check_size` holds the limit
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -18,6 +20,8 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "webp": {"lossless": True, "exact": True},
     "bmp": {},
 }
+IPTC_RESOURCE, LONGEST_SEGMENT = 0x0404, 65500
+SEGMENT_NAMES = {"exif": "EXIF", "xmp": "XMP", "comment": "caption", "extra": "IPTC"}
 LONGEST_SIDE = {"jpeg": 65500, "webp": 16383}
 
 
@@ -34,18 +38,25 @@ def read(path: Path, max_pixels: int) -> Picture:
     return picture
 
 
-def take_metadata(image: Image.Image, picture: Picture) -> object:
-    """Copy profile, resolution and EXIF to `picture`. Returns the orientation, which is reset in the copy."""
-    picture.icc = image.info.get("icc_profile") or None
-    if (dpi := image.info.get("dpi")) and min(dpi) > 0:
+def take_metadata(image: Image.Image, picture: Picture) -> int | None:
+    """Copy what describes the image to `picture`, and return the orientation."""
+    info = image.info
+    picture.icc, picture.exif = info.get("icc_profile") or None, info.get("exif") or None
+    if (dpi := info.get("dpi")) and min(dpi) > 0:
         picture.dpi = float(dpi[0]), float(dpi[1])
-    exif = image.getexif()
-    orientation = exif.get(ExifTags.Base.Orientation)
-    picture.exif = image.info.get("exif")
-    if orientation not in (None, 1):
-        exif[ExifTags.Base.Orientation] = 1
-        picture.exif = exif.tobytes()
-    return orientation
+    xmp = info.get("xmp") or b""
+    picture.xmp = (xmp.encode() if isinstance(xmp, str) else xmp) or None
+    if image.format != "PNG":  # whose text chunks may have any name
+        picture.iptc = info.get("photoshop", {}).get(IPTC_RESOURCE)
+        picture.caption = metadata.decoded(info.get("comment", ""))
+    segments = [body for _, body in getattr(image, "applist", [])]
+    if b"hdrgm" in (picture.xmp or b"") or any(body.startswith(b"urn:iso:std:iso:ts:21496") for body in segments):
+        picture.lost.append("HDR gain map")
+    elif "mp" in info:
+        picture.lost.append("further embedded images, such as a gain map,")
+    if any(body.startswith(b"http://ns.adobe.com/xmp/extension/") for body in segments):
+        picture.lost.append("extended XMP")
+    return metadata.orientation(picture)
 
 
 def as_pixels(image: Image.Image, picture: Picture) -> Pixels:
@@ -77,12 +88,19 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     extras: dict[str, Any] = {
         key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
     }
-    extras |= {"exif": b"Exif\0\0" + bare_exif(picture.exif)} if picture.exif else {}
+    blocks = {"exif": picture.exif and metadata.MARKER + picture.exif, "xmp": picture.xmp}
+    if kind == "jpeg":
+        blocks |= {"comment": picture.caption.encode(), "extra": picture.iptc and _photoshop_segment(picture.iptc)}
+    for key, block in blocks.items():
+        if block and kind == "jpeg" and len(block) > LONGEST_SEGMENT:
+            notices.append(f"JPEG has no room for {len(block)} bytes of {SEGMENT_NAMES[key]}")
+        elif block and kind != "bmp":
+            extras[key] = block
     data = iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras)
     path.write_bytes(data)
     return notices
 
 
-def bare_exif(exif: bytes) -> bytes:
-    """EXIF without the marker that JPEG puts before it."""
-    return exif.removeprefix(b"Exif\0\0")
+def _photoshop_segment(iptc: bytes) -> bytes:
+    body = b"Photoshop 3.0\x008BIM" + struct.pack(">HHI", IPTC_RESOURCE, 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
+    return b"\xff\xed" + struct.pack(">H", min(len(body) + 2, 65535)) + body

@@ -9,13 +9,15 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import Image, ImageSequence, PngImagePlugin
 
 from ...errors import MptvError
 from ...image.picture import Picture, check_size
 from . import pillow
 
-COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"tEXt", b"zTXt", b"iTXt")  # still true of the result
+COLOUR, TEXT = (b"gAMA", b"cHRM", b"sRGB", b"cICP"), (b"tEXt", b"zTXt", b"iTXt")  # still true of the result
+XMP = b"XML:com.adobe.xmp\0"
+BIT_DEPTH = 24  # its place in the file
 HEADER_END = 33  # the signature and IHDR
 METRES_PER_INCH = 0.0254
 PngImagePlugin.MAX_TEXT_CHUNK = 16 * 2**20  # printers' profiles pass Pillow's default
@@ -24,35 +26,51 @@ PngImagePlugin.MAX_TEXT_CHUNK = 16 * 2**20  # printers' profiles pass Pillow's d
 def read(path: Path, max_pixels: int) -> Picture:
     """Any valid PNG, as 8 or 16 bits."""
     with Image.open(path) as image:
-        check_size((image.height, image.width), max_pixels)
-        if getattr(image, "n_frames", 1) > 1:
-            return pillow.read(path, max_pixels)
-        data = path.read_bytes()
+        frames = getattr(image, "n_frames", 1)
+        check_size((frames, image.height, image.width), max_pixels)
+        data, picture = path.read_bytes(), Picture([], lost=["timing of the animation"] * (frames > 1))
         chunks = list(_chunks(data))
-        picture = Picture([imagecodecs.png_decode(data)])
-        # Told where the EXIF is, Pillow does not decode the pixels in search of it.
-        image.info["exif"] = next((body for name, body in chunks if name == b"eXIf"), b"")
+        named = dict(chunks)
+        image.info["exif"] = named.get(b"eXIf")
+        image.info["xmp"] = next(
+            (_xmp(body) for name, body in chunks if name == b"iTXt" and body.startswith(XMP)), None
+        )
         orientation = pillow.take_metadata(image, picture)
-    picture.curve = _curve(dict(chunks))
-    upright = orientation in (None, 1)  # else XMP and the pixel shape would describe the image before its turn
-    kept = [(name, body) for name, body in chunks if name in COPIED]
-    picture.native["chunks"] = [(n, b) for n, b in kept if upright or not (n == b"pHYs" or b.startswith(b"XML:"))]
+        if frames == 1:
+            picture.pages = [imagecodecs.png_decode(data)]
+        elif data[BIT_DEPTH] == 16:
+            picture.pages = list(imagecodecs.apng_decode(data))
+        else:
+            picture.pages = [pillow.as_pixels(frame, picture) for frame in ImageSequence.Iterator(image)]
+    picture.curve, picture.colour_chunks = _curve(named), [(name, body) for name, body in chunks if name in COLOUR]
+    picture.native["chunks"] = [(name, body) for name, body in chunks if name in TEXT and not body.startswith(XMP)]
+    picture.own = ["text chunks"] * bool(picture.native["chunks"])
+    if b"pHYs" in named and not picture.dpi and orientation in (None, 1):  # only the shape of a pixel
+        picture.native["chunks"].append((b"pHYs", named[b"pHYs"]))
     picture.turn_upright(orientation)
     return picture
 
 
+def _xmp(body: bytes) -> bytes:
+    text = body[len(XMP) + 2 :].split(b"\0", 2)[2]
+    return zlib.decompressobj().decompress(text, PngImagePlugin.MAX_TEXT_CHUNK) if body[len(XMP)] else text
+
+
 def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Write one page of 8 or 16 bits."""
-    chunks = list(picture.native.get("chunks", []))
+    chunks = [*picture.colour_chunks, *picture.native.get("chunks", [])]
     if picture.icc:
         chunks = [(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc))] + [c for c in chunks if c[0] != b"sRGB"]
-    if picture.dpi and all(name != b"pHYs" for name, _ in chunks):
-        per_metre = (min(round(dots / METRES_PER_INCH), 2**31 - 1) for dots in picture.dpi)
+    _, down, across = picture.voxel
+    if dpi := (25400 / across, 25400 / down) if down and across else picture.dpi:
+        per_metre = (min(round(dots / METRES_PER_INCH), 2**31 - 1) for dots in dpi)
         chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
     if picture.exif:
-        chunks.append((b"eXIf", pillow.bare_exif(picture.exif)))
-    if description := picture.native.get("description"):
-        chunks.append((b"iTXt", b"Description\0\0\0\0\0" + description.encode()))
+        chunks.append((b"eXIf", picture.exif))
+    if picture.xmp:
+        chunks.append((b"iTXt", XMP + bytes(4) + picture.xmp))
+    if picture.caption:
+        chunks.append((b"iTXt", b"Description\0\0\0\0\0" + picture.caption.encode()))
     # Run-length coding after the Paeth filter is several times faster than zlib's default, and as small on photos.
     codec = imagecodecs.PNG
     data = imagecodecs.png_encode(

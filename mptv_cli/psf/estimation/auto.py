@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,23 +20,25 @@ from ...system import resources
 from ...system.progress import Progress
 from .. import models
 from ..clean import Kernel, Prepared, moments, trim
-from . import candidates, refinement
+from . import candidates, refinement, varying
 from .judge import IDENTITY
 from .kernel_step import recentred, zoomed
 from .pyramid import STEP, Pyramid
 
 SMALLEST_IMAGE = 48  # pixels a side
-LARGEST_PART = 3200  # pixels a side of the part that is used
+LARGEST_PART = 5000  # pixels a side of the part that is used
 LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alone leaves
 SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
-BELIEVABLE = 0.5  # the least confidence
+BELIEVABLE, HOPELESS = 0.5, 0.15  # the least confidence to deblur, and to look further
+EVEN = ("disk", "gaussian")
+SHARP = "the image looks sharp already"
 POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
 TRY = "try --kernel-region on a part with clear edges, or describe the blur, such as disk:5 or motion:15,45"
 
 
-def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Prepared:
-    """The estimated kernel, or the identity with a warning where there is nothing to go by."""
+def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress, single: bool = False) -> Prepared:
+    """The estimated kernel or field, or the identity with a warning. With `single` it is never a field."""
     stack, sensor, curve = clean_part(frame, settings, curve)
     if min(stack.shape[1:]) < SMALLEST_IMAGE:
         return left_alone(f"the image is too small to estimate a kernel from (under {SMALLEST_IMAGE} pixels a side)")
@@ -43,29 +46,48 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     if not _has_structure(pyramid.plane(0)) and not _has_structure(pyramid.plane(pyramid.top(200))):
         return left_alone("the image has no edges to estimate a kernel from")
     if _has_crisp_edges(pyramid.plane(0)):
-        return left_alone("the image looks sharp already")
-    threads = settings.threads or resources.cores()
-    contest, entries = candidates.gather(
-        pyramid, sensor, curve, settings.linear, settings.kernel_size, threads, progress.part(0.35)
-    )
-    best, alone = entries[0], contest.alone
-    confidence = best.verdict.confidence(alone.verdict)
-    if moments(trim(best.kernel, 0.02))[1] < SHARP_RADIUS:
-        prepared = left_alone("the image looks sharp already")
+        return left_alone(SHARP)
+    with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
+        contest, entries = candidates.gather(
+            pyramid, sensor, curve, settings.linear, settings.kernel_size, pool.map, progress.part(0.3)
+        )
+        best, alone = entries[0], contest.alone
+        kernel, linear, confidence = best.kernel, best.verdict.linear, best.verdict.confidence(alone.verdict)
+        sharp, variation = moments(trim(kernel, 0.02))[1] < SHARP_RADIUS, None
+        if not sharp and confidence > HOPELESS:
+            kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
+            if stack.shape[1:] == frame.size:
+                turning = not single and not best.name.startswith(EVEN)
+                variation = varying.examine(pyramid, sensor, kernel, linear, turning, pool.map, progress)
+    if variation and variation.field is not None:
+        confidence = max(confidence, float(np.sum(variation.confidence * variation.weights)))
+    spared = variation.spared(kernel, frame.size) if variation else kernel
+    if sharp:
+        prepared = left_alone(SHARP)
     elif confidence < BELIEVABLE:
         prepared = left_alone("no blur was found that is believable", f"; if it is blurred, {TRY}")
-    elif best.described:
-        prepared = Prepared(models.make(best.name), [f"the blur is {best.name}"], linear=best.verdict.linear)
+    elif spared.ndim == 4 and best.name.startswith(EVEN):
+        prepared = left_alone("part of the image is in focus", "; --kernel defocus sharpens the rest")
     else:
-        kernel = _polished(pyramid, sensor, best.kernel, best.verdict.linear, progress)
-        note = "the blur is a shake or of no simple shape, {1}x{0} pixels".format(*kernel.shape)
-        prepared = Prepared(kernel, [note], linear=best.verdict.linear)
+        kernel = kernel if single else spared
+        prepared = Prepared(kernel, [f"the blur {_in_words(kernel, best)}"], linear=linear, measured=True)
     prepared.confidence = confidence
     ranked = sorted([*entries, alone], key=lambda entry: -entry.score)
-    prepared.candidates = [
-        Candidate(entry.name, trim(entry.kernel, 1e-3), entry.score - alone.score) for entry in ranked
-    ]
+    prepared.candidates = [Candidate(each.name, trim(each.kernel, 1e-3), each.score - alone.score) for each in ranked]
     return prepared
+
+
+def _in_words(kernel: Kernel, best: candidates.Entry) -> str:
+    if kernel.ndim == 4:
+        spared = int(np.count_nonzero(kernel.max(axis=(2, 3)) == 1))
+        return "varies, in a field of {}x{} kernels".format(*kernel.shape[1::-1]) + (
+            f", {spared} of which leave the image as it is" if spared else ""
+        )
+    return (
+        f"is {best.name}"
+        if best.described
+        else "is a path or of no simple shape, {1}x{0} pixels".format(*trim(kernel, 0.02).shape)
+    )
 
 
 def clean_part(frame: Frame, settings: Settings, curve: str | None) -> tuple[Floats, Sensor, str | None]:
@@ -90,7 +112,10 @@ def clean_part(frame: Frame, settings: Settings, curve: str | None) -> tuple[Flo
 def left_alone(reason: str, advice: str = "") -> Prepared:
     """The identity, under which the output is the input."""
     return Prepared(
-        IDENTITY, warnings=[f"{reason}, so it was left as it is (the kernel is a single point){advice}"], confidence=0.0
+        IDENTITY,
+        warnings=[f"{reason}, so it was left as it is (the kernel is a single point){advice}"],
+        confidence=0.0,
+        measured=True,
     )
 
 

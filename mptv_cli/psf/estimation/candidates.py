@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +12,15 @@ from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
 from .. import description
 from ..clean import Kernel, trim
-from . import parametric, refinement, shake
+from . import parametric, refinement, shake, streaks
 from .judge import IDENTITY, Judge, Verdict, in_its_light
 from .kernel_step import likeness, zoomed
 from .pyramid import STEP, Pyramid
+from .spectrum import Ripples
 
 JUDGED_SIDE = 288  # pixels of the patch that is judged
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
+STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002))
 SIMPLER = 0.3  # log odds in favour of a blur of one or two numbers, which cannot have fitted the noise
@@ -91,34 +93,50 @@ def gather(
     curve: str | None,
     linear: bool | None,
     longest: int | None,
-    threads: int,
+    each: Callable,
     tick: Tick = no_tick,
 ) -> tuple[Contest, list[Entry]]:
-    """The contest and its entries, best first. `linear` fixes the light; else `curve` is the prior on it."""
+    """The contest and its entries, best first. `linear` fixes the light; else `curve` is the prior on it.
+
+    `each` is `map`, or a pool's.
+    """
 
     def search(start: shake.Start) -> tuple[str, Kernel]:
         kernel, level = shake.descend(pyramid, start, longest)
         tick(0.6 / len(shake.STARTS))
         return start.name, zoomed(kernel, STEP**level) if level else kernel
 
-    with ThreadPoolExecutor(threads) as pool:
-        found = list(pool.map(search, shake.STARTS[:2]))
-        if likeness(found[0][1], found[1][1]) < AGREEMENT or found[0][1].max() > 0.05:
-            found += pool.map(search, shake.STARTS[2:])
-        contest = Contest(pyramid, sensor, float(np.median([max(trim(kernel, 0.1).shape) for _, kernel in found])))
-        light = curve == "srgb" if linear is None else linear
-        entries = list(pool.map(lambda each: contest.enter(*each, light, polish=True), found))
+    found = list(each(search, shake.STARTS[:2]))
+    if likeness(found[0][1], found[1][1]) < AGREEMENT or found[0][1].max() > 0.05:
+        found += each(search, shake.STARTS[2:])
+        level = pyramid.level_within(STREAK_AREA)
+        if linear is not False and curve != "linear" and not longest:
+            found += [
+                ("streak", trim(zoomed(k, STEP**level))) for k in streaks.find(pyramid.whole(level).mean(axis=0), 1)
+            ]
+    contest = Contest(pyramid, sensor, _likely_length(pyramid, [kernel for _, kernel in found]))
+    light = curve == "srgb" if linear is None else linear
+    entries = list(each(lambda pair: contest.enter(*pair, light, polish=True), found))
+    best = max(entries, key=lambda entry: entry.score)
+    if linear is None and in_its_light(contest.judge, best.verdict, curve).linear != light:
+        light = not light
+        entries = list(each(lambda pair: contest.enter(*pair, light, polish=True), found))
         best = max(entries, key=lambda entry: entry.score)
-        if linear is None and in_its_light(contest.judge, best.verdict, curve).linear != light:
-            light = not light
-            entries = list(pool.map(lambda each: contest.enter(*each, light, polish=True), found))
-            best = max(entries, key=lambda entry: entry.score)
-        tick(0.2)
-        radius = parametric.disk_radius(pyramid.plane(contest.level)) * STEP**contest.level
-        texts = dict.fromkeys([f"disk:{radius:.1f}", *parametric.like(best.kernel)])
-        shapes = list(pool.map(lambda text: contest.enter(text, parametric.kernel_of(text), light), texts))
+    tick(0.2)
+    radius = parametric.disk_radius(pyramid.plane(contest.level)) * STEP**contest.level
+    texts = dict.fromkeys([f"disk:{radius:.1f}", *parametric.like(best.kernel)])
+    shapes = list(each(lambda text: contest.enter(text, parametric.kernel_of(text), light), texts))
     shapes.sort(key=lambda entry: -entry.score)
     if shapes[0].score > best.score - 1:
         shapes[0] = contest.tuned(shapes[0])
     tick(0.2)
     return contest, sorted([*entries, *shapes], key=lambda entry: -entry.score)
+
+
+def _likely_length(pyramid: Pyramid, kernels: list[Kernel]) -> float:
+    """That of the kernel which the spectrum favours."""
+    level = min(pyramid.top(300), 2)
+    ripples = Ripples(pyramid.plane(level))
+    return float(
+        max(trim(max(kernels, key=lambda kernel: sum(ripples.match(zoomed(kernel, STEP**-level)))), 0.1).shape)
+    )

@@ -1,8 +1,9 @@
 """The one judge between kernels, between curves, and between deblurring and leaving alone.
 
 A short pursuit is run with a ninth of the pixels withheld, in small blocks. The right kernel predicts those blocks
-best, since it knows where else their light fell, and it leaves the sparsest edges. `fitting/judge.py` finds how
-much each of these measures counts, and writes `judge.json`.
+best, since it knows where else their light fell, and it leaves the sparsest edges. Its pattern
+also shows in the spectrum, and it is in few pieces. `fitting/judge.py` finds how much each measure
+counts, and writes `judge.json`.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ...image.levels import to_srgb
 from ...solver.core import steps
@@ -21,10 +23,10 @@ from ...solver.core.compiled import Floats, Mask
 from ...solver.core.grid import Sensor, fill_holes
 from ...solver.core.operators import gradient_norm, laplacian, smooth
 from ...solver.observation import light, samples
-from ..clean import Kernel
+from ..clean import Kernel, moments
+from .spectrum import Ripples
 
 PATH = Path(__file__).with_name("judge.json")
-MEASURES = ("coarse_error", "error", "sparse_slope", "square_slope", "passed", "linear")  # logarithms, but for the last
 FITTED = json.loads(PATH.read_text("utf-8"))
 IDENTITY = np.ones((1, 1))
 LINEAR_ODDS = {"srgb": 1.5, None: -0.5}  # logarithms: that the blur happened before the curve
@@ -58,6 +60,7 @@ class Judge:
 
     def __init__(self, stack: Floats, sensor: Sensor) -> None:
         self.stack, self.sensor, self.contrast = stack, sensor, np.float32(samples.contrast(stack))
+        self.ripples = Ripples(stack.mean(axis=0))
         self._inside = tuple(slice(RIM, n - RIM) if n > 4 * RIM else slice(0, n) for n in stack.shape[1:])
 
     def __call__(self, kernel: Kernel, linear: bool = False) -> Verdict:
@@ -73,7 +76,9 @@ class Judge:
         gain = grid.k.real**2 + grid.k.imag**2
         passed = gain / (gain + 0.01 * laplacian(held.shape) + 1e-6)
         values = (smooth(error, 1.0)[self._inside] ** 2, error[self._inside] ** 2, np.sqrt(slopes), slopes**2, passed)
-        return Verdict(kernel, linear, np.array([*(np.log(float(v.mean()) + 1e-12) for v in values), linear]))
+        pieces = ndimage.label(kernel > 0.05 * kernel.max(), np.ones((3, 3)))[1]
+        logarithms = np.log([*(float(each.mean()) + 1e-12 for each in values), pieces, 1 + moments(kernel)[1]])
+        return Verdict(kernel, linear, np.array([*logarithms, *self.ripples.match(kernel), linear]))
 
     def _pursue(self, admm: Admm, linear: bool) -> Admm:
         floor, ceiling = np.full_like(admm.x, self.sensor.floor), np.full_like(admm.x[0], np.inf)

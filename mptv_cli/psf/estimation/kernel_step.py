@@ -26,7 +26,7 @@ def fitted(
     `power` and `slope` are the spectra of H and g on a grid of `shape`. The penalties are in units of H's diagonal.
     """
     radii = [n // 2 for n in start.shape]
-    auto = _lags(power, shape, [2 * r for r in radii])
+    auto = lags(power, shape, [2 * r for r in radii])
     if (diagonal := auto.max()) <= 0:
         return start
     sides = [small_fft.next_fast_len(n, real=True) for n in auto.shape]
@@ -37,7 +37,7 @@ def fitted(
         return small_fft.irfft2(response * small_fft.rfft2(kernel, sides), sides)[: start.shape[0], : start.shape[1]]
 
     kernel = ahead = start.astype(np.float32)
-    target = (_lags(slope, shape, radii) / diagonal + times(normal, kernel) - sparsity).astype(np.float32)
+    target = (lags(slope, shape, radii) / diagonal + times(normal, kernel) - sparsity).astype(np.float32)
     normal += np.float32(ridge)
     rate = 1 / normal.max()
     for count in range(steps):
@@ -71,7 +71,8 @@ def zoomed(kernel: Kernel, factor: float) -> Kernel:
     return np.asarray(grown / grown.sum()) if grown.any() else np.ones((1, 1))
 
 
-def _lags(spectrum: NDArray, shape: tuple[int, ...], radii: list[int]) -> Floats:
+def lags(spectrum: NDArray, shape: tuple[int, ...], radii: list[int]) -> Floats:
+    """The middle of the correlation that has this spectrum."""
     full = ifft(spectrum.astype(np.complex64), np.empty(shape, np.float32))
     return full[np.ix_(*(np.arange(-r, r + 1) % n for r, n in zip(radii, shape, strict=True)))]
 

@@ -28,11 +28,19 @@ class Pyramid:
         """The coarsest level whose shorter side is at least `side`."""
         return max(0, int(math.log(min(self.size) / side, STEP)))
 
+    def level_within(self, area: float) -> int:
+        """The finest level of at most `area` pixels."""
+        return max(0, math.ceil(math.log2(math.prod(self.size) / area)))
+
     def plane(self, level: int) -> Floats:
         """A level in grey, with its holes filled."""
         if level not in self._planes:
             self._planes[level] = richest(_shrunk(self._grey, level)[None], SIDE)[0]
         return self._planes[level]
+
+    def whole(self, level: int) -> Floats:
+        """All of a level, like `colours`."""
+        return self.colours(level, max(self.size))
 
     def colours(self, level: int, side: int) -> Floats:
         """A square of a level with all its channels, and NaN where samples are missing."""

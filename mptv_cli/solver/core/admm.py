@@ -28,6 +28,7 @@ class Penalties:
     mu: float
     rho: float
     nu: float = 0.0
+    curvature: float = 0.0  # γ, which is no tie but the weight of a further term, γ/2 ‖DᵀDx‖²
 
 
 class Admm:
@@ -126,5 +127,8 @@ class Admm:
 
     def _factor(self) -> None:
         p, k = self.penalties, self.grid.k
-        blur, rough = p.mu * (k.real**2 + k.imag**2) + p.nu, p.rho * laplacian(self.x.shape[1:], self.grid.aspect)
+        second = laplacian(self.x.shape[1:], self.grid.aspect)
+        blur, rough = p.mu * (k.real**2 + k.imag**2) + p.nu, p.rho * second
+        if p.curvature:
+            blur += p.curvature * second**2
         self._inverse = {scale: 1 / (blur + scale * rough) for scale in set(self.scales)}

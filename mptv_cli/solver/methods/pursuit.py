@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -47,8 +47,8 @@ class ValidRange:
         self.admm.from_rgb(stack)
 
 
-def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
-    """Run the pursuit and the stages after it, yielding after each round."""
+def pursue(grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], None]) -> Iterator[Step]:
+    """Run the pursuit and the stages after it, yielding after each round. `correct` is called between rounds."""
     recipe, weight, price = plan.recipe, np.float32(plan.weight), np.float32(plan.price)
     if plan.stars:
         sky.distrust_glare(grid, plan)
@@ -59,6 +59,7 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
         w = w * _slope(admm, plan)
         for _ in range(count):
             admm.step(w, valid)
+        correct(admm)
         samples.distrust_misfit(admm, plan.tolerance, plan.laws.distrust)
         valid.follow()
 

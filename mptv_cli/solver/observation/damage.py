@@ -47,7 +47,11 @@ def find(stack: Floats, kernel: NDArray[np.floating] | None, sensor: Sensor) -> 
         return Damage()
     sigma = noise.first_guess(stack.mean(axis=0), span)
     frame = Damage(borders.find(stack, kernel, max(LEAST_TOLERANCE * span, 3 * sigma * len(stack) ** 0.5)))
-    found = None if kernel is None else outliers.find(frame.removed_from(stack), kernel, sensor, sigma)
+    found = (
+        None
+        if kernel is None or kernel.max() > 0.5
+        else outliers.find(frame.removed_from(stack), kernel, sensor, sigma)
+    )
     if found is None:
         return frame
     specks, captions = found

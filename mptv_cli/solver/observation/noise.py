@@ -80,7 +80,9 @@ def empty_bands(grid: Grid, planes: Sequence[Floats], level: Callable[[Sequence[
     return found
 
 
-def photon_gain(planes: Sequence[Floats], usable: Sequence[Mask]) -> tuple[float, float, float]:
+def photon_gain(
+    planes: Sequence[Floats], usable: Sequence[Mask], ratio: float = PHOTON_RATIO
+) -> tuple[float, float, float]:
     """The fields of `samples.Photons`, with the mean brightness for the level.
 
     The gain is zero unless the variance rises steadily and steeply with brightness.
@@ -94,7 +96,7 @@ def photon_gain(planes: Sequence[Floats], usable: Sequence[Mask]) -> tuple[float
     bins = np.split(order, (np.array(BRIGHTNESS_BINS[1:-1]) * order.size).astype(int))
     level = np.array([brightness[part[part.size // 2]] for part in bins], float)
     variance = np.array([deviation([noise[part]]) ** 2 for part in bins])
-    if variance.min() <= 0 or variance[-3:].min() < PHOTON_RATIO * variance[:2].min() or level[-1] <= level[0]:
+    if variance.min() <= 0 or variance[-3:].min() < ratio * variance[:2].min() or level[-1] <= level[0]:
         return NONE
     slope, base = np.polyfit(level - level[0], variance, 1, w=1 / variance)
     mean, base = float(brightness.mean()), max(base, variance.min())

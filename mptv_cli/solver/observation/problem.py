@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...image.levels import to_srgb
 from ...image.window import Window, extent, whole
+from ..core import field
 from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
 from . import light, samples
 from .damage import Damage
 from .recording import Recording
-from .sampling import Sampling
+from .samples import NO_PHOTONS
+from .sampling import DIRECT, Sampling
 from .survey import Survey
 
+UNLIKE = 1.2  # twice the share of the light that two kernels put in different places
 POINT = 0.98  # share of the light in one pixel, from which a kernel is no blur
 
 
@@ -29,8 +33,9 @@ class Problem:
     survey: Survey
     kernel: NDArray[np.float64]
     size: tuple[int, ...]
-    sampling: Sampling = field(default_factory=Sampling)
+    sampling: Sampling = DIRECT
     doubt: float = 0.0  # from 0 to 1: the evidence that this kernel will ring
+    aspect: float = 1.0  # of a volume: a voxel's width over its depth
     spare: bool = False  # where the kernel is a single point, the input is handed back untouched
 
     @property
@@ -43,17 +48,21 @@ class Problem:
         """The sensor's limits in the light of the solve."""
         return light.decoded(self.recording.sensor) if self.survey.linear else self.recording.sensor
 
-    def view(self, window: Window, periodic: bool = False) -> View:
-        """One window, ready to be solved."""
+    def view(self, window: Window, periodic: bool = False, anchor: Window | None = None) -> View:
+        """One window, ready to be solved. A field gives it the kernel at the centre of `anchor`."""
+        kernel, found = field.local(self.kernel, self.size, anchor or window), self.survey
         stack, damage = self.recording.read(self.sampling.recorded(window))
         stack = self.sampling.spread(stack)[:, *whole(extent(window))]
         if self.recording.literal:
-            grid = samples.lay(stack, self.kernel, Sensor(), self.survey.linear, periodic=periodic)
-            grid = replace(grid, m=(grid.m > 0).astype(np.float32))
+            grid = samples.lay(stack, kernel, Sensor(), found.linear, NO_PHOTONS, periodic, self.aspect)
+            grid.m[:] = grid.m > 0
         else:
-            found = self.survey
-            grid = samples.lay(stack, self.kernel, self.recording.sensor, found.linear, found.photons, periodic)
-        return View(self, window, grid, damage, self.spare and self.kernel.max() > POINT and self.sampling.factor == 1)
+            grid = samples.lay(stack, kernel, self.recording.sensor, found.linear, found.photons, periodic, self.aspect)
+        if self.sampling.sparseness > 1:
+            grid.m[:] *= self.sampling.sparseness
+        return View(
+            self, window, kernel, grid, damage, self.spare and kernel.max() > POINT and self.sampling.factor == 1
+        )
 
 
 @dataclass(frozen=True)
@@ -62,9 +71,26 @@ class View:
 
     problem: Problem
     window: Window
+    kernel: NDArray[np.float64]
     grid: Grid
     damage: Damage
     untouched: bool = False
+
+    def correction(self) -> Callable[[Admm], None]:
+        """What keeps the data up to date with the estimate: under a field, y becomes y − (A_field − A_tile) x."""
+        kernel = self.problem.kernel
+        if not field.is_field(kernel):
+            return lambda admm: None
+        recorded, blur = self.grid.y.copy(), field.Blur(kernel, self.problem.size, self.window, self.grid.y.shape[1:])
+        alike = [np.abs(kernel[cell] - kernel[blur.cells[len(blur.cells) // 2]]).sum() < UNLIKE for cell in blur.cells]
+
+        def correct(admm: Admm) -> None:
+            if all(alike):  # else the neighbours show another blur, not a change in this one
+                true = blur(admm.x)
+                admm.to_rgb(true)
+                self.grid.y[:] = recorded - (true - admm.ax)
+
+        return correct
 
     def picture(self, admm: Admm) -> Floats:
         """The estimate as it is handed back: encoded like the input, with borders and captions as they were."""

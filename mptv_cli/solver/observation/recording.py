@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...image import patches
 from ...image.frame import Frame
 from ...image.window import Window
+from ..core import field
 from ..core.compiled import Floats
 from ..core.grid import Sensor
 from . import clipping, damage
@@ -35,24 +36,33 @@ class Recording:
     ) -> None:
         """A `literal` recording takes every sample at its word, as the textbook methods do."""
         self.source, self.kernel, self.literal = source, kernel, literal
-        windows = patches.sample(source.read, source.size, 1 if kernel is None else max(kernel.shape), brief)
+        self.windows = windows = patches.sample(
+            source.read, source.size, 1 if kernel is None else max(field.span(kernel)), brief
+        )
         stacks = [source.read(window) for window in windows]
         self.sensor = source.sensor if literal else clipping.locate(stacks, source.sensor)
-        self._known = [(window, self._damage(stack)) for window, stack in zip(windows, stacks, strict=True)]
+        self._known = [(window, self._damage(window, stack)) for window, stack in zip(windows, stacks, strict=True)]
         self.patches = [found.removed_from(stack) for (_, found), stack in zip(self._known, stacks, strict=True)]
 
     def read(self, window: Window) -> tuple[Floats, Damage]:
         """The samples of a window, with NaN for the spoilt ones, and what spoilt them."""
         stack = self.source.read(window)
-        found = next((found for known, found in self._known if known == window), None) or self._damage(stack)
+        found = next((found for known, found in self._known if known == window), None) or self._damage(window, stack)
         return found.removed_from(stack), found
 
     def richest(self, side: int) -> Floats:
         """The clean square with the most structure."""
         return self.read(patches.ranked_windows(self.source.read, self.source.size, side)[-1])[0]
 
-    def _damage(self, stack: Floats) -> Damage:
-        return Damage() if self.literal else damage.find(stack, self.kernel, self.sensor)
+    def _damage(self, window: Window, stack: Floats) -> Damage:
+        kernel = self.kernel
+        if kernel is not None and field.is_field(kernel):  # the scene may be as sharp as the mildest of them allows
+            rows, columns = (
+                field.weights(np.arange(span.start, span.stop), length, cells).any(axis=0)
+                for span, length, cells in zip(window, self.source.size, kernel.shape, strict=False)
+            )
+            kernel = max(kernel[rows][:, columns].reshape(-1, *kernel.shape[2:]), key=np.max)
+        return Damage() if self.literal else damage.find(stack, kernel, self.sensor)
 
 
 def source_of(frame: Frame, channels: slice, curve: str | None = None) -> Source:

@@ -38,9 +38,10 @@ def lay(
     linear: bool = False,
     photons: Photons = NO_PHOTONS,
     periodic: bool = False,
+    aspect: float = 1.0,
 ) -> Grid:
     """The data term of a recorded stack. With `linear` it is decoded first."""
-    grid = lay_out(stack, kernel, sensor, periodic)
+    grid = lay_out(stack, kernel, sensor, periodic, aspect)
     if sensor.scatter:
         near = _near_clipped(grid.y, sensor)
         grid.side[(near > 0) & (grid.y >= sensor.white - sensor.scatter)] = 1

@@ -17,6 +17,11 @@ class Sampling:
 
     factor: int = 1  # pixels of the solve for each recorded one, along each axis
 
+    @property
+    def sparseness(self) -> int:
+        """How many pixels a sample stands for, and so how much more it counts."""
+        return 1
+
     def recorded(self, window: Window) -> Window:
         """The recorded window that covers one of the solve, whose corner is a multiple of `factor`."""
         return tuple(slice(span.start // self.factor, -(-span.stop // self.factor)) for span in window)
@@ -40,6 +45,35 @@ class Sampling:
     def repeat(self, array: NDArray) -> NDArray:
         """A recorded stack or mask at the size of the solve."""
         return array if self.factor == 1 else array.repeat(self.factor, -2).repeat(self.factor, -1)
+
+
+DIRECT = Sampling()
+
+
+@dataclass(frozen=True)
+class Enlargement(Sampling):
+    """A grid `factor` times as fine as the image, with one sample in each square."""
+
+    @property
+    def sparseness(self) -> int:
+        return self.factor**2
+
+    def spread(self, stack: Floats) -> Floats:
+        fine = np.full((len(stack), *(self.factor * n for n in stack.shape[1:])), np.nan, np.float32)
+        fine[:, self.factor // 2 :: self.factor, self.factor // 2 :: self.factor] = stack
+        return fine
+
+    def fine_kernel(self, kernel: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A kernel or a field on the fine grid. It holds the pixel's own box already, so it is only interpolated."""
+        from scipy.interpolate import make_interp_spline
+
+        off_centre = self.factor // 2 - (self.factor - 1) / 2  # of the sample within its square
+        for axis in (-2, -1):
+            radius = kernel.shape[axis] // 2
+            padded = np.pad(kernel, [(3, 3) if n == kernel.ndim + axis else (0, 0) for n in range(kernel.ndim)])
+            places = (np.arange(-self.factor * (radius + 1), self.factor * (radius + 1) + 1) - off_centre) / self.factor
+            kernel = np.maximum(make_interp_spline(np.arange(-radius - 3, radius + 4), padded, axis=axis)(places), 0)
+        return np.asarray(kernel / kernel.sum(axis=(-2, -1), keepdims=True))
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     grids = [samples.lay_grey(patch, kernel, sensor) for patch in patches]
     usable = [_usable(grid, patch, sensor) for grid, patch in zip(grids, patches, strict=True)]
     planes = [grid.y[0] for grid in grids]
-    contrast, upper, peak, ground = _spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
+    contrast, upper, peak, ground = spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
     photons = Photons() if linear else Photons(*noise.photon_gain(planes, usable))
     if linear or photons.gain:
         grids = [samples.lay_grey(patch, kernel, sensor, linear, photons) for patch in patches]
@@ -110,7 +110,7 @@ def _trial_round(trial: Admm, sigma: float, contrast: float, linear: bool, openi
         trial.step(w)
 
 
-def _spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float, float]:
+def spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float, float]:
     """`Survey`'s contrast, upper, peak and ground."""
     pooled = np.concatenate(values)
     if not pooled.size or not np.ptp(pooled):

@@ -60,7 +60,8 @@ def test_data_step():
     m, side = np.maximum(m, 0), np.random.default_rng(0).integers(-1, 2, ax.shape, np.int8)
     t = 1.7 * ax + state
     u = np.where(side * (t - y) > 0, t, (m * y + 0.3 * t) / (m + 0.3))
-    steps.data_step(ax, y, m, side, state, 0.3, 1.7)
+    u = t + np.clip(u - t, -0.45 / 0.3, 0.45 / 0.3)
+    steps.data_step(ax, y, m, side, state, 0.3, 1.7, 0.45)
     np.testing.assert_allclose([state, ax], [t - 1.7 * u, 2 * u - t], atol=1e-5)
 
 

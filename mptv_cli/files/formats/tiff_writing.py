@@ -1,0 +1,156 @@
+"""Writing TIFF: plain, for ImageJ, or with OME-XML."""
+
+from __future__ import annotations
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from ...image.picture import Picture, Pixels
+from . import tiff_tags
+
+CLASSIC_BYTES = 2**32 - 2**25  # beyond this a file must be a BigTIFF
+IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+DRAWN = ("ROI", "Overlays")  # ImageJ's marks on the old frame
+
+
+def write(picture: Picture, path: Path, kind: str) -> list[str]:
+    """Write pages of any type."""
+    first, native, notices = picture.pages[0], picture.native, list[str]()
+    exif = Image.Exif()
+    exif.load(picture.exif or b"")
+    if any(folder in exif for folder in tiff_tags.EXIF_FOLDERS):
+        simple = first.dtype == np.uint8 or (first.dtype == np.uint16 and first.ndim == 2)
+        if simple and len(picture.pages) == 1 and not picture.voxel[2] and "geo" not in native:
+            return _write_with_exif(picture, exif, path)
+        notices.append("of the EXIF, this kind of TIFF keeps only the camera, date, artist and copyright")
+    options: dict[str, Any] = {"iccprofile": picture.icc, "extratags": tiff_tags.plain(picture, exif)}
+    if picture.dpi and "imagej" not in native:
+        options |= {"resolution": picture.dpi, "resolutionunit": 2}
+    elif "resolution" in native:
+        dots, options["resolutionunit"] = native["resolution"]
+        options["resolution"] = tuple(n * picture.scale for n in dots)
+    caption, flavour = tiff_tags.caption(picture, exif), _flavour(picture)
+    if "imagej" in native and flavour != "imagej":
+        notices.append("ImageJ's metadata does not suit this kind of TIFF, and was left out")
+    big = sum(page.nbytes for page in picture.pages) > CLASSIC_BYTES
+    with tifffile.TiffWriter(
+        path, bigtiff=big and flavour != "imagej", imagej=flavour == "imagej", ome=flavour == "new ome"
+    ) as file:
+        if flavour == "pages":
+            for page in picture.pages:
+                file.write(page, **_layout(page), **options, description=caption, metadata=None)
+            return notices
+        array, layout = picture.as_array(), _layout(first)
+        if "samples" in native:
+            count, layout = native["samples"]
+            array = array.reshape(*picture.stack[:-1] or (-1,) * (len(picture.pages) > count), count, *first.shape)
+            array = np.moveaxis(array, -3, -1) if layout["planarconfig"] == "contig" else array
+        if flavour == "imagej":
+            options |= _imagej(picture, notices)
+        elif flavour == "new ome":
+            options["metadata"] = _new_ome(picture)
+        elif description := _updated_ome(native["ome"], picture) if "ome" in native else caption:
+            options |= {"description": description, "metadata": None}
+        else:
+            options["metadata"] = (
+                {"axes": picture.axes} if picture.stack_axes.strip("Q") and "samples" not in native else {}
+            )
+        file.write(array, **layout, **options)
+    return notices
+
+
+def _flavour(picture: Picture) -> str:
+    """The file's own flavour; else one that holds what is known of the stack."""
+    native, page, known = picture.native, picture.pages[0], picture.voxel[2] or picture.channel_names
+    if len({(page.shape, page.dtype) for page in picture.pages}) > 1:
+        return "pages"
+    if "ome" in native or "samples" in native:
+        return "plain"
+    suits = page.dtype.name in IMAGEJ_TYPES and (page.ndim == 2 or page.dtype == np.uint8)
+    if (
+        suits
+        and re.fullmatch("T?Z?C?YXS?", picture.axes)
+        and ("imagej" in native or (known and not picture.channel_names))
+    ):
+        return "imagej"
+    return (
+        "new ome"
+        if known and len(picture.stack) < 4 and page.dtype.name not in ("float16", "int64", "uint64")
+        else "plain"
+    )
+
+
+def _imagej(picture: Picture, notices: list[str]) -> dict[str, Any]:
+    if "imagej" not in picture.native:
+        depth, down, across = picture.voxel
+        known = {"axes": picture.axes, "unit": "um", **({"spacing": depth} if depth else {})}
+        return {"metadata": known, "resolution": (1 / (across or 1), 1 / (down or across or 1)), "resolutionunit": 1}
+    values = dict(picture.native["imagej"])
+    if picture.read_size:
+        if [values.pop(key) for key in DRAWN if key in values]:
+            notices.append("ImageJ's selections and overlays belong to the old frame, and were left out")
+        for key, start in zip(("xorigin", "yorigin"), picture.corner, strict=True):
+            if key in values:
+                values[key] = (float(values[key]) - start) * picture.scale
+    for key, value in values.items():  # the description is ASCII, with escapes as ImageJ writes them
+        if isinstance(value, str) and key not in ("Info", "Labels"):
+            values[key] = re.sub(r"[^\0-\x7f]", lambda found: f"\\u{ord(found[0]):04X}", value)
+    return {"metadata": values | {"axes": picture.axes}}
+
+
+def _new_ome(picture: Picture) -> dict[str, Any]:
+    spare = iter(letter for letter in "TZC" if letter not in picture.axes)  # OME has no axis without a name
+    values: dict[str, Any] = {"axes": "".join(next(spare) if axis in "QR" else axis for axis in picture.axes)}
+    values |= {f"PhysicalSize{axis}": side for axis, side in zip("ZYX", picture.voxel, strict=True) if side}
+    return values | ({"Channel": {"Name": picture.channel_names}} if picture.channel_names else {})
+
+
+def _updated_ome(xml: str, picture: Picture) -> bytes:
+    """OME-XML that describes the new file: its type and size, and its planes in order, whatever its name."""
+    page = picture.pages[0]
+    values = {"Type": {"float32": "float", "float64": "double"}.get(page.dtype.name, page.dtype.name)}
+    values |= {"BigEndian": "false", "SizeY": str(page.shape[0]), "SizeX": str(page.shape[1])}
+
+    def attribute(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        if name in ("PhysicalSizeX", "PhysicalSizeY") and picture.scale > 1:
+            value = str(float(value) / picture.scale)
+        return "" if name == "SignificantBits" else f' {name}="{values.get(name, value)}"'
+
+    xml = re.sub(r"<(?:\w+:)?Pixels\b[^>]*>", lambda tag: re.sub(r'\s(\w+)="([^"]*)"', attribute, tag[0]), xml, count=1)
+    planes = iter([f'TiffData IFD="0" PlaneCount="{len(picture.pages)}"/>'])
+    entry = r"<(\w+:)?TiffData\b(?:[^>]*/>|.*?</(?:\w+:)?TiffData>)"
+    return re.sub(entry, lambda old: "".join(f"<{old[1] or ''}{new}" for new in planes), xml, flags=re.DOTALL).encode()
+
+
+def _write_with_exif(picture: Picture, exif: Image.Exif, path: Path) -> list[str]:
+    """tifffile cannot write EXIF's own folders; Pillow can, for the kinds of image that it holds."""
+    lost: list[str] = []
+    tags = tiff_tags.portable(exif, lost)
+    blocks = {
+        tiff_tags.CAPTION: tiff_tags.caption(picture, exif),
+        tiff_tags.XMP: picture.xmp,
+        tiff_tags.IPTC: picture.iptc,
+    }
+    tags.update({code: block for code, block in blocks.items() if block})
+    extras: dict[str, Any] = {
+        key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
+    }
+    buffer = io.BytesIO()
+    Image.fromarray(picture.pages[0]).save(buffer, "TIFF", exif=tags.tobytes(), **extras)
+    path.write_bytes(buffer.getbuffer())
+    return [f"the {name} was left out" for name in lost]
+
+
+def _layout(page: Pixels) -> dict[str, Any]:
+    channels = np.atleast_3d(page).shape[2]
+    layout: dict[str, Any] = {"photometric": "rgb" if channels > 2 else "minisblack"}
+    if channels > 1:
+        layout["planarconfig"] = "contig"
+    return layout | ({} if channels % 2 else {"extrasamples": ["unassalpha"]})

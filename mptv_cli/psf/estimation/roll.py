@@ -1,0 +1,147 @@
+"""One camera path for the whole frame, in which the camera also turns about its axis (Hirsch et al., ICCV 2011).
+
+The path is a stack of kernels, one for each small angle. The kernel at a place is their sum, each shifted by what
+its angle does there. So all places share the same unknowns: sky borrows from its neighbours, and nothing is warped.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ...solver.observation import samples
+from ...system.progress import Tick, no_tick
+from ..clean import Kernel, moments, trim
+from .cells import Cells
+from .kernel_step import lags, tidied, zoomed
+from .refinement import Latent, Schedule, relative_noise
+
+ANGLES = 13  # of the path
+CELLS = 12  # that are fitted
+STEPS = 25  # of accelerated projected gradient in each alternation
+FAINT = 0.01  # of the path's peak; fainter entries are noise
+
+
+@dataclass(frozen=True)
+class Path:
+    """`kernels` is (angles, h, w), and sums to 1."""
+
+    kernels: NDArray[np.float64]
+    angles: NDArray[np.float64]  # radians
+
+    @classmethod
+    def straight(cls, kernel: Kernel, size: tuple[int, ...], swing: float) -> Path:
+        """A path with no turn, which may come to move the picture's corners by `swing` pixels either way."""
+        padded = np.pad(trim(kernel, 0.01), 4)
+        kernels = np.zeros((ANGLES, *padded.shape))
+        kernels[ANGLES // 2] = padded
+        return cls(kernels, np.linspace(-1, 1, ANGLES) * swing / (np.hypot(*size) / 2))
+
+    def zoomed(self, factor: float) -> Path:
+        """The same path in a picture `factor` times as large."""
+        return Path(np.stack([zoomed(kernel + 1e-30, factor) * kernel.sum() for kernel in self.kernels]), self.angles)
+
+    def swing(self, size: tuple[int, ...]) -> float:
+        """The RMS motion that the turn gives to the corners of a picture."""
+        return float(np.sqrt(np.cov(self.angles, aweights=self.kernels.sum(axis=(1, 2)), ddof=0)) * np.hypot(*size) / 2)
+
+    def centred(self) -> Path:
+        """The path about its mean angle and place, so that the result is neither turned nor shifted."""
+        shift = np.rint(moments(self.kernels.sum(axis=0))[0]).astype(int)
+        kernels = np.roll(np.pad(self.kernels, [(0, 0), *((abs(n), abs(n)) for n in shift)]), -shift, (1, 2))
+        return Path(kernels, self.angles - self.kernels.sum(axis=(1, 2)) @ self.angles)
+
+    def canvas(self, places: NDArray[np.float64]) -> tuple[int, ...]:
+        """The odd shape that holds the kernel at any of the places."""
+        reach = np.ceil(np.abs(places).max(axis=0)[::-1] * np.abs(self.angles).max())
+        return tuple(int(n + 2 * r) for n, r in zip(self.kernels.shape[1:], reach, strict=True))
+
+    def at(self, places: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The kernel at each (row, column) from the picture's centre."""
+        shape = self.canvas(places)
+        spectra = np.einsum("pahw,ahw->phw", _shifts(self.angles, places, shape), _spectra(self.kernels, shape))
+        kernels = np.maximum(fft.fftshift(fft.irfft2(spectra, shape), (1, 2)), 0).astype(float)
+        return np.asarray(kernels / kernels.sum(axis=(1, 2), keepdims=True))
+
+
+def fit(
+    stack: Floats, path: Path, sensor: Sensor, linear: bool, plan: Schedule, each: Callable, tick: Tick = no_tick
+) -> Path:
+    """The path near the given one that best explains a whole picture. `each` is `map`, or a pool's."""
+    cells = Cells.of(stack.shape[1:], CELLS)
+    places, contrast, previous = cells.centres(), samples.contrast(stack), path.kernels
+    parts = cells.cut(stack, max(path.kernels.shape[1:]) // 4)
+    latents = [
+        Latent(part, kernel, sensor, linear, plan, contrast)
+        for part, kernel in zip(parts, path.at(places), strict=True)
+    ]
+    radii = [n // 2 for n in path.canvas(places)]
+    for number, price in enumerate(plan.prices(relative_noise(stack))):
+
+        def equations(latent: Latent, kernel: Kernel, price: float = price) -> tuple[Floats, Floats]:
+            latent.use(kernel)
+            latent.advance(price)
+            power, slope = latent.normal_equations()
+            return lags(power, latent.shape, [2 * r for r in radii]), lags(slope, latent.shape, radii)
+
+        new = _improved(
+            path, places, *map(np.array, zip(*each(equations, latents, path.at(places)), strict=True)), plan
+        )
+        ahead = np.maximum(new + plan.momentum * (number < plan.alternations - 2) * (new - previous), 0)
+        path, previous = Path(ahead / ahead.sum(), path.angles), new
+        tick(1 / plan.alternations)
+    return path
+
+
+def _improved(
+    path: Path, places: NDArray[np.float64], autos: Floats, slopes: Floats, plan: Schedule
+) -> NDArray[np.float64]:
+    """`kernel_step.fitted` for a path, from each cell's two correlations."""
+    sides = tuple(fft.next_fast_len(n, real=True) for n in autos.shape[1:])
+    # No cell may outweigh the rest: a moving person's strong edges would bend the path.
+    energies = autos.max(axis=(1, 2), keepdims=True)
+    trust = 1 / np.maximum(energies, max(float(np.median(energies)), 1e-20)) / len(autos)
+    shifts, normal = _shifts(path.angles, places, sides), _spectra(autos * trust, sides).real
+    hessian = np.einsum("pahw,pbhw->hwab", shifts.conj() * normal[:, None], shifts, optimize=True).astype(np.complex64)
+    inside = np.ix_(
+        range(ANGLES), *((np.arange(n) - n // 2) % side for n, side in zip(path.kernels.shape[1:], sides, strict=True))
+    )
+
+    def times(kernels: Floats) -> Floats:
+        spectra = np.moveaxis(_spectra(kernels, sides), 0, 2)[..., None]
+        return fft.irfft2(np.moveaxis((hessian @ spectra)[..., 0], 2, 0), sides)[inside]
+
+    kernels = ahead = path.kernels.astype(np.float32)
+    body = ndimage.gaussian_filter(path.kernels, 1.0) / (plan.body * path.kernels.max())
+    descent = fft.irfft2(np.einsum("pahw,phw->ahw", shifts.conj(), _spectra(slopes * trust, sides)), sides)[inside]
+    target = (descent + times(kernels) - plan.sparsity / (1 + body**2)).astype(np.float32)
+    rate = 1 / max(float(np.abs(hessian).sum(axis=3).max()), 1e-20)
+    for count in range(STEPS):
+        kernels, last = np.maximum(ahead - rate * (times(ahead) - target), 0), kernels
+        ahead = kernels + np.float32(count / (count + 3)) * (kernels - last)
+    if not kernels.any():
+        return path.kernels
+    kept = kernels * (kernels > FAINT * kernels.max()) * (tidied(kernels.sum(axis=0), plan.faint, plan.speck) > 0)
+    return np.asarray(kept / kept.sum(), float)
+
+
+def _spectra(kernels: NDArray, shape: tuple[int, ...]) -> NDArray[np.complex64]:
+    """The spectra of centred kernels on a grid of `shape`."""
+    padded = np.pad(kernels, [(0, 0), *((0, side - n) for side, n in zip(shape, kernels.shape[1:], strict=True))])
+    return fft.rfft2(np.roll(padded, [-(n // 2) for n in kernels.shape[1:]], (1, 2)).astype(np.float32))
+
+
+def _shifts(angles: NDArray[np.float64], places: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.complex64]:
+    """(places, angles, *spectrum): the shift of each place by each angle, interpolated linearly."""
+    factors = []
+    for moves, frequencies in ((places[:, 1], fft.fftfreq(shape[0])), (-places[:, 0], fft.rfftfreq(shape[1]))):
+        steps, part = np.divmod(np.outer(moves, angles)[..., None], 1)
+        wave = -2j * np.pi * frequencies
+        factors.append((np.exp(wave * steps) * (1 - part + part * np.exp(wave))).astype(np.complex64))
+    return factors[0][..., None] * factors[1][..., None, :]

@@ -1,0 +1,47 @@
+"""Does a picture's spectrum show a kernel's pattern of dips and ridges?
+
+A scene's spectrum is smooth but for chance, and a blur prints its own on it. The test needs no solve, and does not
+depend on how soft the scene is. It cannot tell a kernel from its half turn, and says little of a Gaussian.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import fill_holes
+from ...solver.core.operators import fft, laplacian, smooth, transfer
+from ..clean import Kernel
+
+TREND = 10.0  # frequencies over which the spectrum's slow changes are taken out
+BAND = (0.02, 2.5)  # of |D|²
+TAPER = 0.2  # of each side, over which the picture fades out
+
+
+class Ripples:
+    """The fine pattern in the logarithm of one plane's power spectrum."""
+
+    def __init__(self, plane: Floats) -> None:
+        plane = fill_holes(plane)
+        self._shape, self._rough = plane.shape, laplacian(plane.shape)
+        self._band = (self._rough > BAND[0]) & (self._rough < BAND[1])
+        ends = (np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) / (TAPER * n) for n in plane.shape)
+        window = np.outer(*(np.sin(np.pi / 2 * np.minimum(end, 1)) ** 2 for end in ends)).astype(np.float32)
+        power = np.abs(fft((plane - plane.mean()) * window)) ** 2 * self._rough
+        self._seen = self._pattern(power, np.float32(1e-9) * power.mean() + np.float32(1e-30))
+
+    def match(self, kernel: Kernel) -> tuple[float, float]:
+        """The correlation with the kernel's pattern, and the share of the variance that half of it explains."""
+        if not self._band.any():
+            return 0.0, 0.0
+        own = self._pattern(np.abs(transfer(kernel, self._shape)) ** 2, 0.01 * self._rough + 1e-4)
+        seen, shared, expected = (
+            float(np.mean(a * b)) for a, b in ((self._seen, self._seen), (self._seen, own), (own, own))
+        )
+        return shared / np.sqrt((seen + 1e-9) * (expected + 0.003)), (shared - expected / 4) / (seen + 1e-9)
+
+    def _pattern(self, power: Floats, floor: Floats | np.float32) -> Floats:
+        rim, width = round(2.5 * TREND), power.shape[1]  # only the rows of half a spectrum wrap around
+        level = np.log(smooth(np.pad(power, [(0, 0), (3, 3)], "symmetric"), 1.0)[:, 3:-3] + floor)
+        trend = smooth(np.pad(level, [(0, 0), (rim, rim)], "symmetric"), TREND)[:, rim : rim + width]
+        return (level - trend)[self._band]
