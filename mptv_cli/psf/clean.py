@@ -21,7 +21,7 @@ SMALL_NEGATIVE = 0.1  # of the peak: above this, negative values are not noise
 NOISE_CUT = 3.0  # deviations; values within this of a noisy background are background
 HEAVY_PEDESTAL = 0.02  # share of the light from which a pedestal matters
 BODY = 0.9  # the real support is the span that holds this share of the light
-OFF_CENTRE = (1.5, 4.5)  # pixels that the centroid may stray: of a symmetric kernel, and of a short shake
+OFF_CENTRE = (1.5, 4.0)  # pixels that the centroid may stray: of a symmetric kernel, and of a shake
 
 
 @dataclass
@@ -226,11 +226,13 @@ def _background(kernel: Kernel, share: float | None, result: Prepared) -> Kernel
 
 
 def _recentre(kernel: Kernel, origin: str, result: Prepared) -> Kernel:
-    offset, radius = moments(kernel)
-    # A shake may begin anywhere on its path, but a lens's blur that is off centre was cut out badly.
-    if origin == "auto" and np.hypot(*offset) > (
-        OFF_CENTRE[0] if _is_symmetric(kernel) else max(OFF_CENTRE[1], 0.7 * radius)
-    ):
+    offset = moments(kernel)[0]
+    # A shake may begin anywhere on its path, so there the path as a whole must be off centre too.
+    path = np.argwhere(np.atleast_3d(kernel).max(axis=2) > 0.02 * kernel.max())
+    stray = min(
+        np.hypot(*offset), np.hypot(*((path.min(axis=0) + path.max(axis=0)) / 2 - np.array(kernel.shape[:2]) // 2))
+    )
+    if origin == "auto" and (np.hypot(*offset) > OFF_CENTRE[0] if _is_symmetric(kernel) else stray > OFF_CENTRE[1]):
         result.warnings.append(
             f"the kernel lies {np.hypot(*offset):.0f} pixels off centre, which shifts the result; "
             "--kernel-origin centroid centres it"

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..errors import MptvError
 from ..image.frame import Frame
 from ..psf.clean import Kernel, Prepared
-from ..psf.estimation.review import review
+from ..psf.estimation.review import doubt, review
 from ..settings import Settings
 from ..solver.core import field
 from ..solver.methods.plan import BRIEF
@@ -60,7 +60,11 @@ def pose(
             found, prepared.linear = reviewed.survey, reviewed.survey.linear
             if not fixed:
                 kernel = prepared.kernel = reviewed.kernel
-        problem = Problem(recording, found, kernel, frame.size, spare=varying or prepared.confidence is not None)
+        if series.first:
+            used = field.local(kernel, frame.size, recording.windows[-1])
+            series.doubt = 0.0 if literal else doubt(recording, used, found, estimated=prepared.measured)
+        spare = varying or prepared.confidence is not None
+        problem = Problem(recording, found, kernel, frame.size, doubt=series.doubt, spare=spare)
     series.surveys.setdefault(part.channel, problem.survey)
     problem = replace(problem, survey=shared or problem.survey)
     return _enlarged(problem, settings.scale) if settings.scale > 1 else problem

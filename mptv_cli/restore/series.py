@@ -21,6 +21,7 @@ class Series:
         self.aspect = voxel[2] / voxel[0] if voxel[0] and voxel[2] else UNKNOWN_ASPECT
         self.surveys: dict[int | None, Survey] = {}  # by part
         self.first, self.alike = True, True  # of the present frame
+        self.doubt = 0.0  # see `Problem`
         self._model: tuple[Levels, float] | None = None
 
     def admit(self, frame: Frame, truth: Frame | None) -> None:

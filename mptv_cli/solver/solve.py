@@ -23,12 +23,11 @@ from .core import field
 from .core.compiled import Floats
 from .core.operators import reach
 from .core.vectors import SIZE
-from .methods import content, paper
+from .methods import content, paper, volume
 from .methods.constants import FITTED, Constants
 from .methods.plan import Plan, plan
 from .methods.pursuit import pursue, untouched
 from .methods.step import Step
-from .methods.volume import pursue_volume
 from .observation.problem import Problem, View
 from .result import Round
 from .tiles import Tile
@@ -49,9 +48,12 @@ class Solver:
         self.periodic, self._constants = settings.boundary == "periodic", constants
         if field.is_field(problem.kernel) and (self.periodic or settings.method == "paper"):
             raise KernelError("a field of kernels is solved in tiles; drop --method paper and --boundary periodic")
+        self._deep = len(problem.size) == 3
         self.tiles, self.room = self._cut(region, memory)
         self.plan = self._plan(field.local(problem.kernel, problem.size, whole(problem.size)))
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
+        if self._deep and settings.method == "mptv":
+            self.weight = volume.in_use(self.plan.noise, settings)["lambda"]
         self.damage: Counter[str] = Counter()  # what `run` left out
 
     def estimates(self) -> dict[str, float]:
@@ -60,6 +62,8 @@ class Solver:
         shared = {"noise": chosen.noise, "lambda": self.weight, "linear": found.linear, "tiles": len(self.tiles)}
         if self.settings.method != "mptv":
             return shared | paper.in_use(self.weight, found.contrast, self.settings)
+        if self._deep:
+            return shared | volume.in_use(chosen.noise, self.settings) | {"photon_gain": found.photons.gain}
         return shared | {
             "rho": chosen.penalties.rho,
             "max_rounds": chosen.rounds,
@@ -139,8 +143,8 @@ class Solver:
         raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
 
     def _expected_inner(self) -> int:
-        if self.settings.method != "mptv":
-            used = paper.in_use(self.weight, self.found.contrast, self.settings)
+        if self.settings.method != "mptv" or self._deep:
+            used = self.estimates()
             return int(used["max_inner"] * used.get("max_rounds", 1))
         return (
             self.plan.opening
@@ -156,8 +160,8 @@ class Solver:
             return paper.matching_pursuit(grid, self.weight, self.settings)
         if self.settings.method == "tv":
             return paper.plain_tv(grid, self.weight, self.found.contrast, self.settings, len(self.tiles) == 1)
-        if len(grid.size) == 3:
-            return pursue_volume(grid, self.plan, self.problem.sensor)
+        if self._deep:
+            return volume.pursue_volume(grid, self.plan.noise, self.problem.sensor, self.settings)
         return pursue(
             grid,
             self._plan(view.kernel) if field.is_field(self.problem.kernel) else self.plan,

@@ -30,7 +30,11 @@ LARGEST_PART = 5000  # pixels a side of the part that is used
 LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alone leaves
 SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
-BELIEVABLE, HOPELESS = 0.5, 0.15  # the least confidence to deblur, and to look further
+HOPELESS, BELIEVABLE, SURE = (
+    0.15,
+    0.5,
+    0.85,
+)  # the least confidence to polish a kernel, to use it, and to look no further
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
@@ -56,17 +60,17 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         sharp, variation = moments(trim(kernel, 0.02))[1] < SHARP_RADIUS, None
         if not sharp and confidence > HOPELESS:
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
-            if stack.shape[1:] == frame.size:
-                turning = not single and not best.name.startswith(EVEN)
-                variation = varying.examine(pyramid, sensor, kernel, linear, turning, pool.map, progress)
+        if stack.shape[1:] == frame.size:
+            turning = not single and not (best.name.startswith(EVEN) and confidence > SURE)
+            variation = varying.examine(pyramid, sensor, kernel, linear, turning, pool.map, progress)
     if variation and variation.field is not None:
-        confidence = max(confidence, float(np.sum(variation.confidence * variation.weights)))
+        sharp, confidence = False, float(np.sum(variation.confidence * variation.weights))
     spared = variation.spared(kernel, frame.size) if variation else kernel
     if sharp:
         prepared = left_alone(SHARP)
     elif confidence < BELIEVABLE:
         prepared = left_alone("no blur was found that is believable", f"; if it is blurred, {TRY}")
-    elif spared.ndim == 4 and best.name.startswith(EVEN):
+    elif variation and variation.field is None and spared.ndim == 4 and best.name.startswith(EVEN):
         prepared = left_alone("part of the image is in focus", "; --kernel defocus sharpens the rest")
     else:
         kernel = kernel if single else spared

@@ -49,6 +49,11 @@ class Verdict:
         """Higher is better. A difference is the log odds that one verdict on a patch gives the better picture."""
         return float(self.measures @ FITTED["score"])
 
+    @property
+    def coarse_error(self) -> float:
+        """The logarithm of the error on withheld blocks, without its finest grain."""
+        return float(self.measures[0])
+
     def confidence(self, alone: Verdict) -> float:
         """The chance that deblurring brings the picture closer to the scene, given the verdict on leaving it `alone`."""
         odds = np.append(self.measures - alone.measures, 1) @ FITTED["confidence"]
@@ -84,7 +89,7 @@ class Judge:
         floor, ceiling = np.full_like(admm.x, self.sensor.floor), np.full_like(admm.x[0], np.inf)
         inactive = np.full_like(ceiling, 0.4)
         for number, count in enumerate(ROUNDS):
-            slope = light.slope(smooth(admm.x[0], 1.0)) if linear else np.float32(1)
+            slope = light.slope_of(admm.x, linear)
             if number:
                 inactive = 1 / (1 + (gradient_norm(admm.x) * (slope / self.contrast / np.float32(THRESHOLD))) ** 2)
             w = np.float32(PRICE) * self.contrast * slope * (inactive + np.float32(ACTIVE))

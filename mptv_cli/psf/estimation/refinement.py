@@ -11,7 +11,7 @@ from ...solver.core import steps
 from ...solver.core.admm import Admm, Penalties
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
-from ...solver.core.operators import Spectrum, apply, fft, gradient, gradient_norm, smooth, transfer
+from ...solver.core.operators import Spectrum, apply, fft, gradient, gradient_norm, transfer
 from ...solver.observation import light, noise, samples
 from ...system.progress import Tick, no_tick
 from ..clean import Kernel, trim
@@ -69,10 +69,14 @@ class Latent:
         admm.retune(Penalties(plan.mu, plan.rho * price, 0.3 * plan.rho * price * self.linear))
         for _ in range(3 if self._heights is None else 1):
             inactive = 0.3 if self._heights is None else 1 / (1 + (self._heights / np.float32(plan.threshold)) ** 2)
-            w = np.full(self.shape, price * self.contrast, np.float32) * self._slope() * (inactive + plan.active)
+            w = (
+                np.full(self.shape, price * self.contrast, np.float32)
+                * light.slope_of(admm.x, self.linear)
+                * (inactive + plan.active)
+            )
             for _ in range(plan.inner):
                 admm.step(w, (lambda x: steps.clip(x, *self._limits)) if self.linear else None)
-            self._heights = gradient_norm(admm.x) * (self._slope() / self.contrast)
+            self._heights = gradient_norm(admm.x) * (light.slope_of(admm.x, self.linear) / self.contrast)
 
     def normal_equations(self) -> tuple[Floats, Spectrum]:
         """The spectra of the Hessian and of the descent of Σ m ‖D(y − k * x)‖² in k, from the edges of x."""
@@ -99,9 +103,6 @@ class Latent:
         heights = self._heights[inside]
         prior = np.mean(knee * np.arctan(heights / knee) + self.plan.active * heights)
         return float(np.log(misfit / 2 + price * prior + 1e-20))
-
-    def _slope(self) -> Floats | np.float32:
-        return light.slope(smooth(self.admm.x[0], 1.0)) if self.linear else np.float32(1)
 
 
 def relative_noise(stack: Floats) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...settings import Settings
 from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
 from ...solver.core.operators import laplacian, transfer
 from ...solver.observation import samples
 from ...solver.observation.recording import Recording
@@ -22,17 +23,30 @@ from .judge import IDENTITY, Judge, Verdict, in_its_light
 from .kernel_step import aligned, zoomed
 from .pyramid import richest
 from .refinement import Latent, Schedule
+from .spectrum import Ripples
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
 REFINING_SIDE, REFINING_IN_KERNELS = 480, 9
+DEBUG = {}
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
-CLEARLY = 1.0  # in the judge's log odds
+CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 PROBE = Schedule(alternations=1, inner=4)
 MOVED, MISSHAPEN = 0.016, 0.03  # see `_reshaping`: after one alternation, and after all
-BETTER = 0.03  # share by which a refined kernel must lower the objective
+FEW_CLIPPED, MOST_CLIPPED = (
+    0.001,
+    0.75,
+)  # of the patch: from which the curve is tried, and up to which a kernel is refined
+BETTER, MUCH_BETTER = 0.05, 0.14  # see `_gain`: for a kernel that changed much, and for one that changed little
+TURNED = 0.1  # by which a turned kernel must lower the logarithm of the error on withheld pixels
+UNLIKELY = 0.15  # confidence below which the user is warned
+COMPARING = Schedule(inner=7, mu=0.1)
+WORSE = "the result may be worse than the input"
+RINGING_EXCESS = (1.3, 1.8)  # effective over white noise
+RINGING_CORRELATION = ((0.45, 0.58), (0.62, 0.8))  # for a given kernel, and for one that was fitted to this very image
+NOISIEST = 0.13  # noise over texture; in more, a refined kernel would follow the noise
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
 
@@ -52,73 +66,108 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     patch = richest(recording.patches[-1], max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
     if min(patch.shape[1:]) < SMALLEST or kernel.size == 1 or found.noise > found.contrast / 4:
         return Review(kernel, found)
-    judge, inexact = Judge(patch, sensor), found.noise > INEXACT * found.white_noise
+    judge, excess, clipped = Judge(patch, sensor), found.noise / found.white_noise, np.mean(patch >= sensor.white)
     given = judge(kernel, bool(linear))
-    if linear is None and (curve == "srgb" or (curve is None and (inexact or sensor.ceiling > sensor.white))):
+    if linear is None and (curve == "srgb" or (curve is None and (excess > INEXACT or clipped > FEW_CLIPPED))):
         given = in_its_light(judge, given, curve)
-    best, advice = _rival(judge, given, inexact)
-    if advice:
+    legible = found.noise < NOISIEST * found.texture and clipped < MOST_CLIPPED
+    if advice := _better_turn(judge, given, mirrors=excess > INEXACT or curve == "linear"):
         prepared.warnings.append(f"the kernel explains the image better {advice}")
-    elif settings.kernel_refine or (settings.kernel_refine is None and not recording.literal):
-        refined = _refined(recording, patch, given, best, bool(settings.kernel_refine), progress)
-        if refined is not None:
-            prepared.refined, given = True, judge(refined, given.linear)
-            width = moments(refined)[1] / max(moments(kernel)[1], 1e-9)
-            how = f", and is {width:.2f} times as wide" if not 0.87 < width < 1.15 else ""
-            prepared.notes.append(f"the kernel was refined from the image{how} (--no-kernel-refine keeps it as given)")
-    if not advice and not prepared.refined and best is not given:
-        width = moments(best.kernel)[1] / moments(kernel)[1]
-        prepared.warnings.append(
-            f"the kernel fits better at {width:.2f} times its width, so the result may be worse than the input"
-        )
-    elif not advice and inexact and given.confidence(judge(IDENTITY)) < 0.1:
-        prepared.warnings.append(f"the result may be worse than the input: {CAUSES}")
+    else:
+        narrower = _narrower(judge, given) if excess > INEXACT or _is_even(kernel) else None
+        automatic = settings.kernel_refine is None and not recording.literal
+        if settings.kernel_refine or (
+            automatic and (narrower is not None or (legible and _may_be_rough(judge, given, excess)))
+        ):
+            sure = bool(settings.kernel_refine) or narrower is not None
+            refined = _refined(recording, given, kernel if narrower is None else narrower, sure, progress)
+            if refined is not None:
+                prepared.refined, given = True, judge(refined, given.linear)
+                width = moments(refined)[1] / max(moments(kernel)[1], 1e-9)
+                how = "" if 0.87 < width < 1.15 else f", and is {width:.2f} times as wide"
+                prepared.notes.append(
+                    f"the kernel was refined from the image{how} (--no-kernel-refine keeps it as given)"
+                )
+        if narrower is not None and not prepared.refined:
+            width = moments(narrower)[1] / moments(kernel)[1]
+            prepared.warnings.append(f"the kernel fits better at {width:.2f} times its width, so {WORSE}")
+        elif excess > INEXACT and given.confidence(judge(IDENTITY)) < UNLIKELY:
+            prepared.warnings.append(f"{WORSE}: {CAUSES}")
     if prepared.refined or given.linear != found.linear:
         found = survey(recording.patches, given.kernel, sensor, given.linear)
     return Review(given.kernel, found)
 
 
-def _rival(judge: Judge, given: Verdict, inexact: bool) -> tuple[Verdict, str | None]:
-    """A narrower kernel that is clearly better, or else advice on a turn that is."""
+def doubt(recording: Recording, kernel: Kernel, found: Survey, estimated: bool) -> float:
+    """From 0 to 1, the evidence that a kernel will ring: a misfit that is not white noise, and a spectrum that lacks its pattern."""
+    inexact = float(np.interp(found.noise / found.white_noise, RINGING_EXCESS, (0, 1)))
+    if not inexact or min(recording.patches[-1].shape[1:]) < SMALLEST:
+        return 0.0
+    ripples = Ripples(richest(recording.patches[-1], 400).mean(axis=0))
+    return inexact * ripples.contradicts(kernel, RINGING_CORRELATION[estimated])
+
+
+def _is_even(kernel: Kernel) -> bool:
+    return _reshaping(kernel, kernel[::-1, ::-1]) < MISSHAPEN
+
+
+def _better_turn(judge: Judge, given: Verdict, mirrors: bool) -> str | None:
+    """Advice, if the kernel is clearly better turned. A half turn leaves no trace in the spectrum, so it is always tried."""
     kernel = given.kernel
-    # A half turn leaves the kernel's spectrum as it was, so it raises no suspicion and is always tried.
     turns = {"turned by 180 degrees; add --flip-kernel, or drop it if you gave it": kernel[::-1, ::-1]}
-    if inexact:
+    if mirrors:
         turns |= {"upside down; flip its rows": kernel[::-1], "mirrored; flip its columns": kernel[:, ::-1]}
-    turns = {how: turned for how, turned in turns.items() if _reshaping(kernel, turned) > 2 * MISSHAPEN}
-    scores = {how: judge(turned, given.linear).score for how, turned in turns.items()}
+    verdicts = {how: judge(k, given.linear) for how, k in turns.items() if _reshaping(kernel, k) > MISSHAPEN}
+    how = min(verdicts, key=lambda how: verdicts[how].coarse_error, default=None)
+    return how if how and verdicts[how].coarse_error < given.coarse_error - TURNED else None
+
+
+def _narrower(judge: Judge, given: Verdict) -> Kernel | None:
+    """A shrunk kernel, if the judge and the objective both find it clearly better."""
     best = given
-    while (inexact or not turns) and moments(best.kernel)[1] > 1:
-        narrower = judge(aligned(zoomed(best.kernel, NARROWER), kernel), given.linear)
-        if narrower.score < best.score + (CLEARLY if best is given else 0.2):
+    while moments(best.kernel)[1] > 1:
+        narrower = judge(aligned(zoomed(best.kernel, NARROWER), given.kernel), given.linear)
+        if narrower.score < best.score + (CLEARLY if best is given else 0.1):
             break
         best = narrower
-    if scores and max(scores.values()) > max(best.score, given.score + CLEARLY):
-        return given, max(scores, key=scores.__getitem__)
-    return best, None
+    if best is given:
+        return None
+    DEBUG["nar"] = best.score - given.score
+    DEBUG["ng"] = _gain(judge.stack, judge.sensor, given, best.kernel)
+    DEBUG["ne"] = best.coarse_error - given.coarse_error
+    return best.kernel if _gain(judge.stack, judge.sensor, given, best.kernel) > MUCH_BETTER + 0.1 else None
 
 
-def _refined(
-    recording: Recording, patch: Floats, given: Verdict, start: Verdict, forced: bool, progress: Progress
-) -> Kernel | None:
-    """The refined kernel, if it is `forced` or clearly better."""
-    sensor, linear, kernel = recording.sensor, given.linear, given.kernel
-    forced |= start is not given
-    if not forced and (
-        max(kernel.shape) > LONGEST
-        or _reshaping(kernel, refinement.refine(patch, kernel, sensor, linear, PROBE)) < MOVED
+def _may_be_rough(judge: Judge, given: Verdict, excess: float) -> bool:
+    """Does one alternation move the kernel? A misfit that is not white noise halves the move that it takes."""
+    if max(given.kernel.shape) > LONGEST:
+        return False
+    moved = _reshaping(given.kernel, refinement.refine(judge.stack, given.kernel, judge.sensor, given.linear, PROBE))
+    return moved > MOVED / (2 if excess > RINGING_EXCESS[0] else 1)
+
+
+def _gain(stack: Floats, sensor: Sensor, given: Verdict, other: Kernel) -> float:
+    """The share by which another kernel lowers the pursuit's objective, as a logarithm."""
+    price, contrast = COMPARING.prices(refinement.relative_noise(stack))[-1], samples.contrast(stack)
+    old, new = (
+        Latent(stack, k, sensor, given.linear, COMPARING, contrast).objective(price) for k in (given.kernel, other)
+    )
+    return old - new
+
+
+def _refined(recording: Recording, given: Verdict, start: Kernel, sure: bool, progress: Progress) -> Kernel | None:
+    """The kernel refined from `start`, if that is `sure` to be wanted, or is clearly better than the given one."""
+    sensor, linear, side = recording.sensor, given.linear, max(given.kernel.shape)
+    stack = recording.richest(min(max(REFINING_SIDE, REFINING_IN_KERNELS * side), 900))
+    refined = refinement.refine(stack, trim(start, 1e-3), sensor, linear, tick=progress.part(0.4))
+    if sure:
+        return refined
+    judge, change = Judge(richest(stack, max(300, 5 * side)), sensor), _reshaping(given.kernel, refined)
+    if change < MISSHAPEN or _gain(judge.stack, sensor, given, refined) < (
+        BETTER if change > 2 * MISSHAPEN else MUCH_BETTER
     ):
         return None
-    side = max(REFINING_SIDE, REFINING_IN_KERNELS * max(kernel.shape))
-    stack = recording.richest(min(side, 900))
-    refined = refinement.refine(stack, trim(start.kernel, 1e-3), sensor, linear, tick=progress.part(0.4))
-    if not forced:
-        part, plan = richest(stack, max(300, 5 * max(kernel.shape))), Schedule(inner=7, mu=0.1)
-        price, contrast = plan.prices(refinement.relative_noise(part))[-1], samples.contrast(part)
-        new, old = (Latent(part, k, sensor, linear, plan, contrast).objective(price) for k in (refined, kernel))
-        if _reshaping(kernel, refined) < MISSHAPEN or new > old - BETTER:
-            return None
-    return refined
+    return refined if judge(refined, linear).coarse_error < judge(given.kernel, linear).coarse_error else None
 
 
 def _reshaping(kernel: Kernel, other: Kernel) -> float:

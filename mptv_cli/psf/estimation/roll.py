@@ -19,11 +19,16 @@ from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
 from ..clean import Kernel, moments, trim
 from .cells import Cells
-from .kernel_step import lags, tidied, zoomed
+from .kernel_step import lags
 from .refinement import Latent, Schedule, relative_noise
+from .spectrum import Ripples
 
-ANGLES = 13  # of the path
-CELLS = 12  # that are fitted
+ANGLES = 17  # of the path
+CELLS = 20  # that are fitted
+SHORTEST = 3.5  # pixels: shorter smears are lost among the scene's own correlations
+DEEPEST = 12.0  # deviations: no one cell's cepstrum counts for more
+LEAST_SWING = 3.0  # pixels by which a turn must move the corners
+WORTH_JUDGING = 0.75  # times the match of the best motion with no turn
 STEPS = 25  # of accelerated projected gradient in each alternation
 FAINT = 0.01  # of the path's peak; fainter entries are noise
 
@@ -36,20 +41,40 @@ class Path:
     angles: NDArray[np.float64]  # radians
 
     @classmethod
-    def straight(cls, kernel: Kernel, size: tuple[int, ...], swing: float) -> Path:
-        """A path with no turn, which may come to move the picture's corners by `swing` pixels either way."""
-        padded = np.pad(trim(kernel, 0.01), 4)
-        kernels = np.zeros((ANGLES, *padded.shape))
-        kernels[ANGLES // 2] = padded
-        return cls(kernels, np.linspace(-1, 1, ANGLES) * swing / (np.hypot(*size) / 2))
+    def straight(cls, shift: NDArray[np.float64], turn: float) -> Path:
+        """An even motion by `shift` pixels, down and across, and by `turn` radians."""
+        times, radii = np.linspace(-0.5, 0.5, 600), np.ceil(np.abs(shift) / 2).astype(int) + 1
+        places = [radius + times * length for radius, length in zip(radii, shift, strict=True)]
+        kernels, corners = np.zeros((ANGLES, *2 * radii + 1)), np.rint((times + 0.5) * ANGLES * 0.999 - 0.5).astype(int)
+        for down, across in np.ndindex(2, 2):
+            rows, columns = places[0].astype(int) + down, places[1].astype(int) + across
+            np.add.at(
+                kernels,
+                (corners.clip(0), rows, columns),
+                (1 - np.abs(rows - places[0])) * (1 - np.abs(columns - places[1])),
+            )
+        return cls(kernels / kernels.sum(), (np.arange(ANGLES) - ANGLES // 2) / ANGLES * turn)
 
-    def zoomed(self, factor: float) -> Path:
-        """The same path in a picture `factor` times as large."""
-        return Path(np.stack([zoomed(kernel + 1e-30, factor) * kernel.sum() for kernel in self.kernels]), self.angles)
-
-    def swing(self, size: tuple[int, ...]) -> float:
-        """The RMS motion that the turn gives to the corners of a picture."""
-        return float(np.sqrt(np.cov(self.angles, aweights=self.kernels.sum(axis=(1, 2)), ddof=0)) * np.hypot(*size) / 2)
+    def with_room(self, pixels: int, size: tuple[int, ...]) -> Path:
+        """The path on a canvas and a range of angles that let it grow by `pixels` in a picture of `size`."""
+        path = self.centred()
+        light = np.cumsum(path.kernels.sum(axis=(1, 2)))
+        step, corner = path.angles[1] - path.angles[0], np.hypot(*size) / 2
+        widest = np.abs(path.angles[np.searchsorted(light, np.array([0.02, 0.98]) * light[-1])]).max()
+        angles = np.linspace(-1, 1, ANGLES) * max(widest + pixels / corner, 0.3 * ANGLES / corner)
+        edges = np.append(angles - (angles[1] - angles[0]) / 2, angles[-1] + (angles[1] - angles[0]) / 2)
+        shares = np.diff(np.clip((edges[:, None] - path.angles) / step + 0.5, 0, 1), axis=0)
+        kernels = np.tensordot(shares, path.kernels, 1)
+        shape = np.array(trim(kernels.sum(axis=0), 0.003).shape) + 2 * pixels
+        padded = np.pad(kernels, [(0, 0), *((n, n) for n in shape)])
+        kernels = padded[
+            :,
+            *(
+                slice(total // 2 - n // 2, total // 2 + n // 2 + 1)
+                for total, n in zip(padded.shape[1:], shape, strict=True)
+            ),
+        ]
+        return Path(kernels / kernels.sum(), angles)
 
     def centred(self) -> Path:
         """The path about its mean angle and place, so that the result is neither turned nor shifted."""
@@ -70,32 +95,60 @@ class Path:
         return np.asarray(kernels / kernels.sum(axis=(1, 2), keepdims=True))
 
 
-def fit(
+def seek(plane: Floats) -> Path | None:
+    """The even motion whose smear, at each place, best matches that place's cepstrum; None if no turn fits."""
+    cells, corner = Cells.of(plane.shape, CELLS), float(np.hypot(*plane.shape)) / 2
+    dips = np.array([np.clip(-Ripples(part[0]).echoes(), -DEEPEST, DEEPEST) for part in cells.cut(plane[None], 24)])
+    middle = np.array(dips.shape[1:]) // 2
+    lengths = np.hypot(*(np.indices(dips.shape[1:]) - middle[:, None, None]))
+    dips = ndimage.gaussian_filter(dips * (lengths > SHORTEST), (0, 0.7, 0.7))  # the smear varies within a cell
+    reach = int(middle.min()) // 2
+    best, still = (0.0, np.zeros(2), 0.0), 0.0
+    for swing in np.arange(0, reach, 0.75):
+        moves = cells.centres()[:, ::-1] * [1, -1] * swing / corner
+        shape = (2 * reach + 1,) * 2
+        total = np.mean(
+            [
+                ndimage.affine_transform(dip, [1, 1], middle - reach + move, shape, order=1)
+                for dip, move in zip(dips, moves, strict=True)
+            ],
+            axis=0,
+        )
+        still = max(still, total.max()) if swing < LEAST_SWING else still
+        if swing >= LEAST_SWING and total.max() > best[0]:
+            best = total.max(), np.array(np.unravel_index(total.argmax(), shape), float) - reach, swing / corner
+    return Path.straight(*best[1:]) if best[0] > WORTH_JUDGING * max(still, 1) else None
+
+
+def refine(
     stack: Floats, path: Path, sensor: Sensor, linear: bool, plan: Schedule, each: Callable, tick: Tick = no_tick
 ) -> Path:
     """The path near the given one that best explains a whole picture. `each` is `map`, or a pool's."""
-    cells = Cells.of(stack.shape[1:], CELLS)
-    places, contrast, previous = cells.centres(), samples.contrast(stack), path.kernels
-    parts = cells.cut(stack, max(path.kernels.shape[1:]) // 4)
+    cells, contrast, path = (
+        Cells.of(stack.shape[1:], CELLS),
+        samples.contrast(stack),
+        path.with_room(2, stack.shape[1:]),
+    )
+    parts, kernels = cells.cut(stack, max(path.kernels.shape[1:]) // 4), path.at(cells.centres())
     latents = [
-        Latent(part, kernel, sensor, linear, plan, contrast)
-        for part, kernel in zip(parts, path.at(places), strict=True)
+        Latent(part, kernel, sensor, linear, plan, contrast) for part, kernel in zip(parts, kernels, strict=True)
     ]
+    prices = plan.prices(relative_noise(stack))
+    places, previous = cells.centres(), path.kernels
     radii = [n // 2 for n in path.canvas(places)]
-    for number, price in enumerate(plan.prices(relative_noise(stack))):
+    for number, price in enumerate(prices):
 
-        def equations(latent: Latent, kernel: Kernel, price: float = price) -> tuple[Floats, Floats]:
-            latent.use(kernel)
-            latent.advance(price)
-            power, slope = latent.normal_equations()
-            return lags(power, latent.shape, [2 * r for r in radii]), lags(slope, latent.shape, radii)
+        def equations(scene: Latent, kernel: Kernel, price: float = price) -> tuple[Floats, Floats]:
+            scene.use(kernel)
+            scene.advance(price)
+            power, slope = scene.normal_equations()
+            return lags(power, scene.shape, [2 * r for r in radii]), lags(slope, scene.shape, radii)
 
-        new = _improved(
-            path, places, *map(np.array, zip(*each(equations, latents, path.at(places)), strict=True)), plan
-        )
-        ahead = np.maximum(new + plan.momentum * (number < plan.alternations - 2) * (new - previous), 0)
+        autos, slopes = map(np.array, zip(*each(equations, latents, path.at(places)), strict=True))
+        new = _improved(path, places, autos, slopes, plan)
+        ahead = np.maximum(new + plan.momentum * (number < len(prices) - 2) * (new - previous), 0)
         path, previous = Path(ahead / ahead.sum(), path.angles), new
-        tick(1 / plan.alternations)
+        tick(1 / len(prices))
     return path
 
 
@@ -127,7 +180,7 @@ def _improved(
         ahead = kernels + np.float32(count / (count + 3)) * (kernels - last)
     if not kernels.any():
         return path.kernels
-    kept = kernels * (kernels > FAINT * kernels.max()) * (tidied(kernels.sum(axis=0), plan.faint, plan.speck) > 0)
+    kept = kernels * (kernels > max(FAINT, plan.faint) * kernels.max())
     return np.asarray(kept / kept.sum(), float)
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import fill_holes
-from ...solver.core.operators import fft, laplacian, smooth, transfer
+from ...solver.core.operators import fft, ifft, laplacian, smooth, transfer
 from ..clean import Kernel
 
 TREND = 10.0  # frequencies over which the spectrum's slow changes are taken out
 BAND = (0.02, 2.5)  # of |D|²
+PATTERNED = (0.03, 0.08)  # variance of a kernel's pattern: a Gaussian's is below, a shake's above
 TAPER = 0.2  # of each side, over which the picture fades out
 
 
@@ -34,11 +35,27 @@ class Ripples:
         """The correlation with the kernel's pattern, and the share of the variance that half of it explains."""
         if not self._band.any():
             return 0.0, 0.0
-        own = self._pattern(np.abs(transfer(kernel, self._shape)) ** 2, 0.01 * self._rough + 1e-4)
+        own = self._own(kernel)
         seen, shared, expected = (
             float(np.mean(a * b)) for a, b in ((self._seen, self._seen), (self._seen, own), (own, own))
         )
         return shared / np.sqrt((seen + 1e-9) * (expected + 0.003)), (shared - expected / 4) / (seen + 1e-9)
+
+    def contradicts(self, kernel: Kernel, correlations: tuple[float, float]) -> float:
+        """From 0 to 1 as the correlation falls between the two given, and as the kernel has a pattern to miss."""
+        own = self._own(kernel)
+        strength = np.interp(np.mean(own**2) if own.size else 0, PATTERNED, (0, 1))
+        return float(strength * np.interp(self.match(kernel)[0], correlations, (1, 0)))
+
+    def echoes(self) -> Floats:
+        """The cepstrum, centred and in its own deviations. A straight smear leaves a dip at its own length and angle."""
+        pattern = np.zeros(self._band.shape, np.complex64)
+        pattern[self._band] = self._seen
+        cepstrum = np.fft.fftshift(ifft(pattern, np.empty(self._shape, np.float32)))
+        return cepstrum / max(cepstrum.std(), np.float32(1e-20))
+
+    def _own(self, kernel: Kernel) -> Floats:
+        return self._pattern(np.abs(transfer(kernel, self._shape)) ** 2, 0.01 * self._rough + 1e-4)
 
     def _pattern(self, power: Floats, floor: Floats | np.float32) -> Floats:
         rim, width = round(2.5 * TREND), power.shape[1]  # only the rows of half a spectrum wrap around

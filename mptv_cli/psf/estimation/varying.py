@@ -12,23 +12,22 @@ from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..clean import Kernel, stacked, trim
 from . import roll
-from .candidates import softened
+from .candidates import JUDGED_LENGTH, softened
 from .cells import Cells
 from .judge import IDENTITY, Judge
 from .kernel_step import tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
 
-COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6  # pixels of the pictures in which a path is sought, and then finished
+COARSE_AREA, FINE_AREA = (
+    0.16e6,
+    0.8e6,
+)  # pixels of the pictures in which kernels are judged, at the least, and a path is fitted
 SMALLEST_AREA = 0.1e6
-PROBE = Schedule(alternations=4, inner=4, price=(0.004, 0.004), momentum=0.8)
-SEEK = Schedule(alternations=12, inner=4, price=(0.004, 0.002), momentum=0.8)
-FINISH = Schedule(alternations=10, price=(0.003, 0.0007))
-LEAST_SWING = 0.5  # pixels at the corners of the coarse picture, RMS: a smaller turn is not followed up
+FINISH = Schedule(alternations=5, price=(0.012, 0.006), sparsity=3e-3, momentum=0.5)
 CLEARLY = 0.3  # the judge's mean log odds, over the cells, for the field against one kernel
 HARMFUL = 0.15  # a cell with less confidence than this is left as it is
-FIELD_CELLS = 48
-DEBUG = {}
+JUDGED_CELLS, FIELD_CELLS = 9, 80
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Variation:
         harmful = (self.confidence < HARMFUL) & (self.weights > 0.25 / self.weights.size)
         if self.field is None and not harmful.any():
             return kernel
-        shape = Cells.of(size, FIELD_CELLS).shape
+        shape = Cells.of(size, FIELD_CELLS, 64).shape
         coarse = harmful[
             np.ix_(*(((np.arange(n) + 0.5) * m / n).astype(int) for n, m in zip(shape, harmful.shape, strict=True)))
         ]
@@ -62,52 +61,37 @@ def examine(
     """None for a picture too small to say. Only if `turning` is a camera path tried."""
     if math.prod(pyramid.size) < SMALLEST_AREA:
         return None
-    level = pyramid.level_within(COARSE_AREA)
-    stack, small, sensed = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3), softened(sensor, level)
-    path = None
-    if turning and max(small.shape) < min(stack.shape[1:]) / 5:
-        path = roll.Path.straight(small, stack.shape[1:], max(7, 0.5 * max(small.shape)))
-        path = roll.fit(stack, path, sensed, linear, PROBE, each, progress.part(0.05))
-        DEBUG["swing"] = path.swing(stack.shape[1:])
-        path = (
-            roll.fit(stack, path, sensed, linear, SEEK, each, progress.part(0.15))
-            if path.swing(stack.shape[1:]) > LEAST_SWING
-            else None
+    fine = pyramid.level_within(FINE_AREA)
+    path = roll.seek(pyramid.whole(fine).mean(axis=0)) if turning else None
+    # Long kernels are judged in a smaller picture, as in the contest.
+    level = int(
+        np.clip(
+            round(math.log(max(trim(kernel, 0.1).shape) / JUDGED_LENGTH, STEP)),
+            fine + 1,
+            pyramid.level_within(COARSE_AREA),
         )
-    cells = Cells.of(stack.shape[1:], roll.CELLS)
-    rivals = [[small] * math.prod(cells.shape)] + ([] if path is None else [list(map(_tidy, path.at(cells.centres())))])
+    )
+    stack, cells = pyramid.whole(level), Cells.of(pyramid.size, JUDGED_CELLS)
+    rivals = [[trim(zoomed(kernel, STEP**-level), 1e-3)] * math.prod(cells.shape)]
+    if path:
+        rivals.append(_kernels(path, cells, STEP**fine, STEP ** (fine - level)))
 
     def judged(part: np.ndarray, *kernels: Kernel) -> list[tuple[float, float, float]]:
-        judge = Judge(part, sensed)
-        alone, verdicts = judge(IDENTITY), [judge(each, linear) for each in kernels]
+        judge = Judge(part, softened(sensor, level))
+        alone, structure = judge(IDENTITY), float(np.nan_to_num(np.abs(np.diff(part[:, ::2, ::2]))).mean())
         return [
-            (verdict.score, verdict.confidence(alone), math.exp(alone.measures[3] / 2) * judge.contrast)
-            for verdict in verdicts
+            (verdict.score, verdict.confidence(alone), structure) for verdict in (judge(k, linear) for k in kernels)
         ]
 
-    scores, confidence, structure = np.array(list(each(judged, cells.cut(stack, 12), *rivals))).T
-    weights = structure[0] / structure[0].sum()
-    DEBUG["lead"] = (scores[-1] - scores[0]) @ weights
-    DEBUG["conf"] = confidence
+    scores, confidence, structure = np.array(
+        list(each(judged, Cells(stack.shape[1:], cells.shape).cut(stack, 12), *rivals))
+    ).T
+    weights = (structure[0] + 1e-12) / (structure[0] + 1e-12).sum()
     if path is None or (scores[1] - scores[0]) @ weights < CLEARLY:
         return Variation(None, confidence[0].reshape(cells.shape), weights.reshape(cells.shape))
-    fine = pyramid.level_within(FINE_AREA)
-    path = roll.fit(
-        pyramid.whole(fine),
-        path.zoomed(STEP ** (level - fine)),
-        softened(sensor, fine),
-        linear,
-        FINISH,
-        each,
-        progress.part(0.35),
-    )
-    grid = Cells.of(pyramid.size, FIELD_CELLS)
-    kernels = stacked(
-        [
-            _tidy(zoomed(kernel, STEP**fine) if fine else kernel)
-            for kernel in path.centred().at(grid.centres() / STEP**fine)
-        ]
-    )
+    path = roll.refine(pyramid.whole(fine), path, softened(sensor, fine), linear, FINISH, each, progress.part(0.2))
+    grid = Cells.of(pyramid.size, FIELD_CELLS, 64)
+    kernels = stacked(_kernels(path, grid, STEP**fine, STEP**fine))
     return Variation(
         kernels.reshape(*grid.shape, *kernels.shape[1:]),
         confidence[1].reshape(cells.shape),
@@ -115,5 +99,7 @@ def examine(
     )
 
 
-def _tidy(kernel: Kernel) -> Kernel:
-    return trim(tidied(kernel, 1e-3, 0))
+def _kernels(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
+    """The kernel of each cell, from a path that was fitted in a picture `pitch` times smaller."""
+    kernels = path.centred().at(cells.centres() / pitch)
+    return [trim(tidied(kernel if zoom == 1 else zoomed(kernel, zoom), 1e-3, 0)) for kernel in kernels]

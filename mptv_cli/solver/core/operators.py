@@ -110,6 +110,18 @@ def smooth(plane: Floats, sigma: float) -> Floats:
 
 
 @loop
+def smooth_depth(volume: Floats, share: float) -> Floats:
+    """A volume in which each plane has `share` of either neighbour."""
+    out, side, depth = np.empty_like(volume), np.float32(share), len(volume)
+    for k in range(depth):
+        here, row = volume[k].reshape(-1), out[k].reshape(-1)
+        before, after = volume[(k - 1) % depth].reshape(-1), volume[(k + 1) % depth].reshape(-1)
+        for i in range(row.size):
+            row[i] = here[i] + side * (before[i] + after[i] - here[i] - here[i])
+    return out
+
+
+@loop
 def _separable(plane: Floats, taps: Floats) -> Floats:
     height, width = plane.shape
     radius = taps.size // 2

@@ -56,7 +56,7 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], Non
     valid = ValidRange(admm, sensor, plan)
 
     def solve(w: Floats, count: int) -> None:
-        w = w * _slope(admm, plan)
+        w = w * light.slope_of(admm.x, plan.linear)
         for _ in range(count):
             admm.step(w, valid)
         correct(admm)
@@ -75,7 +75,7 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], Non
     if plan.detail_steps:
         inactive = _score(admm, plan, plan.threshold)[1]
         w = np.float32(recipe.kept_weight) * weight + np.float32(recipe.kept_price) * price * inactive
-        restore_detail(admm, w * _slope(admm, plan), plan, valid)
+        restore_detail(admm, w * light.slope_of(admm.x, plan.linear), plan, valid)
         yield replace(step, stage="detail", inner=plan.detail_steps, stop="done")
     if plan.guard:
         yield replace(step, stage="ringing", inner=remove_ringing(admm, plan), stop="done")
@@ -98,12 +98,7 @@ def _score(admm: Admm, plan: Plan, threshold: float) -> tuple[Floats, Floats]:
 
     A gradient that stays nonzero at the inactive price is a violated constraint, so ‖Dx‖ is the score.
     """
-    own = gradient_norm(admm.x) * _slope(admm, plan)
+    own = gradient_norm(admm.x) * light.slope_of(admm.x, plan.linear)
     share = np.float32(plan.recipe.locality / (1 + plan.recipe.locality))
     square = share * own * own + (1 - share) * smooth(own, plan.recipe.pooling) ** 2
     return np.sqrt(square), 1 / (1 + square / np.float32(threshold**2))
-
-
-def _slope(admm: Admm, plan: Plan) -> Floats | np.float32:
-    """What turns a gradient of the estimate into one of recorded values."""
-    return light.slope(smooth(admm.x[0], 1.0) / np.float32(len(admm.x) ** 0.5)) if plan.linear else np.float32(1)

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
 from ..core.operators import apply, gradient_norm, smooth
+from ..observation import light
 from .plan import Plan
 
 # Intensities are in units of `Plan.error`.
@@ -28,7 +29,9 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
     inner = min(plan.inner, 8)
     outline, inactive = _outline(admm, plan, inner)
     difference = admm.x - outline
-    size = smooth((difference**2).mean(axis=0), 0.7) / np.float32((FAINT * plan.error) ** 2)
+    size = smooth((difference**2).mean(axis=0) * light.slope_of(admm.x, plan.linear) ** 2, 0.7) / np.float32(
+        (FAINT * plan.error) ** 2
+    )
     faint = 1 / (1 + size * size) + np.float32(1e-6)
     share = np.float32(plan.guard) * smooth(inactive, 1.0) / smooth(faint, RIPPLE)
     for plane, ripples in zip(admm.x, difference, strict=True):
@@ -41,12 +44,25 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
 def _outline(admm: Admm, plan: Plan, inner: int) -> tuple[Floats, Floats]:
     """The picture of the main edges, and how inactive each of its gradients is."""
     price = np.float32(PRICE * plan.error * plan.gain)
-    coarse = Admm(admm.grid, admm.grid.y, Penalties(0.3, 2.5 * PRICE), chroma=plan.laws.chroma_weight)
+    coarse = Admm(
+        admm.grid,
+        _in_rgb(admm) if plan.linear else admm.grid.y,
+        Penalties(0.3, 2.5 * PRICE),
+        chroma=plan.laws.chroma_weight,
+    )
     w: Floats = np.full(admm.x.shape[1:], price / 2, np.float32)
+    slope = light.slope_of(admm.x, plan.linear)
     for _ in range(ROUNDS):
         for _ in range(inner):
-            coarse.step(w)
-        score = smooth(gradient_norm(coarse.x), 0.8) / np.float32(THRESHOLD * plan.error)
+            coarse.step(w * slope)
+        score = smooth(gradient_norm(coarse.x) * slope, 0.8) / np.float32(THRESHOLD * plan.error)
         inactive = 1 / (1 + score * score)
         w = price * (np.float32(ACTIVE_SHARE) + inactive)
     return coarse.x, inactive
+
+
+def _in_rgb(admm: Admm) -> Floats:
+    """The estimate as a start: lamps take long to gather from the data."""
+    estimate = admm.x.copy()
+    admm.to_rgb(estimate)
+    return estimate

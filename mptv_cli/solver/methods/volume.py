@@ -1,59 +1,77 @@
-"""The default method on a volume: the same pursuit, with a second-order term in place of the texture stage.
+"""The default method on a volume: the same pursuit, with two second-order terms in place of the texture stage.
 
-Fluorescence is smooth and never negative, and TV alone would make staircases of it.
+Fluorescence is smooth, and TV alone would make staircases of it. One term is quadratic, and costs nothing in the
+Fourier step. The other is a Wiener filter on the finest detail, which spares it where the estimate has much.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ...settings import Settings
 from ..core.admm import Admm, Penalties
+from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
-from ..core.operators import gradient_norm, smooth
-from .plan import Plan
+from ..core.operators import gradient_norm, smooth, smooth_depth
 from .step import Step
 
-T = dict(
-    lam=0.002,
-    price=0.004,
-    th=2.0,
-    hess=0.0003,
-    mu=0.02,
-    rho=0.001,
-    nu=0.0005,
-    dark=0.0005,
-    dth=3.0,
-    rounds=4,
-    inner=8,
-    hz=1.0,
-    dp=1.0,
-)
+# Named as in `constants.Recipe`, and in σ where they have a unit.
+WEIGHT, PRICE, OPENING, THRESHOLD = 0.0003, 0.008, 0.3, 9.0
+PENALTIES = Penalties(mu=0.015, rho=0.00015, nu=0.0008, curvature=1e-5)
+VARIANCE = 95.0  # that the filter assumes, in σ²
+ROUNDS, INNER = 5, 8
 
 
-def pursue_volume(grid: Grid, plan: Plan, sensor: Sensor) -> Iterator[Step]:
-    s = np.float32(plan.noise)
-    admm = Admm(grid, grid.y, Penalties(T["mu"], T["rho"], T["nu"], T["hess"]))
-    floor = np.float32(sensor.floor)
-    w = np.full(grid.y.shape[1:], s * (T["lam"] + 0.3 * T["price"]), np.float32)
-    keep = np.float32(1)
+def in_use(noise: float, settings: Settings) -> dict[str, float]:
+    """The values that a volume gets for the settings left automatic."""
+    rounds, inner = max(2, round(ROUNDS * settings.effort**0.3)), max(2, round(INNER * settings.effort**0.7))
+    return {
+        "lambda": settings.lambda_ or WEIGHT * noise,
+        "rho": settings.rho or PENALTIES.rho,
+        "max_rounds": min(rounds, settings.max_rounds or rounds),
+        "max_inner": min(inner, settings.max_inner or inner),
+        "inactive_price": PRICE * noise,
+        "threshold": THRESHOLD * noise,
+    }
 
-    def prox(t):
-        t -= floor
-        np.maximum(t, 0, out=t)
-        t *= keep
-        t += floor
 
-    for n in range(int(T["rounds"])):
-        for _ in range(int(T["inner"])):
+def pursue_volume(grid: Grid, noise: float, sensor: Sensor, settings: Settings) -> Iterator[Step]:
+    """Run the pursuit, yielding after each round."""
+    used = {key: np.float32(value) for key, value in in_use(noise, settings).items()}
+    admm = Admm(grid, grid.y, replace(PENALTIES, rho=float(used["rho"])))
+    inactive: Floats = np.full(grid.y.shape[1:], OPENING, np.float32)
+    removed: Floats | None = None  # the share of the finest detail that the filter takes away
+
+    def prox(stack: Floats) -> None:
+        if removed is not None:
+            stack -= removed * _finest(stack)
+        np.maximum(stack, np.float32(sensor.floor), out=stack)
+
+    for number in range(1, int(used["max_rounds"]) + 1):
+        if number > 1:
+            removed = 1 / (1 + _smoothed(_finest(admm.x) ** 2) / np.float32(VARIANCE * noise**2))
+        w = used["lambda"] + used["inactive_price"] * inactive
+        for _ in range(int(used["max_inner"])):
             admm.step(w, prox)
         score = gradient_norm(smooth(admm.x, 0.7), grid.aspect)
-        ina = 1 / (1 + (score / (s * np.float32(T["th"]))) ** 2)
-        w = s * (np.float32(T["lam"]) + np.float32(T["price"]) * ina)
-        keep = 1 / (
-            1
-            + np.float32(T["dark"] / T["nu"])
-            / (1 + (np.maximum(smooth(admm.x, 1.0) - floor, 0) / (s * np.float32(T["dth"]))) ** np.float32(T["dp"]))
+        inactive = 1 / (1 + (score / used["threshold"]) ** 2)
+        yield Step(
+            "pursuit",
+            admm,
+            inactive < 0.5,
+            score,
+            int(used["max_inner"]),
+            stop="rounds" if number == used["max_rounds"] else None,
         )
-        yield Step("pursuit", admm, ina < 0.5, score, int(T["inner"]), stop="rounds")
+
+
+def _finest(stack: Floats) -> Floats:
+    return stack - _smoothed(stack)
+
+
+def _smoothed(stack: Floats) -> Floats:
+    """A Gaussian of one pixel within each plane, and a little from the two planes beside it."""
+    return smooth_depth(smooth(stack[0], 1.0), 0.15)[None]

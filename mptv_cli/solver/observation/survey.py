@@ -101,7 +101,7 @@ def _trial_round(trial: Admm, sigma: float, contrast: float, linear: bool, openi
     weight = TRIAL_WEIGHT * sigma * ratio**0.4
     trial.retune(Penalties(TRIAL_MU * ratio**0.7, TRIAL_RHO * weight / contrast))
     inactive = np.full(trial.x.shape[1:], TRIAL_OPENING, np.float32)
-    slope = light.slope(smooth(trial.x[0], 1.0)) if linear else np.float32(1)
+    slope = light.slope_of(trial.x, linear)
     if not opening:
         score = slope * smooth(gradient_norm(trial.x), 1.0) / np.float32(TRIAL_THRESHOLD * sigma * ratio**-0.7)
         inactive = np.reciprocal(1 + score * score)
