@@ -23,6 +23,7 @@ bench: $(VENV)/.bench
 
 quality: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.tables
+	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.sensitivity
 
 fit: $(VENV)/.test

@@ -18,6 +18,20 @@ def diplib_rl(blurred, kernel):
     return np.asarray(diplib.RichardsonLucy(diplib.Image(blurred), diplib.Image(kernel)))
 
 
+def skimage_volume(counts, psf, iterations):
+    from skimage.restoration import richardson_lucy
+
+    margins = [(n // 2, n // 2) for n in psf.shape]
+    result = richardson_lucy(np.pad(counts.clip(0), margins, "symmetric"), psf, iterations, clip=False)
+    return result[tuple(slice(n, -n) for n, _ in margins)]
+
+
+def diplib_volume(counts, psf, iterations):
+    import diplib
+
+    return np.asarray(diplib.RichardsonLucy(diplib.Image(counts.clip(0)), diplib.Image(psf), 0.0, iterations))
+
+
 def sporco_tv(blurred, kernel, weight, iterations):
     from sporco.admm.tvl2 import TVL2Deconv
 

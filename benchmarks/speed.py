@@ -5,14 +5,17 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import imageio.v3 as iio
 import numpy as np
+import tifffile
 from skimage.restoration import richardson_lucy
 
 from mptv_cli import deblur
 from mptv_cli.files import images
 from mptv_cli.image.picture import Picture
+from mptv_cli.psf import models
 from mptv_cli.solver.core import operators
 from mptv_cli.solver.core.admm import Admm, Penalties
 from mptv_cli.solver.core.grid import Sensor, lay_out
@@ -114,6 +117,67 @@ def large():
     print(f"6 MP RGB, two cores against one: {process(*OURS, cores=1)[0] / process(*OURS, cores=2)[0]:.2f}×")
     seconds, memory = against_rl("24 MP RGB", *mosaic(24))
     print(f"24 MP RGB: {seconds / base / 10:.2f}× the time per pixel at 2.4 MP; peak {memory:.2f} GB")
+    print(
+        f"24 MP RGB, a crop of 400 × 300: {process(*OURS, '--crop', '2000,1500,400,300')[0] / seconds:.2f}× the whole"
+    )
+
+
+def first():
+    save(grey(512)[0])
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        print(f"the first run over the second: {process(*OURS)[0] / process(*OURS)[0]:.1f}×")
+
+
+def auto():
+    """Estimating, on half a megapixel beside RL with the true kernel, and on 12 beside the deblurring itself."""
+    blind = [word if word != "k.npy" else "auto" for word in OURS]
+    save(mosaic(0.5)[0])
+    print(f"0.5 MP RGB with --kernel auto: {process(*blind, repeats=2)[0] / process(*RL)[0]:.2f}× RL")
+    save(mosaic(12)[0])
+    known = process(*OURS)[0]
+    print(f"12 MP RGB: estimating takes {process(*blind)[0] / known - 1:.2f}× the deblurring")
+
+
+def field():
+    save(mosaic(2.4)[0])
+    one = process(*OURS)[0]
+    np.save("k.npy", [[make.misjudged(KERNEL, 0.1 * (row + column)) for column in range(5)] for row in range(5)])
+    print(f"2.4 MP RGB with a field of 5 × 5: {process(*OURS)[0] / one:.2f}× one kernel")
+
+
+def volume():
+    """Each peer's best PSNR over its iterations, and our time over the time that it takes to get there."""
+    psf = models.make("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
+    psf /= psf.sum()
+    counts, truth = make.stack(psf, (32, 128, 128))
+
+    def psnr(result):
+        return 10 * np.log10(np.ptp(truth) ** 2 / np.mean((result - truth) ** 2))
+
+    seconds, result = call(lambda: deblur(counts, psf, axes="ZYX", voxel="0.25,0.08"), 2)
+    for name, solver in (("scikit-image", peers.skimage_volume), ("DIPlib", peers.diplib_volume)):
+        runs = [call(partial(solver, np.float32(counts) - 100, np.float32(psf), n), 1) for n in (5, 10, 20, 40, 80)]
+        theirs, best = max(((s, psnr(x + 100)) for s, x in runs), key=lambda run: run[1])
+        for effort in (0.1, 0.2, 0.5, 1):
+            quick, found = call(partial(deblur, counts, psf, axes="ZYX", voxel="0.25,0.08", effort=effort), 1)
+            if psnr(found.image) >= best:
+                break
+        print(f"volume: the best of {name}, {best:.1f} dB, in {quick / theirs:.2f}× its time", end="; ")
+        print(f"the default has {psnr(result.image):.1f} dB in {seconds / theirs:.2f}×")
+
+
+def deep():
+    psf = models.make("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
+    np.save("k.npy", psf)
+    tifffile.imwrite(
+        "in.tif",
+        np.tile(make.stack(psf / psf.sum(), (50, 128, 128))[0], (2, 8, 8)),
+        imagej=True,
+        metadata={"axes": "ZYX"},
+    )
+    print(
+        "1024 × 1024 × 100: {:.0f} s, peak {:.2f} GB".format(*process(*(word.replace(".png", ".tif") for word in OURS)))
+    )
 
 
 def huge():
@@ -122,7 +186,10 @@ def huge():
 
 
 def main():
-    sections = {section.__name__: section for section in (start, small, iteration, tv, large, huge)}
+    sections = {
+        section.__name__: section
+        for section in (start, first, small, iteration, tv, large, auto, field, volume, deep, huge)
+    }
     sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)

@@ -153,7 +153,7 @@ def main():
             else:
                 search.improve(section, key, FIRST_STEP ** (0.6**number))
             print(
-                f"{number} {section}.{key} = {search.table[section].get(key, 'dropped')}: {search.scores.mean():.3f} dB",
+                f"{section}.{key} = {search.table[section].get(key, 'dropped')}: {search.scores.mean():.3f} dB",
                 flush=True,
             )
             state = {"table": search.table, "done": [*state["done"], list(task)]}

@@ -4,8 +4,12 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+import tifffile
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
+
+from mptv_cli.image.levels import to_srgb
+from mptv_cli.psf import models
 
 WORDS = (
     "A blurred picture is a sharp one in which every point of light has been spread by the same kernel. "
@@ -108,19 +112,46 @@ def stored(image, dtype=np.uint8):
     return np.rint(np.clip(image, 0, 1) * np.iinfo(dtype).max).astype(dtype)
 
 
+def shot(light, kernel, seed=0):
+    """(blurred, sharp) as a camera records them: blurred in linear light, with photon noise, clipped and encoded."""
+    blurred, sharp = degrade(light, kernel, 0)
+    seen = np.random.default_rng(seed).poisson(8000 * blurred.clip(0)) / 8000
+    return stored(to_srgb(seen)), stored(to_srgb(sharp))
+
+
+def night():
+    """scikit-image's launch pad at dusk, darkened, with its lamps many times white."""
+    light = photo("rocket", 340) ** 2.2
+    return 0.6 * light + 25 * np.maximum(light - 0.6, 0)
+
+
 def main():
+    from astropy.io import fits
+
+    here = Path(__file__).parent
+    for name in ("shapes", "text", "photo", "night", "focus", "stack", "stars"):
+        (here / name).mkdir(exist_ok=True)
     sets = {
         "shapes": (shapes(3), shake(2, 17)),
         "text": (text(0), shake(5, 21)),
         "photo": (photo("coffee", 290), shake(7, 23)),
     }
     for name, (scene, kernel) in sets.items():
-        folder = Path(__file__).parent / name
-        folder.mkdir(exist_ok=True)
         blurred, sharp = degrade(scene, kernel)
-        iio.imwrite(folder / "blurred.png", stored(blurred))
-        iio.imwrite(folder / "sharp.png", stored(sharp))
-        iio.imwrite(folder / "kernel.png", stored(kernel / kernel.max(), np.uint16))
+        iio.imwrite(here / name / "blurred.png", stored(blurred))
+        iio.imwrite(here / name / "sharp.png", stored(sharp))
+        iio.imwrite(here / name / "kernel.png", stored(kernel / kernel.max(), np.uint16))
+    for name, light, kernel in (
+        ("night", night(), shake(9, 25)),
+        ("focus", photo("chelsea") ** 2.2, models.make("disk:5.5")),
+    ):
+        blurred, sharp = shot(light, kernel)
+        iio.imwrite(here / name / "blurred.jpg", blurred, quality=94)
+        iio.imwrite(here / name / "sharp.png", sharp)
+    counts, _ = stack(models.make("widefield:1.4,520", (0.2, 0.07, 0.07), 16), (20, 96, 96))
+    metadata = {"axes": "ZYX", "spacing": 0.2, "unit": "um"}
+    tifffile.imwrite(here / "stack" / "threads.tif", counts, imagej=True, resolution=(1 / 0.07,) * 2, metadata=metadata)
+    fits.writeto(here / "stars" / "field.fits", sky(lambda row, column: 3.6)[0], overwrite=True)
 
 
 if __name__ == "__main__":

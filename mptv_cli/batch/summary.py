@@ -26,8 +26,8 @@ def check_name(path: Path, sources: set[Path]) -> None:
 
 
 def write(path: Path, outcomes: list[Outcome], others: set[str]) -> None:
-    """Write the rows in the order of their inputs' names. Those that other shards wrote, for the inputs `others`, stay."""
-    rows = [
+    """Write the rows in the order of their inputs' names. Those of other shards' inputs, `others`, stay."""
+    rows: list[dict[str, Any]] = [
         {"input": o.input, "output": o.output, "status": o.status, "seconds": round(o.seconds, 3)}
         | {key: o.measures.get(key) for key in (*MEASURES, "confidence")}
         | {"message": o.error or "; ".join(o.warnings)}

@@ -26,7 +26,7 @@ class Frame:
         pixels = self.array[..., None] if volume else np.atleast_3d(self.array)
         if pixels.ndim != 3 + volume or pixels.shape[-1] > 4:
             raise MptvError(
-                f"shape {self.array.shape} is no image; pass (rows, columns), with up to 4 channels last, or name the axes"
+                f"shape {self.array.shape} is no image; give rows, columns and up to 4 channels, or name the axes"
             )
         self.size: tuple[int, ...] = pixels.shape[:-1]
         self.colour = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]

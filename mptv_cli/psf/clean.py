@@ -33,6 +33,8 @@ class Prepared:
     warnings: list[str] = field(default_factory=list)
     refined: bool = False  # from the image, so that it is no longer the one given
     measured: bool = False  # from the image, so that it needs no review
+    free_form: bool = False  # fitted to the image entry by entry, so that it matches it better than it deserves
+    doubt: float = 0.0  # the least `Problem.doubt`, for a kernel that is known to be approximate
     linear: bool | None = None  # the light in which it was estimated
     confidence: float | None = None  # set if it was estimated
     candidates: list[Candidate] = field(default_factory=list)

@@ -20,7 +20,7 @@ def prepare(
     progress: Progress | None = None,
     single: bool = False,
 ) -> Prepared:
-    """The kernel that the solver gets for `frame`, from an array, a description, or the name of an estimate. `single` forbids a field."""
+    """The kernel for `frame`, from an array, a description, or the name of an estimate. `single` forbids a field."""
     progress = progress or Progress(no_tick)
     if not isinstance(kernel, str):
         prepared = clean(kernel, settings)

@@ -37,7 +37,8 @@ def clean(raw: NDArray, settings: Settings) -> Prepared:
         kernel = np.roll(np.pad(kernel, [(abs(int(n)),) * 2 for n in offset]), -offset.astype(int), (0, 1, 2))
     elif settings.kernel_origin == "auto" and np.abs(offset).max() > OFF_CENTRE:
         result.warnings.append(
-            f"the kernel lies {np.abs(offset).max():.0f} voxels off centre, which shifts the result; --kernel-origin centroid centres it"
+            f"the kernel lies {np.abs(offset).max():.0f} voxels off centre, which shifts the result; "
+            "--kernel-origin centroid centres it"
         )
     kernel = trimmed(kernel)
     result.kernel = kernel[::-1, ::-1, ::-1] if settings.flip_kernel else kernel
@@ -90,6 +91,7 @@ def _without_background(kernel: Kernel, share: float | None, result: Prepared) -
     if min(kernel.shape[1:]) < 7 or level < max(NOISE_CUT * scatter, 0.2 * kernel.mean()) or level > 0.5 * kernel.max():
         return np.maximum(kernel, 0)
     result.notes.append(
-        f"a background of {level / kernel.max():.2%} of the kernel's peak was taken away (--kernel-background 0 keeps it)"
+        f"a background of {level / kernel.max():.2%} of the kernel's peak was taken away "
+        "(--kernel-background 0 keeps it)"
     )
     return np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0)

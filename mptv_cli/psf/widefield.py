@@ -23,7 +23,8 @@ def make(optics: Optics, voxel: Voxel, planes: int | None) -> Kernel:
     aperture, wavelength = optics.aperture, optics.wavelength / 1000
     if aperture < 0.02 or wavelength < 0.1:
         raise KernelError(
-            "the aperture and the wavelength are not in the file; write widefield:NA,NANOMETRES, such as widefield:1.4,520"
+            "the aperture and the wavelength are not in the file; "
+            "write widefield:NA,NANOMETRES, such as widefield:1.4,520"
         )
     index = optics.index or (1.515 if aperture >= 1.3 else 1.33 if aperture >= 1 else 1.0)  # oil, water or air
     if aperture >= index:

@@ -48,7 +48,7 @@ def _related(frame: Frame) -> bool:
     stack = frame.read(ranked_windows(frame.read, frame.size, SIDE)[-1])
     if min(stack.shape[1:]) < 48:
         return True
-    known = smooth(np.isfinite(stack).all(axis=0), 3.0)[8:-8, 8:-8] > 0.999
+    known = smooth(np.isfinite(stack.sum(axis=0)), 3.0)[8:-8, 8:-8] > 0.999
     bands = np.nan_to_num(stack)
     bands = (smooth(bands, 1.5) - smooth(bands, 3.0))[:, 8:-8, 8:-8][:, known]
     if bands.shape[1] < 100:

@@ -62,7 +62,7 @@ def pose(
                 kernel = prepared.kernel = reviewed.kernel
         if series.first:
             used = field.local(kernel, frame.size, recording.windows[-1])
-            series.doubt = 0.0 if literal else doubt(recording, used, found, estimated=prepared.measured)
+            series.doubt = 0.0 if literal else max(prepared.doubt, doubt(recording, used, found, prepared.free_form))
         spare = varying or prepared.confidence is not None
         problem = Problem(recording, found, kernel, frame.size, doubt=series.doubt, spare=spare)
     series.surveys.setdefault(part.channel, problem.survey)

@@ -52,7 +52,7 @@ def restore_picture(
         series = Series(layout.voxel)
         for number, unit in enumerate(np.roll(units, -(len(units) // 2), axis=0)):  # the middle one sets the model
             frame = Frame(_joined(picture, unit, layout), volume=layout.volume)
-            known = truth and Frame(_joined(truth, unit, layout), like=frame, volume=layout.volume)
+            known = Frame(_joined(truth, unit, layout), like=frame, volume=layout.volume) if truth else None
             own = Progress(progress.part(1 / left))
             if number == 0 and not (prepared and prepared.measured):
                 prepared = _prepared(layout, channel, frame, settings, wishes, own)

@@ -33,6 +33,7 @@ from .result import Round
 from .tiles import Tile
 
 SPARSE_EFFORT = 0.75  # power of the pixels for each sample: the gaps between samples fill slowly
+VOLUME_BYTES = 3e9  # that the tiles of a volume take at once, at the most
 SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
 
 
@@ -139,7 +140,7 @@ class Solver:
         for choice in choices:
             need = tiles.working_bytes(choice, field.span(kernel), self.problem.channels)
             if need <= memory:
-                return choice, int(memory // need)
+                return choice, max(1, int(min(memory, VOLUME_BYTES if self._deep else memory) // need))
         raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
 
     def _expected_inner(self) -> int:

@@ -19,6 +19,7 @@ SIDE_IN_MARGINS = 2.5  # a wide kernel gets larger tiles, or most of the work wo
 FIELD_SIDE = 8  # kernel widths that a tile of a field may span before it is split
 VOLUME_SIDE, VOLUME_MARGIN = 176, 24  # voxels
 PLANES = (17, 14)  # float32 planes that a tile needs at its peak: for each channel, and shared
+VOLUME_PLANES = 27  # the same for a volume
 
 
 @dataclass(frozen=True)
@@ -89,4 +90,4 @@ def _around(core: slice, margin: int, length: int, lattice: int) -> slice:
 def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: int) -> int:
     """The memory that solving the largest of the tiles takes."""
     area = max(math.prod(grid_shape(extent(tile.window), kernel_shape)) for tile in tiles)
-    return 4 * area * (PLANES[0] * channels + PLANES[1])
+    return 4 * area * VOLUME_PLANES if len(kernel_shape) == 3 else 4 * area * (PLANES[0] * channels + PLANES[1])

@@ -48,6 +48,13 @@ def test_example_configs_work(mptv, files, name):
     assert mptv("deblur a.png --kernel k.npy --config", ROOT / "configs" / f"{name}.yaml").status == 0
 
 
+@pytest.mark.parametrize(("name", "output"), [("stack", "threads.tif"), ("stars", "field.fits")])
+def test_the_instruments_configs_work(mptv, name, output):
+    for folder in ("configs", f"sample_data/{name}"):
+        shutil.copytree(ROOT / folder, folder)
+    assert mptv(f"deblur --config configs/{name}.yaml").status == 0 and Path("out", output).exists()
+
+
 BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
     f"{new}: &{new} [{', '.join(['*' + old] * 9)}]\n" for old, new in zip("abcdefgh", "bcdefghi", strict=True)
 )
@@ -173,7 +180,9 @@ def test_blur_deblur_compare(mptv, files):
 
 def test_the_readmes_examples_gain_psnr(mptv):
     shutil.copytree(ROOT / "sample_data", "sample_data")
-    lines = re.findall(r"^mptv (deblur sample_data/(\w+)/.*?)(?:\s+#.*)?$", (ROOT / "README.md").read_text(), re.M)
+    lines = re.findall(
+        r"^mptv (deblur sample_data/(\w+)/blurred.png.*?)(?:\s+#.*)?$", (ROOT / "README.md").read_text(), re.M
+    )
     assert len(lines) >= 3
     for line, name in lines:
         assert mptv("", *shlex.split(line), "-o", "out.png").status == 0

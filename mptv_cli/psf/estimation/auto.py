@@ -56,7 +56,11 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             pyramid, sensor, curve, settings.linear, settings.kernel_size, pool.map, progress.part(0.3)
         )
         best, alone = entries[0], contest.alone
-        kernel, linear, confidence = best.kernel, best.verdict.linear, best.verdict.confidence(alone.verdict)
+        kernel, linear, confidence = (
+            best.kernel,
+            best.verdict.linear,
+            best.verdict.confidence(alone.verdict, best.evidence),
+        )
         sharp, variation = moments(trim(kernel, 0.02))[1] < SHARP_RADIUS, None
         if not sharp and confidence > HOPELESS:
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
@@ -74,7 +78,13 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         prepared = left_alone("part of the image is in focus", "; --kernel defocus sharpens the rest")
     else:
         kernel = kernel if single else spared
-        prepared = Prepared(kernel, [f"the blur {_in_words(kernel, best)}"], linear=linear, measured=True)
+        prepared = Prepared(
+            kernel,
+            [f"the blur {_in_words(kernel, best)}"],
+            linear=linear,
+            measured=True,
+            free_form=not best.described or kernel.ndim == 4,
+        )
     prepared.confidence = confidence
     ranked = sorted([*entries, alone], key=lambda entry: -entry.score)
     prepared.candidates = [Candidate(each.name, trim(each.kernel, 1e-3), each.score - alone.score) for each in ranked]

@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...image.levels import from_srgb
 from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
 from .. import description
 from ..clean import Kernel, trim
 from . import parametric, refinement, shake, streaks
-from .judge import IDENTITY, Judge, Verdict, in_its_light
+from .curve import is_linear
+from .judge import IDENTITY, Judge, Verdict
 from .kernel_step import likeness, zoomed
-from .pyramid import STEP, Pyramid
+from .pyramid import STEP, Pyramid, richest
 from .spectrum import Ripples
 
 JUDGED_SIDE = 288  # pixels of the patch that is judged
+CURVE_SIDE = 200  # of the part in which the light is chosen
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
@@ -34,6 +37,7 @@ class Entry:
     name: str
     kernel: Kernel
     verdict: Verdict
+    evidence: float = 0.0  # log odds from beyond the judge
 
     @property
     def described(self) -> bool:
@@ -43,7 +47,7 @@ class Entry:
     @property
     def score(self) -> float:
         """The verdict's, with the prior."""
-        return self.verdict.score + SIMPLER * self.described
+        return self.verdict.score + SIMPLER * self.described + self.evidence
 
 
 class Contest:
@@ -116,18 +120,24 @@ def gather(
             ]
     contest = Contest(pyramid, sensor, _likely_length(pyramid, [kernel for _, kernel in found]))
     light = curve == "srgb" if linear is None else linear
-    entries = list(each(lambda pair: contest.enter(*pair, light, polish=True), found))
+    entries = list(each(lambda pair: contest.enter(pair[0], pair[1], light, polish=True), found))
     best = max(entries, key=lambda entry: entry.score)
-    if linear is None and in_its_light(contest.judge, best.verdict, curve).linear != light:
+    if (
+        linear is None
+        and is_linear(richest(contest.judge.stack, CURVE_SIDE), best.verdict.kernel, contest.judge.sensor, curve)
+        != light
+    ):
         light = not light
-        entries = list(each(lambda pair: contest.enter(*pair, light, polish=True), found))
+        entries = list(each(lambda pair: contest.enter(pair[0], pair[1], light, polish=True), found))
         best = max(entries, key=lambda entry: entry.score)
     tick(0.2)
-    radius = parametric.disk_radius(pyramid.plane(contest.level)) * STEP**contest.level
-    texts = dict.fromkeys([f"disk:{radius:.1f}", *parametric.like(best.kernel)])
+    fine = pyramid.level_within(STREAK_AREA) if contest.level else 0
+    radius, odds = parametric.disk_radius(from_srgb(pyramid.plane(fine)) if light else pyramid.plane(fine))
+    texts = dict.fromkeys([f"disk:{radius * STEP**fine:.1f}", *parametric.like(best.kernel)])
     shapes = list(each(lambda text: contest.enter(text, parametric.kernel_of(text), light), texts))
+    shapes[0] = replace(shapes[0], evidence=odds)
     shapes.sort(key=lambda entry: -entry.score)
-    if shapes[0].score > best.score - 1:
+    if shapes[0].score > best.score - 1 and not shapes[0].evidence:
         shapes[0] = contest.tuned(shapes[0])
     tick(0.2)
     return contest, sorted([*entries, *shapes], key=lambda entry: -entry.score)

@@ -1,4 +1,4 @@
-"""`--kernel defocus`: a radius for each place, from how much a further blur lowers the edges there.
+"""`--kernel defocus`: a radius for each place, from the width of its edges and from its spectrum.
 
 The ratio of an edge's gradients under two Gaussians gives its own width (Zhuo and Sim, Pattern Recognition 2011).
 A cell goes by its sharper edges, since a kernel that is too wide does harm and one that is too narrow does not.
@@ -34,7 +34,11 @@ RADII = np.geomspace(1.6, 13, 16)  # pixels: the disks that the spectrum is matc
 SPECTRAL_MARGIN = 28  # pixels around a cell that count in its spectrum
 WIDEST = 7.0  # pixels: no edge is measured wider
 LEAST_EDGE = 0.004  # gradient at the wider Gaussian, over the contrast
-T = dict(q=0.3, own=0.9, share=0.85, soft=0.45, least=1.25, spec=0.7, most=3)
+QUANTILE = 0.3  # of a cell's edges, from the sharpest
+OWN_WIDTH, SOFT = 0.9, 1.25  # pixels: the width of an edge in focus, and that from which it is sharpened
+CAUTION = 0.9  # share of the radius that is undone
+RIM = 0.2  # of the radius: the Gaussian that softens a disk
+DOUBT = 0.5  # no such disk is exact
 
 
 def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Prepared:
@@ -59,20 +63,21 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     widths = np.where(counts > 0, widths, widths[counts > 0].min()).reshape(cells.shape)
     around = ndimage.gaussian_filter(widths * weights, 1.0) / ndimage.gaussian_filter(weights, 1.0)
     widths = weights * np.minimum(widths, 1.2 * around) + (1 - weights) * around
-    soft = widths > T["least"]
-    if not soft.any():
-        return left_alone(SHARP)
-    radii = 2 * T["share"] * np.sqrt(np.maximum(widths**2 - T["own"] ** 2, 0))
     spectral = np.array([_spectral_radii(frame, window, pitch) for window in cells.windows(SPECTRAL_MARGIN * pitch)])
     matches = ndimage.gaussian_filter(spectral.reshape(*cells.shape, -1), (0.6, 0.6, 0))
-    radii = np.minimum(
-        radii ** (1 - T["spec"]) * (pitch * RADII[matches.argmax(axis=2)]) ** T["spec"], T["most"] * radii
-    )
+    by_edges = 2 * np.sqrt(np.maximum(widths**2 - OWN_WIDTH**2, 0))
+    radii = CAUTION * np.minimum(np.sqrt(by_edges * pitch * RADII[matches.argmax(axis=2)]), 1.6 * by_edges)
+    soft = widths > SOFT
+    if not soft.any():
+        return left_alone(SHARP)
     kernels = stacked(
         [_soft_disk(radius) if blurred else IDENTITY for radius, blurred in zip(radii.flat, soft.flat, strict=True)]
     )
-    note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {1 - soft.mean():.0%} of the image is in focus, and is left as it is"
-    return Prepared(kernels.reshape(*cells.shape, *kernels.shape[1:]), [note], measured=True, linear=linear)
+    spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
+    note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}"
+    return Prepared(
+        kernels.reshape(*cells.shape, *kernels.shape[1:]), [note], measured=True, doubt=DOUBT, linear=linear
+    )
 
 
 def _spectral_radii(frame: Frame, window: Window, pitch: int) -> list[float]:
@@ -111,11 +116,11 @@ def _edge_width(plane: Floats, contrast: float, linear: bool) -> tuple[float, in
         return 0.0, 0
     ratio = np.maximum((ndimage.maximum_filter(fine, 3)[crests] / wide[crests]) ** 2, 1 + 1e-3)
     widths = np.sqrt(np.clip((SCALES[1] ** 2 - ratio * SCALES[0] ** 2) / (ratio - 1), 0, WIDEST**2))
-    return float(np.quantile(widths, T["q"], weights=wide[crests], method="inverted_cdf")), int(crests.sum())
+    return float(np.quantile(widths, QUANTILE, weights=wide[crests], method="inverted_cdf")), int(crests.sum())
 
 
 def _soft_disk(radius: float) -> Kernel:
     """A disk whose rim is softened, so that nothing rests on where its spectrum is zero."""
-    rim = T["soft"] * radius / 2
+    rim = RIM * radius
     disk = models.make(f"disk:{max(2 * math.sqrt(max(radius**2 / 4 - rim**2, 0)), 0.1):.2f}")
     return trim(ndimage.gaussian_filter(np.pad(disk, math.ceil(3 * rim)), rim), 1e-3)

@@ -29,7 +29,6 @@ from .spectrum import Ripples
 PATH = Path(__file__).with_name("judge.json")
 FITTED = json.loads(PATH.read_text("utf-8"))
 IDENTITY = np.ones((1, 1))
-LINEAR_ODDS = {"srgb": 1.5, None: -0.5}  # logarithms: that the blur happened before the curve
 BLOCK = 5  # pixels a side
 PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `refinement.Schedule`
 ROUNDS = (6, 5, 5)  # ADMM iterations
@@ -54,9 +53,9 @@ class Verdict:
         """The logarithm of the error on withheld blocks, without its finest grain."""
         return float(self.measures[0])
 
-    def confidence(self, alone: Verdict) -> float:
-        """The chance that deblurring brings the picture closer to the scene, given the verdict on leaving it `alone`."""
-        odds = np.append(self.measures - alone.measures, 1) @ FITTED["confidence"]
+    def confidence(self, alone: Verdict, evidence: float = 0.0) -> float:
+        """The chance that deblurring beats leaving the picture `alone`. `evidence` is further log odds."""
+        odds = np.append(self.measures - alone.measures, 1) @ FITTED["confidence"] + evidence
         return float(1 / (1 + np.exp(-np.clip(odds, -30, 30))))
 
 
@@ -103,12 +102,3 @@ def _blocks(shape: tuple[int, ...]) -> Mask:
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     period = 3 * BLOCK
     return (rows % period < BLOCK) & ((columns + rows // period * (period // 2)) % period < BLOCK)
-
-
-def in_its_light(judge: Judge, verdict: Verdict, curve: str | None) -> Verdict:
-    """The verdict on the same kernel in the light that suits it. What the file says of its `curve` is the prior."""
-    if curve == "linear":
-        return verdict
-    other = judge(verdict.kernel, not verdict.linear)
-    encoded, decoded = (other, verdict) if verdict.linear else (verdict, other)
-    return decoded if decoded.score + LINEAR_ODDS[curve] > encoded.score else encoded

@@ -12,13 +12,16 @@ from .. import models
 from ..clean import Kernel, moments, trim
 from .kernel_step import likeness
 
-RADII = np.geomspace(1.5, 24, 70)  # pixels: the disks that are tried
+RADII = np.geomspace(1.5, 24, 160)  # pixels: the disks that are tried
+LEAST_RADIUS = 2.05  # pixels; the first ring of a smaller disk lies where every picture fades
+DISTINCT = (0.35, 0.65)  # the best radius's misfit over that of any clearly other one: from sure to chance
+RING_ODDS = 2.0
 ALIKE = 0.85  # a shape less like the free-form kernel than this is not worth judging
 LEAST_LENGTH = 3.0  # pixels
 
 
-def disk_radius(plane: Floats) -> float:
-    """The radius whose rings of zeros best match the plane's spectrum, by Whittle's likelihood."""
+def disk_radius(plane: Floats) -> tuple[float, float]:
+    """The radius whose rings of zeros best match the plane's spectrum, and the log odds that this lends it."""
     from scipy.special import j1
 
     plane = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
@@ -35,7 +38,10 @@ def disk_radius(plane: Floats) -> float:
     model = np.log(blur[:, None] + np.geomspace(1e-5, 1, 16)[:, None]) - logs[used]
     trend = np.linalg.qr(np.vander(np.log(places), 2))[0]  # the scene's level and slope are unknown
     misfit = ((model - model @ trend @ trend.T) ** 2).sum(axis=2)
-    return float(RADII[misfit.min(axis=1).argmin()])
+    misfit = misfit.min(axis=1)
+    radius = float(RADII[misfit.argmin()])
+    rival = misfit[np.abs(np.log(RADII / radius)) > 0.25].min()
+    return radius, float(np.interp(misfit.min() / rival, DISTINCT, (RING_ODDS, 0))) if radius > LEAST_RADIUS else 0.0
 
 
 def like(kernel: Kernel) -> list[str]:

@@ -19,7 +19,8 @@ from ...solver.observation.survey import Survey, survey
 from ...system.progress import Progress
 from ..clean import Kernel, Prepared, moments, trim
 from . import refinement
-from .judge import IDENTITY, Judge, Verdict, in_its_light
+from .curve import is_linear
+from .judge import IDENTITY, Judge, Verdict
 from .kernel_step import aligned, zoomed
 from .pyramid import richest
 from .refinement import Latent, Schedule
@@ -27,7 +28,6 @@ from .spectrum import Ripples
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
 REFINING_SIDE, REFINING_IN_KERNELS = 480, 9
-DEBUG = {}
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
@@ -35,10 +35,8 @@ CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 PROBE = Schedule(alternations=1, inner=4)
 MOVED, MISSHAPEN = 0.016, 0.03  # see `_reshaping`: after one alternation, and after all
-FEW_CLIPPED, MOST_CLIPPED = (
-    0.001,
-    0.75,
-)  # of the patch: from which the curve is tried, and up to which a kernel is refined
+LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
+MOST_CLIPPED = 0.75  # with more, no kernel is refined
 BETTER, MUCH_BETTER = 0.05, 0.14  # see `_gain`: for a kernel that changed much, and for one that changed little
 TURNED = 0.1  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 UNLIKELY = 0.15  # confidence below which the user is warned
@@ -67,9 +65,10 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     if min(patch.shape[1:]) < SMALLEST or kernel.size == 1 or found.noise > found.contrast / 4:
         return Review(kernel, found)
     judge, excess, clipped = Judge(patch, sensor), found.noise / found.white_noise, np.mean(patch >= sensor.white)
+    lamps = sensor.ceiling > sensor.white or LAMPS[0] < clipped < LAMPS[1]
+    if linear is None and (curve or excess > INEXACT or lamps):
+        linear = is_linear(patch, kernel, sensor, curve)
     given = judge(kernel, bool(linear))
-    if linear is None and (curve == "srgb" or (curve is None and (excess > INEXACT or clipped > FEW_CLIPPED))):
-        given = in_its_light(judge, given, curve)
     legible = found.noise < NOISIEST * found.texture and clipped < MOST_CLIPPED
     if advice := _better_turn(judge, given, mirrors=excess > INEXACT or curve == "linear"):
         prepared.warnings.append(f"the kernel explains the image better {advice}")
@@ -98,13 +97,13 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     return Review(given.kernel, found)
 
 
-def doubt(recording: Recording, kernel: Kernel, found: Survey, estimated: bool) -> float:
-    """From 0 to 1, the evidence that a kernel will ring: a misfit that is not white noise, and a spectrum that lacks its pattern."""
+def doubt(recording: Recording, kernel: Kernel, found: Survey, free_form: bool) -> float:
+    """From 0 to 1, the evidence of ringing: a misfit that is not white, and a spectrum without the kernel's pattern."""
     inexact = float(np.interp(found.noise / found.white_noise, RINGING_EXCESS, (0, 1)))
     if not inexact or min(recording.patches[-1].shape[1:]) < SMALLEST:
         return 0.0
     ripples = Ripples(richest(recording.patches[-1], 400).mean(axis=0))
-    return inexact * ripples.contradicts(kernel, RINGING_CORRELATION[estimated])
+    return inexact * ripples.contradicts(kernel, RINGING_CORRELATION[free_form])
 
 
 def _is_even(kernel: Kernel) -> bool:
@@ -112,7 +111,7 @@ def _is_even(kernel: Kernel) -> bool:
 
 
 def _better_turn(judge: Judge, given: Verdict, mirrors: bool) -> str | None:
-    """Advice, if the kernel is clearly better turned. A half turn leaves no trace in the spectrum, so it is always tried."""
+    """Advice, if the kernel is better turned. A half turn leaves no trace in the noise, so it is always tried."""
     kernel = given.kernel
     turns = {"turned by 180 degrees; add --flip-kernel, or drop it if you gave it": kernel[::-1, ::-1]}
     if mirrors:
@@ -130,12 +129,9 @@ def _narrower(judge: Judge, given: Verdict) -> Kernel | None:
         if narrower.score < best.score + (CLEARLY if best is given else 0.1):
             break
         best = narrower
-    if best is given:
+    if best.coarse_error >= given.coarse_error:
         return None
-    DEBUG["nar"] = best.score - given.score
-    DEBUG["ng"] = _gain(judge.stack, judge.sensor, given, best.kernel)
-    DEBUG["ne"] = best.coarse_error - given.coarse_error
-    return best.kernel if _gain(judge.stack, judge.sensor, given, best.kernel) > MUCH_BETTER + 0.1 else None
+    return best.kernel if _gain(judge.stack, judge.sensor, given, best.kernel) > MUCH_BETTER else None
 
 
 def _may_be_rough(judge: Judge, given: Verdict, excess: float) -> bool:

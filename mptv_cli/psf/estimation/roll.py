@@ -6,6 +6,7 @@ its angle does there. So all places share the same unknowns: sky borrows from it
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -59,7 +60,7 @@ class Path:
         """The path on a canvas and a range of angles that let it grow by `pixels` in a picture of `size`."""
         path = self.centred()
         light = np.cumsum(path.kernels.sum(axis=(1, 2)))
-        step, corner = path.angles[1] - path.angles[0], np.hypot(*size) / 2
+        step, corner = path.angles[1] - path.angles[0], math.hypot(*size) / 2
         widest = np.abs(path.angles[np.searchsorted(light, np.array([0.02, 0.98]) * light[-1])]).max()
         angles = np.linspace(-1, 1, ANGLES) * max(widest + pixels / corner, 0.3 * ANGLES / corner)
         edges = np.append(angles - (angles[1] - angles[0]) / 2, angles[-1] + (angles[1] - angles[0]) / 2)

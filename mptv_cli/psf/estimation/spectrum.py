@@ -48,7 +48,7 @@ class Ripples:
         return float(strength * np.interp(self.match(kernel)[0], correlations, (1, 0)))
 
     def echoes(self) -> Floats:
-        """The cepstrum, centred and in its own deviations. A straight smear leaves a dip at its own length and angle."""
+        """The cepstrum, centred and in deviations. A straight smear leaves a dip at its length and angle."""
         pattern = np.zeros(self._band.shape, np.complex64)
         pattern[self._band] = self._seen
         cepstrum = np.fft.fftshift(ifft(pattern, np.empty(self._shape, np.float32)))

@@ -43,7 +43,7 @@ def estimate(frame: Frame, settings: Settings, single: bool = False) -> Prepared
     sky = sep.Background(plane, mask=missing, bw=32, bh=32)
     plane = np.where(missing, np.float32(0), plane - sky.back())
     spoilt = missing | (stack >= UNCLIPPED * sensor.white).any(axis=0)
-    stars, fwhm = _measure(plane, spoilt, max(float(sky.globalrms), 1e-6 * float(plane.max()), 1e-30))
+    stars, fwhm = _measure(plane, np.asarray(spoilt), max(float(sky.globalrms), 1e-6 * float(plane.max()), 1e-30))
     kernel = _combined(stars.stamps, stars.weights, fwhm)
     field = None if single or plane.shape != frame.size else _field(stars, plane.shape, fwhm)
     if field is None:
@@ -96,7 +96,8 @@ def _detect(plane: Floats, sigma: float) -> np.ndarray:
 def _require(count: int) -> None:
     if count < FEWEST:
         raise MptvError(
-            f"it has {count} bright, unclipped and isolated star(s), and {FEWEST} are needed; describe the PSF, such as moffat:3.5"
+            f"it has {count} bright, unclipped and isolated star(s), and {FEWEST} are needed; "
+            "describe the PSF, such as moffat:3.5"
         )
 
 

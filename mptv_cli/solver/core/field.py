@@ -42,7 +42,7 @@ def local(kernel: NDArray[np.float64], size: tuple[int, ...], window: Window) ->
     return np.asarray(mixed / mixed.sum())
 
 
-def span(kernel: NDArray[np.float64]) -> tuple[int, ...]:
+def span(kernel: NDArray[np.floating]) -> tuple[int, ...]:
     """The shape of one kernel."""
     return kernel.shape[2:] if is_field(kernel) else kernel.shape
 

@@ -54,5 +54,6 @@ def _is_scattered(stacks: Sequence[Floats], level: float, span: float) -> bool:
     for stack in stacks:
         inside = smooth(stack >= level - SCATTER * span / 3, 1.5) > 0.97
         inside &= smooth(stack >= level, 1.5) > 0.6
-        dips, total = dips + np.count_nonzero(inside & (stack < level)), total + np.count_nonzero(inside)
+        dips += int(np.count_nonzero(inside & (stack < level)))
+        total += int(np.count_nonzero(inside))
     return dips > 0.02 * total

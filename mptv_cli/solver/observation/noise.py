@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.compiled import Floats, Mask
 from ..core.grid import Grid
-from ..core.operators import fft, ifft, laplacian, smooth
+from ..core.operators import apply, fft, ifft, laplacian, smooth
 
 MAD = 0.6745  # the median absolute value of a unit Gaussian
 LEAST = 2e-4  # of the contrast; a model is never more exact than this
@@ -18,6 +18,8 @@ BANDS = ((0.8, 2.4), (0.4, 1.2), (0.2, 0.6), (0.1, 0.3))  # of |D|²
 LEAST_FREQUENCIES = 24  # that a measure rests on
 LEAK = 0.03  # the most that the scene may add to the power of an empty band
 NONE = 0.0, 0.0, 0.0
+RAISED = (0.02, 0.4)  # of |K|²
+EVEN, FAINT = 0.66, 0.15  # of grain: its quiet level over its usual one, and that over the contrast
 PHOTON_RATIO = 4.0  # bright over dark variance from which photon noise is believed; texture alone stays below
 
 
@@ -78,6 +80,26 @@ def empty_bands(grid: Grid, planes: Sequence[Floats], level: Callable[[Sequence[
             filtered = [ifft(spectrum * response, np.empty_like(planes[0])) for spectrum in spectra]
             found = max(found, min(level(filtered), (2 * typical) ** 0.5))
     return found
+
+
+def grain(grid: Grid, planes: Sequence[Floats], usable: Sequence[Mask], contrast: float) -> float:
+    """The level of the frequencies that the solve raises most, if they hold grain; else zero.
+
+    A scene has busy and quiet places. What is faint and equally strong everywhere is the grain of a film or a plate.
+    """
+    gain = grid.k.real**2 + grid.k.imag**2
+    raised = (gain > RAISED[0]) & (gain < RAISED[1])
+    if not 0.02 < raised.mean() < 0.5:
+        return 0.0
+    response = raised / np.float32(np.sqrt(raised.mean()))
+    levels = [
+        smooth(apply(plane, response) ** 2, 6.0)[::4, ::4][ok[::4, ::4]]
+        for plane, ok in zip(planes, usable, strict=True)
+    ]
+    if sum(map(len, levels)) < 500:
+        return 0.0
+    quiet, usual = np.sqrt(np.quantile(np.concatenate(levels), [0.1, 0.6]))
+    return float(usual) if quiet > EVEN * usual and usual < FAINT * contrast else 0.0
 
 
 def photon_gain(

@@ -58,7 +58,7 @@ class Recording:
         kernel = self.kernel
         if kernel is not None and field.is_field(kernel):  # the scene may be as sharp as the mildest of them allows
             rows, columns = (
-                field.weights(np.arange(span.start, span.stop), length, cells).any(axis=0)
+                field.weights(np.arange(span.start, span.stop) + 0.5, length, cells).any(axis=0)
                 for span, length, cells in zip(window, self.source.size, kernel.shape, strict=False)
             )
             kernel = max(kernel[rows][:, columns].reshape(-1, *kernel.shape[2:]), key=np.max)

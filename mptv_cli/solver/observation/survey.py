@@ -84,6 +84,8 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
         if number == 1:
             whole = [trial.ax[0] + residual for trial, residual in zip(trials, residuals, strict=True)]
             bands = noise.empty_bands(grids[0], whole, partial(level, where=wide))
+            if not linear and not photons.gain:
+                bands = max(bands, noise.grain(grids[0], whole, wide, contrast))
         sigma = max(sigma, bands) if bands > CORRELATED * sigma else sigma
 
     scenes = [

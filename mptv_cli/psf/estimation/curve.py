@@ -1,0 +1,32 @@
+"""Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
+
+So the picture is solved in both, and the result with less total variation wins.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...image.levels import to_srgb
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ...solver.core.operators import gradient_norm
+from ...solver.observation import samples
+from ..clean import Kernel
+from .refinement import Latent, Schedule
+
+TRIAL, PRICE = Schedule(inner=20, mu=0.02, rho=1.5), 0.001  # loose and long, since lamps are slow to gather
+ALLOWANCE = {"srgb": 0.1, None: -0.05}  # by which the logarithm of the variation may be higher in linear light
+
+
+def is_linear(stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None) -> bool:
+    """Should the stack be decoded from sRGB? What the file says of its `curve` is the prior."""
+    if curve == "linear":
+        return False
+    variations = []
+    for linear in (True, False):
+        latent = Latent(stack, kernel, sensor, linear, TRIAL, samples.contrast(stack))
+        latent.advance(PRICE)
+        shown = np.minimum(to_srgb(latent.admm.x) if linear else latent.admm.x, sensor.white)
+        variations.append(latent.grid.crop(gradient_norm(shown))[6:-6, 6:-6].mean() + 1e-12)
+    return bool(np.log(variations[0] / variations[1]) < ALLOWANCE[curve])

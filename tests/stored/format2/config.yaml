@@ -1,0 +1,2 @@
+strength: 1.5
+lambda: 1e-3
