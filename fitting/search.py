@@ -29,7 +29,7 @@ from mptv_cli.system.progress import Progress, no_tick
 from . import cases
 
 HELD_OUT = 500  # the number of the first case that is only reported
-BUDGET = ("rounds", "inner", "detail_steps", "reach")  # more is always better and slower, so these are chosen
+CHOSEN = ("rounds", "inner", "detail_steps", "reach", "sky")  # chosen for time, and the last against dark rings
 WORTH = 0.05  # dB that a constant must earn, on the kind of case where it earns most
 LEAST_GAIN = 0.004  # dB over the cases that a step touches; less is taken for chance
 FIRST_STEP = 1.5  # a factor; it shrinks with each pass
@@ -67,7 +67,7 @@ def _removable(table):
         (section, key)
         for section, values in table.items()
         for key in values
-        if section != "photo" and key not in BUDGET and (section != "shared" or key in neutral)
+        if section != "photo" and key not in CHOSEN and (section != "shared" or key in neutral)
     ]
 
 
@@ -140,7 +140,7 @@ def main():
     with multiprocessing.Pool(initializer=_prepare, initargs=([] if forks else collection,)) as pool:
         search = Search(pool, state["table"], len(fitted))
         report(search, "before", start)
-        keys = [(section, key) for section, values in start.items() for key in values if key not in BUDGET]
+        keys = [(section, key) for section, values in start.items() for key in values if key not in CHOSEN]
         tasks = [(n, *name) for n in range(options.passes) for name in keys] + [
             ("prune", *name) for name in _removable(start)
         ]

@@ -64,7 +64,7 @@ class Solver:
         if self.settings.method != "mptv":
             return shared | paper.in_use(self.weight, found.contrast, self.settings)
         if self._deep:
-            return shared | volume.in_use(chosen.noise, self.settings) | {"photon_gain": found.photons.gain}
+            return shared | volume.in_use(chosen.noise, self.settings) | {"photon_gain": found.photons.dark_gain}
         return shared | {
             "rho": chosen.penalties.rho,
             "max_rounds": chosen.rounds,
@@ -73,7 +73,7 @@ class Solver:
             "inactive_price": chosen.price,
             "threshold": chosen.threshold,
             "white_noise": found.white_noise * chosen.gain,
-            "photon_gain": found.photons.gain,
+            "photon_gain": found.photons.dark_gain,
             **{f"{name}_likeness": value for name, value in content.likeness(found).items()},
         }
 

@@ -80,8 +80,8 @@ def test_shards_share_one_summary(mptv, files, name):
     Path("in").mkdir()
     for number in range(6):
         shutil.copy("a.png", f"in/={number}.png")
-    for index in (1, 2, 1):
-        mptv(f"deblur in -k k.npy --output-dir out --preset fast --shard {index}/2 --summary {name}")
+    for index in (1, 2, 3, 1):
+        mptv(f"deblur in -k k.npy --output-dir out --preset fast --shard {index}/3 --summary {name}")
     text = Path(name).read_text()
     rows = json.loads(text) if name == "s.json" else list(csv.DictReader(text.splitlines()))
     assert [row["input"] for row in rows] == [f"in/={number}.png" for number in range(6)]

@@ -27,7 +27,7 @@ STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002))
 SIMPLER = 0.3  # log odds in favour of a blur of one or two numbers, which cannot have fitted the noise
-NONE = "none"
+NONE, STREAK = "none", "streak"
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def gather(
         level = pyramid.level_within(STREAK_AREA)
         if linear is not False and curve != "linear" and not longest:
             found += [
-                ("streak", trim(zoomed(k, STEP**level))) for k in streaks.find(pyramid.whole(level).mean(axis=0), 1)
+                (STREAK, trim(zoomed(k, STEP**level))) for k in streaks.find(pyramid.whole(level).mean(axis=0), 1)
             ]
     contest = Contest(pyramid, sensor, _likely_length(pyramid, [kernel for _, kernel in found]))
     light = curve == "srgb" if linear is None else linear
@@ -131,6 +131,9 @@ def gather(
         entries = list(each(lambda pair: contest.enter(pair[0], pair[1], light, polish=True), found))
         best = max(entries, key=lambda entry: entry.score)
     tick(0.2)
+    entries += [
+        contest.enter(name, kernel, light) for name, kernel in found if name == STREAK
+    ]  # it may be right as it is
     fine = pyramid.level_within(STREAK_AREA) if contest.level else 0
     radius, odds = parametric.disk_radius(from_srgb(pyramid.plane(fine)) if light else pyramid.plane(fine))
     texts = dict.fromkeys([f"disk:{radius * STEP**fine:.1f}", *parametric.like(best.kernel)])

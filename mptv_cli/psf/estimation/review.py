@@ -28,6 +28,8 @@ from .spectrum import Ripples
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
 REFINING_SIDE, REFINING_IN_KERNELS = 480, 9
+DIM = 0.1  # contrast; what fills less of its scale is counts, not sRGB
+NOISY = 0.08  # white noise over contrast, in which nothing can be said of a kernel
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
@@ -38,7 +40,7 @@ MOVED, MISSHAPEN = 0.016, 0.03  # see `_reshaping`: after one alternation, and a
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
 BETTER, MUCH_BETTER = 0.05, 0.14  # see `_gain`: for a kernel that changed much, and for one that changed little
-TURNED = 0.1  # by which a turned kernel must lower the logarithm of the error on withheld pixels
+TURNED = 0.2  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 UNLIKELY = 0.15  # confidence below which the user is warned
 COMPARING = Schedule(inner=7, mu=0.1)
 WORSE = "the result may be worse than the input"
@@ -62,11 +64,15 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     linear = settings.linear if settings.linear is not None or not recording.literal else False
     found = survey(recording.patches, kernel, sensor, bool(linear))
     patch = richest(recording.patches[-1], max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
-    if min(patch.shape[1:]) < SMALLEST or kernel.size == 1 or found.noise > found.contrast / 4:
+    if (
+        min(patch.shape[1:]) < SMALLEST
+        or not 1 < max(kernel.shape) <= 2 * LONGEST
+        or found.white_noise > NOISY * found.contrast
+    ):
         return Review(kernel, found)
     judge, excess, clipped = Judge(patch, sensor), found.noise / found.white_noise, np.mean(patch >= sensor.white)
     lamps = sensor.ceiling > sensor.white or LAMPS[0] < clipped < LAMPS[1]
-    if linear is None and (curve or excess > INEXACT or lamps):
+    if linear is None and (curve or (found.contrast > DIM and (excess > INEXACT or lamps))):
         linear = is_linear(patch, kernel, sensor, curve)
     given = judge(kernel, bool(linear))
     legible = found.noise < NOISIEST * found.texture and clipped < MOST_CLIPPED
@@ -89,7 +95,9 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
                 )
         if narrower is not None and not prepared.refined:
             width = moments(narrower)[1] / moments(kernel)[1]
-            prepared.warnings.append(f"the kernel fits better at {width:.2f} times its width, so {WORSE}")
+            prepared.warnings.append(
+                f"the kernel fits better at {width:.2f} times its width (was the image resized?), so {WORSE}"
+            )
         elif excess > INEXACT and given.confidence(judge(IDENTITY)) < UNLIKELY:
             prepared.warnings.append(f"{WORSE}: {CAUSES}")
     if prepared.refined or given.linear != found.linear:
@@ -100,7 +108,7 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
 def doubt(recording: Recording, kernel: Kernel, found: Survey, free_form: bool) -> float:
     """From 0 to 1, the evidence of ringing: a misfit that is not white, and a spectrum without the kernel's pattern."""
     inexact = float(np.interp(found.noise / found.white_noise, RINGING_EXCESS, (0, 1)))
-    if not inexact or min(recording.patches[-1].shape[1:]) < SMALLEST:
+    if not inexact or found.white_noise > NOISY * found.contrast or min(recording.patches[-1].shape[1:]) < SMALLEST:
         return 0.0
     ripples = Ripples(richest(recording.patches[-1], 400).mean(axis=0))
     return inexact * ripples.contradicts(kernel, RINGING_CORRELATION[free_form])

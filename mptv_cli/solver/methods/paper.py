@@ -32,7 +32,8 @@ def in_use(weight: float, contrast: float, settings: Settings) -> dict[str, floa
 
 def recover_beta(grid: Grid, alpha: Floats, r: float) -> Floats:
     """argmin ½‖Dᵀβ − Aᵀα‖² + r/2 ‖β‖², which is D (DᵀD + rI)⁻¹ Aᵀα."""
-    return gradient(apply(alpha, grid.k.conj() / (laplacian(alpha.shape[1:]) + np.float32(r))))
+    response = grid.k.conj() / (laplacian(alpha.shape[1:], grid.aspect) + np.float32(r))
+    return gradient(apply(alpha, response), len(grid.size), grid.aspect)
 
 
 def matching_pursuit(grid: Grid, weight: float, settings: Settings) -> Iterator[Step]:
@@ -72,7 +73,7 @@ def plain_tv(grid: Grid, weight: float, contrast: float, settings: Settings, may
             may_stop and done + inner >= settings.min_inner and abs(previous - phi) <= settings.epsilon_inner * first
         )
         stop = "epsilon_inner" if settled else "limit" if done + inner == limit else None
-        yield Step("tv", admm, active, gradient_norm(admm.x), inner, stop=stop)
+        yield Step("tv", admm, active, gradient_norm(admm.x, grid.aspect), inner, stop=stop)
         if stop:
             return
         previous = phi
@@ -89,7 +90,7 @@ def _activate(active: Mask, score: Floats, kappa: int, refine: str) -> Mask:
         from scipy import ndimage
 
         disk = np.hypot(*np.ogrid[-MASK_RADIUS : MASK_RADIUS + 1, -MASK_RADIUS : MASK_RADIUS + 1]) <= MASK_RADIUS
-        grown = ndimage.grey_opening(grown, footprint=disk, mode="wrap")
+        grown = ndimage.grey_opening(grown, footprint=disk[(None,) * (grown.ndim - 2)], mode="wrap")
     return smooth(grown.astype(np.float32), MASK_RADIUS) > 0
 
 

@@ -20,7 +20,8 @@ FAINT = 0.05  # of the contrast; lower outliers do no harm
 ISOLATED = 10.0  # times the misfit of the neighbours
 CONVINCING = 0.3  # the least share of the high misfits that must be isolated
 CERTAIN = 6.0  # deviations of the noise that a misfit must pass
-STEP = 0.45  # of the local range: the least jump to a neighbour, which no well-sampled star makes
+STEP = (0.45, 0.8)  # of the local range: bounds on the least jump to a neighbour
+BEYOND_STARS = 0.25  # by which that jump must exceed a star's
 SHARE = 0.25  # of the local range: the least misfit
 RIM = 0.1  # the same for a pixel that touches an outlier
 KERNEL_SHAPED = 0.45  # share of the kernel's light under which the fit falls short
@@ -42,11 +43,12 @@ def find(stack: Floats, kernel: NDArray[np.floating], sensor: Sensor, sigma: flo
 
     span = ndimage.maximum_filter(seen, 5) - ndimage.minimum_filter(seen, 5)
     misfit = _l1_misfit(grid, sigma)
+    step = np.clip(_jump(np.pad(kernel, 1)).max() / kernel.max() + BEYOND_STARS, *STEP)
     high = (misfit > least) & (misfit > SHARE * span)
     rest = ~ndimage.maximum_filter(high, 3) & (grid.crop(grid.m[0]) > 0)
     # A wrong model, as around a lamp, misfits all around; damage leaves its neighbours well explained.
     around = np.sqrt(smooth(rest * misfit**2, 3.0) / np.maximum(smooth(rest, 3.0), 1e-3))
-    seeds = high & (misfit > ISOLATED * around) & (grid.crop(_jump(grid.y[0])) > STEP * span)
+    seeds = high & (misfit > ISOLATED * around) & (grid.crop(_jump(grid.y[0])) > step * span)
     rim = (misfit > np.maximum(CERTAIN * sigma, RIM * span)) & ndimage.maximum_filter(seeds, 5)
     found = ndimage.binary_propagation(seeds, np.ones((3, 3)), high | rim)
     if not 0 < found.mean() < MOST or seeds.sum() < CONVINCING * high.sum():

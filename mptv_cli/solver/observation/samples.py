@@ -27,6 +27,11 @@ class Photons:
     level: float = 0.0
     darkest: float = 0.0  # the variance falls no further below this brightness
 
+    @property
+    def dark_gain(self) -> float:
+        """The gain with the darkest brightness for the level, as the log has it."""
+        return self.gain / max(1 + self.gain * (self.darkest - self.level), 1e-9)
+
 
 NO_PHOTONS = Photons()
 

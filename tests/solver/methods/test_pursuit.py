@@ -49,14 +49,16 @@ def test_beats_tv_tuned_on_the_truth(scene, noise, margin):
 def test_rings_less_than_tv_under_kernel_error(scene):
     blurred, sharp = make.degrade(scene, KERNEL)
     wrong = make.misjudged(KERNEL, 6)
-    assert ringing(blurred, wrong, sharp) < 0.9 * ringing(blurred, wrong, sharp, method="tv")
+    assert ringing(blurred, wrong, sharp, kernel_refine=False) < 0.9 * ringing(blurred, wrong, sharp, method="tv")
 
 
 def test_the_guard_comes_on_for_a_long_wrong_kernel():
     kernel = make.shake(4, 45)
     blurred, sharp = make.degrade(make.photo("astronaut", 256, grey=True), kernel)
     wrong = make.misjudged(kernel)
-    assert ringing(blurred, wrong, sharp) < 0.8 * ringing(blurred, wrong, sharp, ringing_guard=0)
+    assert ringing(blurred, wrong, sharp, kernel_refine=False) < 0.8 * ringing(
+        blurred, wrong, sharp, kernel_refine=False, ringing_guard=0
+    )
     assert deblur(blurred, kernel).settings["ringing_guard"] < 0.3
 
 
@@ -112,7 +114,10 @@ def test_given_values_replace_estimates(case):
 def test_linear_light_suits_a_blur_that_happened_in_it():
     light, sharp = make.degrade(make.photo("coffee", 120) ** 2.2, KERNEL, 0.0003)
     coded, sharp = to_srgb(light), to_srgb(sharp)
-    assert psnr(deblur(coded, KERNEL, linear=True).image, sharp) > psnr(deblur(coded, KERNEL).image, sharp) + 2
+    assert (
+        psnr(deblur(coded, KERNEL, linear=True).image, sharp)
+        > psnr(deblur(coded, KERNEL, linear=False).image, sharp) + 2
+    )
 
 
 @pytest.mark.parametrize(
@@ -125,7 +130,7 @@ def test_linear_light_suits_a_blur_that_happened_in_it():
 )
 def test_a_wrong_kernel_is_named(kernel, cause):
     blurred, _ = make.degrade(make.photo("astronaut", 256, grey=True), KERNEL)
-    assert cause in " ".join(deblur(blurred, kernel).warnings)
+    assert cause in " ".join(deblur(blurred, kernel, kernel_refine=False).warnings)
 
 
 def test_a_heavy_lambda_smooths_no_worse_than_plain_tv(case):

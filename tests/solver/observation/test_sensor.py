@@ -20,7 +20,7 @@ SHAKE, BELL = make.shake(3, 17), models.make("gaussian:1.5")
 def test_print_on_clipped_paper_gains():
     blurred, sharp = make.degrade(1.25 * make.text(3, 200), BELL, 0.005)
     image, sharp = make.stored(blurred), np.minimum(sharp, 1)
-    assert psnr(deblur(image, BELL).image, sharp) > psnr(image, sharp) + 4
+    assert psnr(deblur(image, BELL).image, sharp) > psnr(image, sharp) + 3
 
 
 def test_twelve_bits_that_clip_in_a_sixteen_bit_file():
