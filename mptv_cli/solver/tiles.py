@@ -60,7 +60,8 @@ def cut_field(
     counts = []
     for length, cells in zip(size, shape, strict=False):
         largest = shrink * (SIDE if cells == 1 else np.clip(FIELD_SIDE * width, SIDE / 3, SIDE))
-        counts.append(max(1, min(cells * math.ceil(length / cells / largest - 0.25), length // max(32, width))))
+        parts = max(1, math.ceil(length / cells / largest - 0.25))
+        counts.append(max(1, min(cells * parts, length // max(32, width))))
     fade = max(1, min(max(width // 2, 12), *(length // count // 4 for length, count in zip(size, counts, strict=True))))
     axes = [
         [

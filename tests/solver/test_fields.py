@@ -10,6 +10,7 @@ from scipy import ndimage
 from mptv_cli import MptvError, deblur
 from mptv_cli.psf import models
 from mptv_cli.psf.clean import stacked
+from mptv_cli.solver import tiles
 from sample_data import make
 
 SCENE = make.photo("coffee", 231, grey=True)[:, 30:317]
@@ -87,3 +88,9 @@ def test_alpha_and_a_crop_follow_the_scale(case):
     image = make.stored(np.dstack([case.blurred, np.random.default_rng(0).uniform(0.1, 1, case.blurred.shape)]))
     result = deblur(image, case.kernel, scale=3, crop="11,7,20,30").image
     assert (result[..., 1] == image[7:37, 11:31, 1].repeat(3, 0).repeat(3, 1)).all()
+
+
+@pytest.mark.parametrize("size", [(256, 512), (481, 733), (3000, 4000)])
+def test_small_cells_get_a_tile_each(size):
+    cut = tiles.cut_field(size, (slice(0, size[0]), slice(0, size[1])), (4, 8, 15, 15), 15, 1.0, 8)
+    assert len(cut) >= 32

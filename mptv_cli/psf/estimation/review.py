@@ -35,8 +35,8 @@ LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
-PROBE = Schedule(alternations=1, inner=4)
-MOVED, MISSHAPEN = 0.016, 0.03  # see `_reshaping`: after one alternation, and after all
+PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0)
+MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after all
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
 BETTER, MUCH_BETTER = 0.05, 0.14  # see `_gain`: for a kernel that changed much, and for one that changed little
@@ -143,7 +143,7 @@ def _narrower(judge: Judge, given: Verdict) -> Kernel | None:
 
 
 def _may_be_rough(judge: Judge, given: Verdict, excess: float) -> bool:
-    """Does one alternation move the kernel? A misfit that is not white noise halves the move that it takes."""
+    """Do two alternations move the kernel? A misfit that is not white noise halves the move that it takes."""
     if max(given.kernel.shape) > LONGEST:
         return False
     moved = _reshaping(given.kernel, refinement.refine(judge.stack, given.kernel, judge.sensor, given.linear, PROBE))
