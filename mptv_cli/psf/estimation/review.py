@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...image.levels import from_srgb
 from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
@@ -29,12 +30,14 @@ from .spectrum import Ripples
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
 REFINING_SIDE, REFINING_IN_KERNELS = 480, 9
 DIM = 0.1  # contrast; what fills less of its scale is counts, not sRGB
+CALM = 0.025  # white noise over contrast; in more, the curve of a file that names none cannot be told
 NOISY = 0.08  # white noise over contrast, in which nothing can be said of a kernel
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
+WIDER = 1.25  # a kernel that grew by more has taken in the glow of lamps or the scene's own softness
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0)
 MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after all
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
@@ -72,7 +75,8 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
         return Review(kernel, found)
     judge, excess, clipped = Judge(patch, sensor), found.noise / found.white_noise, np.mean(patch >= sensor.white)
     lamps = sensor.ceiling > sensor.white or LAMPS[0] < clipped < LAMPS[1]
-    if linear is None and (curve or (found.contrast > DIM and (excess > INEXACT or lamps))):
+    calm = found.white_noise < CALM * found.contrast
+    if linear is None and (curve or (calm and found.contrast > DIM and (excess > INEXACT or lamps))):
         linear = is_linear(patch, kernel, sensor, curve)
     given = judge(kernel, bool(linear))
     legible = found.noise < NOISIEST * found.texture and clipped < MOST_CLIPPED
@@ -110,8 +114,9 @@ def doubt(recording: Recording, kernel: Kernel, found: Survey, free_form: bool) 
     inexact = float(np.interp(found.noise / found.white_noise, RINGING_EXCESS, (0, 1)))
     if not inexact or found.white_noise > NOISY * found.contrast or min(recording.patches[-1].shape[1:]) < SMALLEST:
         return 0.0
-    ripples = Ripples(richest(recording.patches[-1], 400).mean(axis=0))
-    return inexact * ripples.contradicts(kernel, RINGING_CORRELATION[free_form])
+    patch = richest(recording.patches[-1], 400)
+    lights = [patch, from_srgb(patch)] if found.linear else [patch]
+    return inexact * min(Ripples(p.mean(axis=0)).contradicts(kernel, RINGING_CORRELATION[free_form]) for p in lights)
 
 
 def _is_even(kernel: Kernel) -> bool:
@@ -139,7 +144,8 @@ def _narrower(judge: Judge, given: Verdict) -> Kernel | None:
         best = narrower
     if best.coarse_error >= given.coarse_error:
         return None
-    return best.kernel if _gain(judge.stack, judge.sensor, given, best.kernel) > MUCH_BETTER else None
+    clipped = np.mean(judge.stack >= judge.sensor.white)  # flat tops favour any narrower kernel
+    return best.kernel if _gain(judge.stack, judge.sensor, given, best.kernel) > MUCH_BETTER + clipped else None
 
 
 def _may_be_rough(judge: Judge, given: Verdict, excess: float) -> bool:
@@ -166,6 +172,8 @@ def _refined(recording: Recording, given: Verdict, start: Kernel, sure: bool, pr
     refined = refinement.refine(stack, trim(start, 1e-3), sensor, linear, tick=progress.part(0.4))
     if sure:
         return refined
+    if moments(refined)[1] > WIDER * moments(given.kernel)[1]:
+        return None
     judge, change = Judge(richest(stack, max(300, 5 * side)), sensor), _reshaping(given.kernel, refined)
     if change < MISSHAPEN or _gain(judge.stack, sensor, given, refined) < (
         BETTER if change > 2 * MISSHAPEN else MUCH_BETTER

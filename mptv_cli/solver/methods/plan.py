@@ -72,7 +72,7 @@ def plan(
 
     excess = min(found.noise / found.white_noise, MOST_EXCESS)
     noise = max(found.noise, laws.curve_error * found.contrast * found.linear)
-    guard = doubt if settings.ringing_guard is None else settings.ringing_guard
+    guard = doubt * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
     sigma = max(
         noise * (1 if found.linear else excess) ** (laws.excess * (1 + 2 * shares["text"])),
