@@ -81,4 +81,4 @@ def _dither(window: Window) -> NDArray[np.float64]:
     """Offsets within ±½ that depend on the pixel's place alone, and average out over a few pixels."""
     places = np.ogrid[window]
     phase = np.asarray(sum(place / PLASTIC**power for power, place in enumerate(places[::-1], 1)))
-    return (phase % 1 - 0.5)[..., None] * 0.98
+    return (phase % 1 - 0.5)[..., None] * 0.999

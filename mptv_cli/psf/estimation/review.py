@@ -14,6 +14,7 @@ from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import laplacian, transfer
+from ...solver.methods import content
 from ...solver.observation import samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey, survey
@@ -43,7 +44,7 @@ MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after al
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
 BETTER, MUCH_BETTER = 0.05, 0.14  # see `_gain`: for a kernel that changed much, and for one that changed little
-TURNED = 0.2  # by which a turned kernel must lower the logarithm of the error on withheld pixels
+TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 UNLIKELY = 0.15  # confidence below which the user is warned
 COMPARING = Schedule(inner=7, mu=0.1)
 WORSE = "the result may be worse than the input"
@@ -86,7 +87,7 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
         narrower = _narrower(judge, given) if excess > INEXACT or _is_even(kernel) else None
         automatic = settings.kernel_refine is None and not recording.literal
         if settings.kernel_refine or (
-            automatic and (narrower is not None or (legible and _may_be_rough(judge, given, excess)))
+            automatic and (narrower is not None or (legible and _may_be_rough(judge, given, found)))
         ):
             sure = bool(settings.kernel_refine) or narrower is not None
             refined = _refined(recording, given, kernel if narrower is None else narrower, sure, progress)
@@ -148,12 +149,13 @@ def _narrower(judge: Judge, given: Verdict) -> Kernel | None:
     return best.kernel if _gain(judge.stack, judge.sensor, given, best.kernel) > MUCH_BETTER + clipped else None
 
 
-def _may_be_rough(judge: Judge, given: Verdict, excess: float) -> bool:
-    """Do two alternations move the kernel? A misfit that is not white noise halves the move that it takes."""
+def _may_be_rough(judge: Judge, given: Verdict, found: Survey) -> bool:
+    """Do two alternations move the kernel? Half the move is enough in print, or where the misfit is not white."""
     if max(given.kernel.shape) > LONGEST:
         return False
     moved = _reshaping(given.kernel, refinement.refine(judge.stack, given.kernel, judge.sensor, given.linear, PROBE))
-    return moved > MOVED / (2 if excess > RINGING_EXCESS[0] else 1)
+    telling = found.noise > RINGING_EXCESS[0] * found.white_noise or content.likeness(found)["text"] > 0.5
+    return moved > MOVED / (2 if telling else 1)
 
 
 def _gain(stack: Floats, sensor: Sensor, given: Verdict, other: Kernel) -> float:

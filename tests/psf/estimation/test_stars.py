@@ -41,4 +41,5 @@ def test_the_grain_of_a_plate_is_not_woven_into_texture():
     cloud = 2000 * ndimage.gaussian_filter(random.normal(size=(260, 260)), 25) * 90
     grain = 150 * 2.8 * ndimage.gaussian_filter(random.normal(size=cloud.shape), 0.8)
     result = deblur(np.float32(8000 + cloud + grain), "gaussian:1.3").image
-    assert np.std(result - 8000 - cloud) < grain.std()
+    left = result - 8000 - cloud
+    assert left.std() < 1.15 * grain.std() and np.corrcoef(left.ravel(), grain.ravel())[0, 1] > 0.9

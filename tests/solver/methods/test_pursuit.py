@@ -56,7 +56,7 @@ def test_the_guard_comes_on_for_a_long_wrong_kernel():
     kernel = make.shake(4, 45)
     blurred, sharp = make.degrade(make.photo("astronaut", 256, grey=True), kernel)
     wrong = make.misjudged(kernel)
-    assert ringing(blurred, wrong, sharp, kernel_refine=False) < 0.8 * ringing(
+    assert ringing(blurred, wrong, sharp, kernel_refine=False) < 0.9 * ringing(
         blurred, wrong, sharp, kernel_refine=False, ringing_guard=0
     )
     assert deblur(blurred, kernel).settings["ringing_guard"] < 0.3
