@@ -24,17 +24,16 @@ from . import candidates, refinement, varying
 from .judge import IDENTITY
 from .kernel_step import recentred, zoomed
 from .pyramid import STEP, Pyramid
+from .review import WORSE
 
 SMALLEST_IMAGE = 48  # pixels a side
 LARGEST_PART = 5000  # pixels a side of the part that is used
 LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alone leaves
 SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
-HOPELESS, BELIEVABLE, SURE = (
-    0.15,
-    0.5,
-    0.85,
-)  # the least confidence to polish a kernel, to use it, and to look no further
+# The least confidence to polish a kernel, to use it, and to look no further.
+HOPELESS, BELIEVABLE, SURE = 0.15, 0.5, 0.85
+LIKELY = 0.67  # a kernel with less confidence is used with a warning
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
@@ -81,8 +80,10 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         prepared = Prepared(
             kernel,
             [f"the blur {_in_words(kernel, best)}"],
+            [f"the estimate is uncertain, so {WORSE}; compare the two"] if confidence < LIKELY else [],
             linear=linear,
             measured=True,
+            doubt=float(kernel.ndim == 4),  # no camera's path is fitted exactly
             free_form=not best.described or kernel.ndim == 4,
         )
     prepared.confidence = confidence

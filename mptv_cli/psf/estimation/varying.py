@@ -19,10 +19,8 @@ from .kernel_step import tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
 
-COARSE_AREA, FINE_AREA = (
-    0.16e6,
-    0.8e6,
-)  # pixels of the pictures in which kernels are judged, at the least, and a path is fitted
+# Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
+COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
 FINISH = Schedule(alternations=5, price=(0.012, 0.006), sparsity=3e-3, momentum=0.5)
 CLEARLY = 0.3  # the judge's mean log odds, over the cells, for the field against one kernel
