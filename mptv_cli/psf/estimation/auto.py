@@ -68,6 +68,8 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             variation = varying.examine(pyramid, sensor, kernel, linear, turning, pool.map, progress)
     if variation and variation.field is not None:
         sharp, confidence = False, float(np.sum(variation.confidence * variation.weights))
+    elif best.name == candidates.STREAK:  # the camera moved, whatever the darkest cells seem to say
+        variation = None
     spared = variation.spared(kernel, frame.size) if variation else kernel
     if sharp:
         prepared = left_alone(SHARP)

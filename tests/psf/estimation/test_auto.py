@@ -55,7 +55,7 @@ def auto(name):
 
 def test_a_night_shot_with_clipped_lamps():
     result, gain = auto("night")
-    assert gain > 2 and result.settings["linear"] and result.confidence > 0.5 and not result.warnings
+    assert gain > 3 and result.settings["linear"] and result.confidence > 0.5 and not result.warnings
 
 
 def test_missed_focus_is_named_in_words_that_can_be_typed_back():
