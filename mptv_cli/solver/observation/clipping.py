@@ -12,7 +12,7 @@ from ..core.grid import Sensor
 from ..core.operators import smooth
 
 LEAST_FLAT = 40  # pixels that must share one exact value with their neighbours; noise makes none
-SOLID = 0.01  # and their least share of all that are as bright
+SOLID = 0.03  # and their least share of all that are as bright
 NEAR_WHITE = 0.85  # of full scale: editing and video levels put white no lower
 OVERSHOOT = 0.06  # of white: how far compression may ring above it
 SCATTER = 0.13  # of white: how far compression may push a clipped pixel below it

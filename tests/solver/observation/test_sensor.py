@@ -33,7 +33,7 @@ def test_twelve_bits_that_clip_in_a_sixteen_bit_file():
 
 @pytest.mark.parametrize(("white", "quality"), [(255, None), (235, None), (245, 85)])
 def test_the_clipping_level_is_found(white, quality):
-    scene = make.degrade(1.6 * make.photo("coffee", 160), SHAKE, 0.004)[0]
+    scene = make.degrade(2.4 * make.photo("coffee", 160), SHAKE, 0.004)[0]
     image = make.stored(np.minimum(scene, 1) * white / 255)
     image = cases.jpeg(image, quality) if quality else image
     sensor = clipping.locate([np.moveaxis(image, 2, 0) / np.float32(255)], Sensor(0, 1, 0, 1))
