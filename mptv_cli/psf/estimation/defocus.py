@@ -25,6 +25,7 @@ from ..clean import Kernel, Prepared, stacked, trim
 from .auto import SHARP, SMALLEST_IMAGE, left_alone
 from .cells import Cells
 from .judge import IDENTITY
+from .review import WORSE
 from .spectrum import Ripples
 
 CELLS, SMALLEST_CELL = 120, 56
@@ -36,9 +37,10 @@ WIDEST = 7.0  # pixels: no edge is measured wider
 LEAST_EDGE = 0.004  # gradient at the wider Gaussian, over the contrast
 QUANTILE = 0.3  # of a cell's edges, from the sharpest
 OWN_WIDTH, SOFT = 0.9, 1.25  # pixels: the width of an edge in focus, and that from which it is sharpened
-CAUTION = 0.9  # share of the radius that is undone
+CAUTION = 0.7  # share of the radius that is undone
 RIM = 0.2  # of the radius: the Gaussian that softens a disk
-DOUBT = 0.5  # no such disk is exact
+DOUBT = 1.0  # no such disk is exact
+ROUGH = f"radii that vary with depth are estimated roughly, so {WORSE}; compare the two"
 
 
 def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Prepared:
@@ -76,7 +78,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
     note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}"
     return Prepared(
-        kernels.reshape(*cells.shape, *kernels.shape[1:]), [note], measured=True, doubt=DOUBT, linear=linear
+        kernels.reshape(*cells.shape, *kernels.shape[1:]), [note], [ROUGH], measured=True, doubt=DOUBT, linear=linear
     )
 
 
