@@ -37,9 +37,9 @@ WIDEST = 7.0  # pixels: no edge is measured wider
 LEAST_EDGE = 0.004  # gradient at the wider Gaussian, over the contrast
 QUANTILE = 0.3  # of a cell's edges, from the sharpest
 OWN_WIDTH, SOFT = 0.9, 1.25  # pixels: the width of an edge in focus, and that from which it is sharpened
-CAUTION = 0.7  # share of the radius that is undone
+CAUTION = 0.9  # share of the radius that is undone
 RIM = 0.2  # of the radius: the Gaussian that softens a disk
-DOUBT = 1.0  # no such disk is exact
+DOUBT = 0.5  # no such disk is exact
 ROUGH = f"radii that vary with depth are estimated roughly, so {WORSE}; compare the two"
 
 
