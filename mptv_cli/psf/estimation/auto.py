@@ -22,7 +22,7 @@ from .. import models
 from ..clean import Kernel, Prepared, moments, trim
 from . import candidates, refinement, varying
 from .judge import IDENTITY
-from .kernel_step import recentred, zoomed
+from .kernel_step import recentred, thinned, zoomed
 from .pyramid import STEP, Pyramid
 from .review import WORSE
 
@@ -34,6 +34,7 @@ CRISP = 0.55  # of the range: no blurred image has steps this high between neigh
 # The least confidence to polish a kernel, to use it, and to look no further.
 HOPELESS, BELIEVABLE, SURE = 0.15, 0.5, 0.85
 LIKELY = 0.67  # a kernel with less confidence is used with a warning
+PATH_ROUGHNESS = 1.1  # see `kernel_step.roughness`; measured camera paths have from 1.3 to 2.5
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
@@ -142,7 +143,7 @@ def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, pr
     kernel = zoomed(kernel, STEP**-level) if level else kernel
     stack = pyramid.colours(level, int(np.clip(12 * max(kernel.shape), 400, POLISHED_SIDE)))
     kernel = refinement.refine(stack, kernel, candidates.softened(sensor, level), linear, tick=progress.part(0.3))
-    kernel = zoomed(kernel, STEP**level) if level else kernel
+    kernel = thinned(zoomed(kernel, STEP**level) if level else kernel, PATH_ROUGHNESS)
     return trim(recentred(kernel, tuple(2 * n + 1 for n in kernel.shape)))
 
 

@@ -25,7 +25,7 @@ CURVE_SIDE = 200  # of the part in which the light is chosen
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
-BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002))
+BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002), threshold=0.1)
 SIMPLER = 0.3  # log odds in favour of a blur of one or two numbers, which cannot have fitted the noise
 NONE, STREAK = "none", "streak"
 

@@ -15,7 +15,10 @@ from ...solver.observation import samples
 from ..clean import Kernel
 from .refinement import Latent, Schedule
 
-TRIAL, PRICE = Schedule(inner=20, mu=0.02, rho=1.5), 0.001  # loose and long, since lamps are slow to gather
+TRIAL, PRICE = (
+    Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1),
+    0.001,
+)  # loose and long, since lamps are slow to gather
 ALLOWANCE = {"srgb": 0.1, None: -0.05}  # by which the logarithm of the variation may be higher in linear light
 
 

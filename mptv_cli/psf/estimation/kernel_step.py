@@ -11,6 +11,8 @@ from ...solver.core.compiled import Floats
 from ...solver.core.operators import ifft
 from ..clean import Kernel, moments, trim
 
+MOST_THINNING = 1.2  # pixels² of variance; a kernel that is wider still is no path
+
 
 def fitted(
     start: Kernel,
@@ -90,3 +92,15 @@ def likeness(first: Kernel, second: Kernel) -> float:
     shape = np.add(a.shape, b.shape)
     products = small_fft.irfft2(small_fft.rfft2(a, shape) * small_fft.rfft2(b, shape).conj(), shape)
     return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))
+
+
+def roughness(kernel: Kernel) -> float:
+    """The mean of |D|² over a kernel's power spectrum: 1 / 2σ² for a path whose section is a Gaussian of σ."""
+    return float(-np.sum(kernel * ndimage.laplace(kernel, mode="constant")) / np.sum(kernel**2))
+
+
+def thinned(kernel: Kernel, wanted: float) -> Kernel:
+    """A fitted kernel, brought up to a `roughness`. No fit can tell the scene's own softness from blur."""
+    variance = np.clip(0.5 / roughness(kernel) - 0.5 / wanted, 0, MOST_THINNING)
+    kernel = np.maximum(kernel - variance / 2 * ndimage.laplace(kernel, mode="constant"), 0)
+    return trim(kernel / kernel.sum())

@@ -22,14 +22,12 @@ from .kernel_step import fitted, tidied
 class Schedule:
     """Intensities are in units of the image's contrast."""
 
-    alternations: int = 16
+    alternations: int = 14
     inner: int = 5  # ADMM iterations in each
-    price: tuple[float, float] = (
-        0.004,
-        0.0005,
-    )  # of an inactive gradient, first and last; a cartoon would bias the end
+    # Of an inactive gradient, first and last; a cartoon would bias the end.
+    price: tuple[float, float] = (0.003, 0.0003)
     active: float = 0.02  # share of that price that an active gradient pays
-    threshold: float = 0.1  # the gradient that activates
+    threshold: float = 0.06  # the gradient that activates
     edge: float = 0.025  # fainter gradients say little about the kernel
     sparsity: float = 1e-3  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
     mu: float = 0.15

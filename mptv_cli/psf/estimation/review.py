@@ -15,7 +15,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import laplacian, transfer
 from ...solver.methods import content
-from ...solver.observation import samples
+from ...solver.observation import noise, samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey, survey
 from ...system.progress import Progress
@@ -23,7 +23,7 @@ from ..clean import Kernel, Prepared, moments, trim
 from . import refinement
 from .curve import is_linear
 from .judge import IDENTITY, Judge, Verdict
-from .kernel_step import aligned, zoomed
+from .kernel_step import aligned, roughness, thinned, zoomed
 from .pyramid import richest
 from .refinement import Latent, Schedule
 from .spectrum import Ripples
@@ -31,26 +31,25 @@ from .spectrum import Ripples
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
 REFINING_SIDE, REFINING_IN_KERNELS = 480, 9
 DIM = 0.1  # contrast; what fills less of its scale is counts, not sRGB
-CALM = 0.025  # white noise over contrast; in more, the curve of a file that names none cannot be told
+CALM = 0.025  # white noise over contrast; in more, neither a curve nor a rough kernel can be told from the fit
 NOISY = 0.08  # white noise over contrast, in which nothing can be said of a kernel
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
-WIDER = 1.25  # a kernel that grew by more has taken in the glow of lamps or the scene's own softness
-PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0)
+PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1)
 MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after all
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
-BETTER, MUCH_BETTER = 0.05, 0.14  # see `_gain`: for a kernel that changed much, and for one that changed little
+BETTER, MUCH_BETTER = 0.035, 0.14  # see `_gain`: for a refined kernel, and for one that is merely narrower
 TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 UNLIKELY = 0.15  # confidence below which the user is warned
-COMPARING = Schedule(inner=7, mu=0.1)
+COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))
 WORSE = "the result may be worse than the input"
 RINGING_EXCESS = (1.3, 1.8)  # effective over white noise
 RINGING_CORRELATION = ((0.45, 0.58), (0.62, 0.8))  # for a given kernel, and for one that was fitted to this very image
-NOISIEST = 0.13  # noise over texture; in more, a refined kernel would follow the noise
+RINGING_PRICE, RINGING_UNEVENNESS = 0.002, (1.5, 1.75)  # see `noise.unevenness`
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
 
@@ -80,7 +79,7 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     if linear is None and (curve or (calm and found.contrast > DIM and (excess > INEXACT or lamps))):
         linear = is_linear(patch, kernel, sensor, curve)
     given = judge(kernel, bool(linear))
-    legible = found.noise < NOISIEST * found.texture and clipped < MOST_CLIPPED
+    legible = calm and clipped < MOST_CLIPPED
     if advice := _better_turn(judge, given, mirrors=excess > INEXACT or curve == "linear"):
         prepared.warnings.append(f"the kernel explains the image better {advice}")
     else:
@@ -111,13 +110,22 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
 
 
 def doubt(recording: Recording, kernel: Kernel, found: Survey, free_form: bool) -> float:
-    """From 0 to 1, the evidence of ringing: a misfit that is not white, and a spectrum without the kernel's pattern."""
+    """From 0 to 1, the evidence of ringing.
+
+    That is a misfit which is not white and follows the edges, and a spectrum without the kernel's pattern.
+    """
     inexact = float(np.interp(found.noise / found.white_noise, RINGING_EXCESS, (0, 1)))
     if not inexact or found.white_noise > NOISY * found.contrast or min(recording.patches[-1].shape[1:]) < SMALLEST:
         return 0.0
     patch = richest(recording.patches[-1], 400)
     lights = [patch, from_srgb(patch)] if found.linear else [patch]
-    return inexact * min(Ripples(p.mean(axis=0)).contradicts(kernel, RINGING_CORRELATION[free_form]) for p in lights)
+    unlike = min(Ripples(p.mean(axis=0)).contradicts(kernel, RINGING_CORRELATION[free_form]) for p in lights)
+    if not unlike:
+        return 0.0
+    latent = Latent(patch, kernel, recording.sensor, found.linear, COMPARING, samples.contrast(patch))
+    latent.advance(RINGING_PRICE)
+    misfit = latent.grid.crop(latent.grid.residual(latent.admm.ax) * np.sqrt(latent.grid.m))[0]
+    return inexact * unlike * float(np.interp(noise.unevenness(misfit), RINGING_UNEVENNESS, (0, 1)))
 
 
 def _is_even(kernel: Kernel) -> bool:
@@ -172,16 +180,14 @@ def _refined(recording: Recording, given: Verdict, start: Kernel, sure: bool, pr
     sensor, linear, side = recording.sensor, given.linear, max(given.kernel.shape)
     stack = recording.richest(min(max(REFINING_SIDE, REFINING_IN_KERNELS * side), 900))
     refined = refinement.refine(stack, trim(start, 1e-3), sensor, linear, tick=progress.part(0.4))
-    if sure:
-        return refined
-    if moments(refined)[1] > WIDER * moments(given.kernel)[1]:
-        return None
-    judge, change = Judge(richest(stack, max(300, 5 * side)), sensor), _reshaping(given.kernel, refined)
-    if change < MISSHAPEN or _gain(judge.stack, sensor, given, refined) < (
-        BETTER if change > 2 * MISSHAPEN else MUCH_BETTER
-    ):
-        return None
-    return refined if judge(refined, linear).coarse_error < judge(given.kernel, linear).coarse_error else None
+    if not sure:
+        judge = Judge(richest(stack, max(300, 5 * side)), sensor)
+        if _reshaping(given.kernel, refined) < MISSHAPEN or _gain(judge.stack, sensor, given, refined) < BETTER:
+            return None
+        old, new = judge(given.kernel, linear), judge(refined, linear)
+        if new.score < old.score or new.coarse_error > old.coarse_error:
+            return None
+    return thinned(refined, roughness(start))
 
 
 def _reshaping(kernel: Kernel, other: Kernel) -> float:
