@@ -57,7 +57,7 @@ def _touched(section, index):
     survey = _posed[index][2].survey
     if section in constants.CONTENTS:
         return content.shares(survey, "auto")[section] > 0.1
-    return section == "shared" or survey.linear
+    return section == "shared" or (survey.lamps if section == "lamps" else survey.linear)
 
 
 def _removable(table):

@@ -53,7 +53,9 @@ def _related(frame: Frame) -> bool:
     bands = (smooth(bands, 1.5) - smooth(bands, 3.0))[:, 8:-8, 8:-8][:, known]
     if bands.shape[1] < 100:
         return True
-    heights = np.sqrt(
-        np.abs(bands[bands.std(axis=1) > 1e-4 * bands.std()])
-    )  # a root, or a few bright spots would decide
-    return len(heights) < 2 or bool(np.corrcoef(heights).min() >= RELATED)
+    # A root, or a few bright spots would decide.
+    heights = np.sqrt(np.abs(bands[bands.std(axis=1) > 1e-4 * bands.std()]))
+    if len(heights) < 2:
+        return True
+    pairs = np.corrcoef(heights)[np.triu_indices(len(heights), 1)]
+    return bool(pairs.mean() >= RELATED)

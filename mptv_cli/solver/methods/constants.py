@@ -79,6 +79,7 @@ class Constants:
     recipes: dict[str, Recipe]
     laws: Laws
     linear: dict[str, float]  # factors on a recipe's constants and on the laws, for a solve in linear light
+    lamps: dict[str, float]  # further factors where there are lamps, whose light is slow to gather
 
     @classmethod
     def from_table(cls, table: Table) -> Constants:
@@ -87,12 +88,15 @@ class Constants:
             {name: Recipe(**table["photo"] | table[name]) for name in CONTENTS},
             Laws(**table["shared"]),
             table["linear"],
+            table["lamps"],
         )
 
-    def in_light(self, constants: Tuned, linear: bool) -> Tuned:
+    def in_light(self, constants: Tuned, linear: bool, lamps: bool) -> Tuned:
         """A recipe or the laws, as they hold in the light of the solve."""
-        factors = {key: factor for key, factor in self.linear.items() if linear and hasattr(constants, key)}
-        return replace(constants, **{key: factor * getattr(constants, key) for key, factor in factors.items()})
+        for factors in [self.linear] * linear + [self.lamps] * lamps:
+            scaled = {key: factor * getattr(constants, key) for key, factor in factors.items() if hasattr(constants, key)}
+            constants = replace(constants, **scaled)
+        return constants
 
 
 FITTED = Constants.from_table(json.loads(PATH.read_text("utf-8")))

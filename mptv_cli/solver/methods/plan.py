@@ -25,7 +25,7 @@ UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
-MOST_EXCESS = 4.0  # effective over white noise; beyond this the white part has merely been filtered away
+MOST_EXCESS = 10.0  # effective over white noise; beyond this the white part has merely been filtered away
 ERROR_RANGE = (0.6, 2.0)
 
 
@@ -65,10 +65,10 @@ def plan(
     found: Survey, kernel: NDArray[np.floating], channels: int, doubt: float, settings: Settings, constants: Constants
 ) -> Plan:
     """Scale the constants to one image. Settings that the user gave take the place of estimates."""
-    gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear)
+    gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear, found.lamps)
     shares = content.shares(found, settings.content)
     stars, logs = shares["stars"], np.log([astuple(constants.recipes[name]) for name in shares])
-    recipe = constants.in_light(Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear)
+    recipe = constants.in_light(Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps)
 
     excess = min(found.noise / found.white_noise, MOST_EXCESS)
     noise = max(found.noise, laws.curve_error * found.contrast * found.linear)

@@ -14,7 +14,7 @@ from ..core.compiled import Floats
 from ..core.grid import Sensor
 from ..core.operators import smooth
 
-PEDESTAL = 0.01  # of white; it levels the slope off in the deepest shadows, where read noise rules
+PEDESTAL = 0.005  # of white; it levels the slope off in the deepest shadows, where read noise rules
 BRIGHTEST = 2.5  # times white; the slope falls no further, or nothing would keep the inside of a lamp smooth
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,9 @@ class Problem:
     @property
     def sensor(self) -> Sensor:
         """The sensor's limits in the light of the solve."""
-        return light.decoded(self.recording.sensor) if self.survey.linear else self.recording.sensor
+        sensor = self.recording.sensor
+        sensor = replace(sensor, ceiling=min(sensor.ceiling, self.survey.ceiling)) if sensor.ceiling > sensor.white else sensor
+        return light.decoded(sensor) if self.survey.linear else sensor
 
     def view(self, window: Window, periodic: bool = False, anchor: Window | None = None) -> View:
         """One window, ready to be solved. A field gives it the kernel at the centre of `anchor`."""

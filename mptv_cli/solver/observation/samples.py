@@ -16,7 +16,7 @@ from . import light
 
 MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
 MOST_WEIGHT = 10.0  # of a dark sample, over one of mean brightness
-SPILL = 0.25  # share of the brightest channel that counts in the others, whose noise it raises in a colour file
+SPILL = 0.1  # share of the brightest channel that counts in the others, whose noise it raises in a colour file
 
 
 @dataclass(frozen=True)

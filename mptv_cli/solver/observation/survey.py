@@ -30,6 +30,8 @@ LEAST_OPEN = (
     0.2  # share of the unclipped pixels that lie far from clipping; with fewer, only the white noise can be measured
 )
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
+MOST_LAMPS = 0.2  # share of the picture; more is paper or sky
+HEADROOM = 2.0  # the trial finds the least level above white that will do
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Survey:
     ground: float  # the level of the dark parts
     slopes: Floats  # ‖Dx‖ of the trial solution, for each patch
     texture: float  # their RMS
+    lamps: bool = False  # in linear light, small areas are far brighter than white
+    ceiling: float = np.inf  # what a scene that clipped seems to keep below
 
 
 def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False) -> Survey:
@@ -94,7 +98,17 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     ]
     slopes = np.stack([grids[0].crop(gradient_norm(scene)) for scene in scenes])
     texture = max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast)
-    return Survey(linear, sigma, white, photons, contrast, upper, peak, ground, slopes, texture)
+    lamps = linear and 0 < np.mean([trial.grid.crop(trial.x) > LAMP * sensor.white for trial in trials]) < MOST_LAMPS
+    ceiling = np.inf if linear else _ceiling(trials, sensor.white)
+    return Survey(linear, sigma, white, photons, contrast, upper, peak, ground, slopes, texture, bool(lamps), ceiling)
+
+
+def _ceiling(trials: Sequence[Admm], white: float) -> float:
+    """Clipped paper has one level, and knowing it is worth as much as knowing that nothing is below black."""
+    clipped = np.concatenate([smooth(trial.x[0], 1.0)[trial.grid.side[0] > 0] for trial in trials])
+    if clipped.size < MOST_LAMPS * sum(np.count_nonzero(trial.grid.m) for trial in trials) + 1:
+        return np.inf
+    return white + HEADROOM * max(float(np.quantile(clipped, 0.8)) - white, 0)
 
 
 def _trial_round(trial: Admm, sigma: float, contrast: float, linear: bool, opening: bool) -> None:
