@@ -22,7 +22,7 @@ from .. import models
 from ..clean import Kernel, Prepared, moments, trim
 from . import candidates, refinement, varying
 from .judge import IDENTITY
-from .kernel_step import recentred, thinned, zoomed
+from .kernel_step import PATH_ROUGHNESS, recentred, thinned, zoomed
 from .pyramid import STEP, Pyramid
 from .review import WORSE
 
@@ -34,7 +34,6 @@ CRISP = 0.55  # of the range: no blurred image has steps this high between neigh
 # The least confidence to polish a kernel, to use it, and to look no further.
 HOPELESS, BELIEVABLE, SURE = 0.15, 0.5, 0.85
 LIKELY = 0.67  # a kernel with less confidence is used with a warning
-PATH_ROUGHNESS = 1.1  # see `kernel_step.roughness`; measured camera paths have from 1.3 to 2.5
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
@@ -66,9 +65,19 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
         if stack.shape[1:] == frame.size:
             turning = not single and not (best.name.startswith(EVEN) and confidence > SURE)
-            variation = varying.examine(pyramid, sensor, kernel, linear, turning, pool.map, progress)
+            variation = varying.examine(
+                pyramid,
+                sensor,
+                "linear" if settings.linear is False else curve,
+                kernel,
+                linear,
+                turning,
+                pool.map,
+                progress,
+            )
     if variation and variation.field is not None:
-        sharp, confidence = False, float(np.sum(variation.confidence * variation.weights))
+        sharp, linear = False, variation.linear
+        confidence = float(np.sum(variation.confidence * variation.weights))
     elif best.name == candidates.STREAK:  # the camera moved, whatever the darkest cells seem to say
         variation = None
     spared = variation.spared(kernel, frame.size) if variation else kernel

@@ -124,7 +124,7 @@ def gather(
     best = max(entries, key=lambda entry: entry.score)
     if (
         linear is None
-        and is_linear(richest(contest.judge.stack, CURVE_SIDE), best.verdict.kernel, contest.judge.sensor, curve)
+        and is_linear([(richest(contest.judge.stack, CURVE_SIDE), best.verdict.kernel)], contest.judge.sensor, curve)
         != light
     ):
         light = not light

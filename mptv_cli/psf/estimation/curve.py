@@ -5,6 +5,8 @@ So the picture is solved in both, and the result with less total variation wins.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...image.levels import to_srgb
@@ -22,14 +24,16 @@ TRIAL, PRICE = (
 ALLOWANCE = {"srgb": 0.1, None: -0.05}  # by which the logarithm of the variation may be higher in linear light
 
 
-def is_linear(stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None) -> bool:
-    """Should the stack be decoded from sRGB? What the file says of its `curve` is the prior."""
+def is_linear(parts: Sequence[tuple[Floats, Kernel]], sensor: Sensor, curve: str | None) -> bool:
+    """Should these stacks, each with its kernel, be decoded from sRGB? What the file says of its `curve` is the prior."""
     if curve == "linear":
         return False
-    variations = []
-    for linear in (True, False):
-        latent = Latent(stack, kernel, sensor, linear, TRIAL, samples.contrast(stack))
-        latent.advance(PRICE)
-        shown = np.minimum(to_srgb(latent.admm.x) if linear else latent.admm.x, sensor.white)
-        variations.append(latent.grid.crop(gradient_norm(shown))[6:-6, 6:-6].mean() + 1e-12)
-    return bool(np.log(variations[0] / variations[1]) < ALLOWANCE[curve])
+    decoded, recorded = (sum(_variation(*part, sensor, linear) for part in parts) for linear in (True, False))
+    return bool(np.log(decoded / recorded) < ALLOWANCE[curve])
+
+
+def _variation(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> float:
+    latent = Latent(stack, kernel, sensor, linear, TRIAL, samples.contrast(stack))
+    latent.advance(PRICE)
+    shown = np.minimum(to_srgb(latent.admm.x) if linear else latent.admm.x, sensor.white)
+    return float(latent.grid.crop(gradient_norm(shown))[6:-6, 6:-6].mean()) + 1e-12

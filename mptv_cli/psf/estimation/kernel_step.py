@@ -11,6 +11,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.operators import ifft
 from ..clean import Kernel, moments, trim
 
+PATH_ROUGHNESS = 1.1  # see `roughness`; measured camera paths have from 1.3 to 2.5
 MOST_THINNING = 1.2  # pixels² of variance; a kernel that is wider still is no path
 
 

@@ -38,6 +38,7 @@ LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
+THINNER = 1.25  # a rough kernel has some of the scene's softness in it too
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1)
 MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after all
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
@@ -77,7 +78,7 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     lamps = sensor.ceiling > sensor.white or LAMPS[0] < clipped < LAMPS[1]
     calm = found.white_noise < CALM * found.contrast
     if linear is None and (curve or (calm and found.contrast > DIM and (excess > INEXACT or lamps))):
-        linear = is_linear(patch, kernel, sensor, curve)
+        linear = is_linear([(patch, kernel)], sensor, curve)
     given = judge(kernel, bool(linear))
     legible = calm and clipped < MOST_CLIPPED
     if advice := _better_turn(judge, given, mirrors=excess > INEXACT or curve == "linear"):
@@ -187,7 +188,7 @@ def _refined(recording: Recording, given: Verdict, start: Kernel, sure: bool, pr
         old, new = judge(given.kernel, linear), judge(refined, linear)
         if new.score < old.score or new.coarse_error > old.coarse_error:
             return None
-    return thinned(refined, roughness(start))
+    return thinned(refined, THINNER * roughness(start))
 
 
 def _reshaping(kernel: Kernel, other: Kernel) -> float:

@@ -14,18 +14,19 @@ from ..clean import Kernel, stacked, trim
 from . import roll
 from .candidates import JUDGED_LENGTH, softened
 from .cells import Cells
+from .curve import is_linear
 from .judge import IDENTITY, Judge
-from .kernel_step import tidied, zoomed
+from .kernel_step import PATH_ROUGHNESS, thinned, tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
 
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
-FINISH = Schedule(alternations=5, price=(0.012, 0.006), sparsity=3e-3, momentum=0.5)
+FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
 CLEARLY = 0.3  # the judge's mean log odds, over the cells, for the field against one kernel
 HARMFUL = 0.15  # a cell with less confidence than this is left as it is
-JUDGED_CELLS, FIELD_CELLS = 9, 80
+JUDGED_CELLS, FIELD_CELLS = 9, 48
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Variation:
     field: Kernel | None  # of the camera's path, if that fits clearly better than one kernel
     confidence: np.ndarray  # (rows, columns): that deblurring helps there, by the field or else by the one kernel
     weights: np.ndarray  # how much structure each cell has; they sum to 1
+    linear: bool  # the light in which it fits
 
     def spared(self, kernel: Kernel, size: tuple[int, ...]) -> Kernel:
         """The field, or the one kernel, with a single point wherever deblurring would do harm."""
@@ -54,9 +56,19 @@ class Variation:
 
 
 def examine(
-    pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, turning: bool, each: Callable, progress: Progress
+    pyramid: Pyramid,
+    sensor: Sensor,
+    curve: str | None,
+    kernel: Kernel,
+    linear: bool,
+    turning: bool,
+    each: Callable,
+    progress: Progress,
 ) -> Variation | None:
-    """None for a picture too small to say. Only if `turning` is a camera path tried."""
+    """None for a picture too small to say. Only if `turning` is a camera path tried.
+
+    A path may change the light, as far as `curve` allows, since one kernel could not tell.
+    """
     if math.prod(pyramid.size) < SMALLEST_AREA:
         return None
     fine = pyramid.level_within(FINE_AREA)
@@ -86,14 +98,20 @@ def examine(
     ).T
     weights = (structure[0] + 1e-12) / (structure[0] + 1e-12).sum()
     if path is None or (scores[1] - scores[0]) @ weights < CLEARLY:
-        return Variation(None, confidence[0].reshape(cells.shape), weights.reshape(cells.shape))
-    path = roll.refine(pyramid.whole(fine), path, softened(sensor, fine), linear, FINISH, each, progress.part(0.2))
+        return Variation(None, confidence[0].reshape(cells.shape), weights.reshape(cells.shape), linear)
+    stack, sensor, grid = pyramid.whole(fine), softened(sensor, fine), Cells.of(pyramid.size, roll.CELLS)
+    for first in (True, False):
+        path = roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1))
+        if first and not linear:
+            parts = zip(Cells(stack.shape[1:], grid.shape).cut(stack), _kernels(path, grid, STEP**fine, 1), strict=True)
+            linear = is_linear(list(parts)[::2], sensor, curve)
     grid = Cells.of(pyramid.size, FIELD_CELLS, 64)
-    kernels = stacked(_kernels(path, grid, STEP**fine, STEP**fine))
+    kernels = stacked([thinned(kernel, PATH_ROUGHNESS) for kernel in _kernels(path, grid, STEP**fine, STEP**fine)])
     return Variation(
         kernels.reshape(*grid.shape, *kernels.shape[1:]),
         confidence[1].reshape(cells.shape),
         weights.reshape(cells.shape),
+        linear,
     )
 
 

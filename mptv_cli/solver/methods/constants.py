@@ -94,7 +94,9 @@ class Constants:
     def in_light(self, constants: Tuned, linear: bool, lamps: bool) -> Tuned:
         """A recipe or the laws, as they hold in the light of the solve."""
         for factors in [self.linear] * linear + [self.lamps] * lamps:
-            scaled = {key: factor * getattr(constants, key) for key, factor in factors.items() if hasattr(constants, key)}
+            scaled = {
+                key: factor * getattr(constants, key) for key, factor in factors.items() if hasattr(constants, key)
+            }
             constants = replace(constants, **scaled)
         return constants
 

@@ -68,7 +68,9 @@ def plan(
     gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear, found.lamps)
     shares = content.shares(found, settings.content)
     stars, logs = shares["stars"], np.log([astuple(constants.recipes[name]) for name in shares])
-    recipe = constants.in_light(Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps)
+    recipe = constants.in_light(
+        Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps
+    )
 
     excess = min(found.noise / found.white_noise, MOST_EXCESS)
     noise = max(found.noise, laws.curve_error * found.contrast * found.linear)

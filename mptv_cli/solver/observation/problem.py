@@ -47,7 +47,11 @@ class Problem:
     def sensor(self) -> Sensor:
         """The sensor's limits in the light of the solve."""
         sensor = self.recording.sensor
-        sensor = replace(sensor, ceiling=min(sensor.ceiling, self.survey.ceiling)) if sensor.ceiling > sensor.white else sensor
+        sensor = (
+            replace(sensor, ceiling=min(sensor.ceiling, self.survey.ceiling))
+            if sensor.ceiling > sensor.white
+            else sensor
+        )
         return light.decoded(sensor) if self.survey.linear else sensor
 
     def view(self, window: Window, periodic: bool = False, anchor: Window | None = None) -> View:
