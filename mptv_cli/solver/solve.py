@@ -151,6 +151,7 @@ class Solver:
             self.plan.opening
             + (self.plan.rounds + (3 if self.plan.guard else 0)) * self.plan.inner
             + self.plan.detail_steps
+            + self.plan.low_rank_steps
         )
 
     def _steps(self, view: View) -> Iterator[Step]:

@@ -25,7 +25,7 @@ ALLOWANCE = {"srgb": 0.1, None: -0.05}  # by which the logarithm of the variatio
 
 
 def is_linear(parts: Sequence[tuple[Floats, Kernel]], sensor: Sensor, curve: str | None) -> bool:
-    """Should these stacks, each with its kernel, be decoded from sRGB? What the file says of its `curve` is the prior."""
+    """Should these stacks, each with its kernel, be decoded from sRGB? The file's `curve` is the prior."""
     if curve == "linear":
         return False
     decoded, recorded = (sum(_variation(*part, sensor, linear) for part in parts) for linear in (True, False))

@@ -18,9 +18,10 @@ STARS_RAMP = (6.0, 14.0)  # height of the peak over that of the brightest tenth
 def likeness(found: Survey) -> dict[str, float]:
     """From 0 to 1, how much the image is like print, like flat shapes, and like bright points on a dark ground."""
     text, shapes = _edges(found.slopes, found.contrast)
-    # Lamps have edges as high as those of print. Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
+    # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
     stars = ramp(found.peak / found.upper, *STARS_RAMP) * ramp(found.peak / found.contrast, 1.5, 2.5)
-    return {"text": 0.0 if found.lamps else text, "shapes": shapes, "stars": stars}
+    text *= not found.lamps  # whose edges are as high as those of print
+    return {"text": text, "shapes": shapes, "stars": stars}
 
 
 def shares(found: Survey, content: str) -> dict[str, float]:

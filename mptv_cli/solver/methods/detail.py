@@ -1,15 +1,16 @@
-"""The texture stage: further ADMM steps with a block Wiener filter as a second prior beside a lighter TV."""
+"""The texture stage: further ADMM steps with a filter on groups of blocks as a second prior beside a lighter TV."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..core.admm import Admm
-from ..core.blocks import match, wiener_pass
+from ..core.blocks import Groups, match, wiener_pass
 from ..core.compiled import Floats
+from ..core.lowrank import MEMBERS, low_rank_pass
 from .plan import Plan
 
 TILINGS = ((0, 0), (4, 4), (0, 4), (4, 0), (2, 2), (6, 6), (2, 6), (6, 2))  # taken in turn, so that no grid shows
@@ -17,19 +18,32 @@ UNCOVERED = np.float32(1e-4)  # weight of the unfiltered value, which stands whe
 
 
 def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], None]) -> None:
-    """Run the stage on a finished pursuit. The current estimate is the filter's pilot."""
+    """Run the stage on a finished pursuit. The current estimate is the filters' pilot."""
     laws = plan.laws
     total, weight, variance = np.empty_like(admm.x), np.empty_like(admm.x), np.empty_like(plan.variance)
-    groups = itertools.cycle(match(admm.x[0], *corner, plan.reach, plan.members) for corner in TILINGS[: plan.tilings])
+
+    def matches(tilings: int, reach: int, members: int) -> Iterator[Groups]:
+        return itertools.cycle(match(admm.x[0], *corner, reach, members) for corner in TILINGS[:tilings])
 
     def denoise(stack: Floats) -> None:
         np.multiply(stack, UNCOVERED, out=total)
         weight.fill(UNCOVERED)
-        wiener_pass(stack, admm.x, next(groups), variance, laws.guide, laws.spread, total, weight)
+        groups, own = next(matched), np.s_[int(low_rank) :]  # chrominance has too little structure for a rank
+        if low_rank:
+            pilot = admm.x[0] + np.float32(laws.low_rank_trust) * (stack[0] - admm.x[0])
+            low_rank_pass(stack[0], pilot, groups, plan.low_rank_variance, total[0], weight[0])
+        if len(stack[own]):
+            nearest = np.ascontiguousarray(groups[:, : plan.members])
+            wiener_pass(stack[own], admm.x[own], nearest, variance, laws.guide, laws.spread, total[own], weight[own])
         np.divide(total, weight, out=stack)
         valid(stack)
 
     admm.retune(plan.detail_penalties)
+    low_rank, matched = False, matches(4, plan.reach, plan.members)
     for number in range(plan.detail_steps):
         np.multiply(plan.variance, laws.cooling ** (0.5 - (number + 0.5) / plan.detail_steps), out=variance)
+        admm.step(w, denoise)
+    low_rank, matched = True, matches(len(TILINGS), round(laws.low_rank_reach), MEMBERS)
+    w = w * np.float32(laws.low_rank_weight)
+    for _ in range(plan.low_rank_steps):
         admm.step(w, denoise)

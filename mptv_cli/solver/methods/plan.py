@@ -20,6 +20,7 @@ from .constants import Constants, Laws, Recipe
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
 TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
+THOROUGH = 2.0  # from this effort on, the low-rank filter ends the detail stage
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
@@ -47,11 +48,12 @@ class Plan:
     inner: int
     opening: int  # iterations before the first round
     detail_steps: int
-    tilings: int  # of the image into blocks, each matched once
+    low_rank_steps: int  # that follow them
     members: int  # of a group of blocks; a power of two
     reach: int
     detail_penalties: Penalties
     variance: Floats  # (channels, 64), for the block filter
+    low_rank_variance: float
     linear: bool
     stars: float
     ground: float
@@ -98,6 +100,8 @@ def plan(
     width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
     rounds = max(2, round(recipe.rounds * settings.effort**0.3))
     inner = max(2, round(recipe.inner * settings.effort**0.7))
+    detail = settings.detail * (1 - shares["shapes"])
+    low_rank = detail * (1 - stars) * (settings.effort >= THOROUGH)
     return Plan(
         recipe=recipe,
         laws=laws,
@@ -112,12 +116,13 @@ def plan(
         rounds=min(rounds, settings.max_rounds or rounds),
         inner=min(inner, settings.max_inner or inner),
         opening=min(round(inner * width), settings.max_inner or 10**6),
-        detail_steps=round(laws.detail_steps * settings.effort**0.8 * (1 - shares["shapes"])) if settings.detail else 0,
-        tilings=8 if settings.effort >= 2 else 4,
+        detail_steps=round(laws.detail_steps * min(settings.effort, 1) ** 0.8 * detail),
+        low_rank_steps=round(laws.low_rank_steps * settings.effort**0.5 * low_rank),
         members=8 if settings.effort >= BRIEF else 4,
-        reach=round(laws.reach * min(settings.effort, 3) ** 0.5),
+        reach=round(laws.reach * min(settings.effort, 1) ** 0.5),
         detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
         variance=np.tile(variance, (channels, 1)).astype(np.float32),
+        low_rank_variance=laws.low_rank_variance * recipe.variance * (gain * sigma) ** 2 / tie * q**laws.low_rank_q,
         linear=found.linear,
         stars=stars,
         ground=found.ground,

@@ -76,7 +76,7 @@ def pursue(grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], Non
         inactive = _score(admm, plan, plan.threshold)[1]
         w = np.float32(recipe.kept_weight) * weight + np.float32(recipe.kept_price) * price * inactive
         restore_detail(admm, w * light.slope_of(admm.x, plan.linear), plan, valid)
-        yield replace(step, stage="detail", inner=plan.detail_steps, stop="done")
+        yield replace(step, stage="detail", inner=plan.detail_steps + plan.low_rank_steps, stop="done")
     if plan.guard:
         yield replace(step, stage="ringing", inner=remove_ringing(admm, plan), stop="done")
 
