@@ -21,7 +21,6 @@ from . import tiles
 from .blending import Blender
 from .core import field
 from .core.compiled import Floats
-from .core.operators import reach
 from .core.vectors import SIZE
 from .methods import content, paper, volume
 from .methods.constants import FITTED, Constants
@@ -131,8 +130,7 @@ class Solver:
         """The tiles, and how many of them fit in memory at once."""
         size, kernel, lattice = self.problem.size, self.problem.kernel, math.lcm(SIZE, self.problem.sampling.factor)
         if field.is_field(kernel):
-            width = min(max(kernel.shape[2:]), round(4 * max(map(reach, kernel.reshape(-1, *kernel.shape[2:]))) + 3))
-            choices = (tiles.cut_field(size, region, kernel.shape, width, shrink, lattice) for shrink in SHRINKS)
+            choices = (tiles.cut_field(size, region, kernel, shrink, lattice) for shrink in SHRINKS)
         elif self.periodic or self.settings.method == "paper":  # both tie every pixel to every other
             choices = ([Tile(whole(size), region)] for _ in range(1))
         else:

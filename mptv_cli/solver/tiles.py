@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..image.window import Window, extent, within
+from .core import field
 from .core.grid import grid_shape
+from .core.operators import reach
 from .core.vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
@@ -17,6 +19,7 @@ MARGIN = 16  # pixels of overlap beyond two kernel widths, for the reach of the 
 LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows twice as fast
 SIDE_IN_MARGINS = 2.5  # a wide kernel gets larger tiles, or most of the work would be overlap
 FIELD_SIDE = 8  # kernel widths that a tile of a field may span before it is split
+FADE = 20  # pixels to either side of a seam, at the least, if the tiles are twice that
 VOLUME_SIDE, VOLUME_MARGIN = 176, 24  # voxels
 PLANES = (17, 14)  # float32 planes that a tile needs at its peak: for each channel, and shared
 VOLUME_PLANES = 27  # the same for a volume
@@ -53,29 +56,27 @@ def cut(
     return [Tile(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
 
-def cut_field(
-    size: tuple[int, ...], region: Window, shape: tuple[int, ...], width: int, shrink: float, lattice: int
-) -> list[Tile]:
-    """Tiles for a field of `shape`, whose kernels are about `width` across: a cell each, or a whole part of one."""
-    counts = []
-    for length, cells in zip(size, shape, strict=False):
-        largest = shrink * (SIDE if cells == 1 else np.clip(FIELD_SIDE * width, SIDE / 3, SIDE))
+def cut_field(size: tuple[int, ...], region: Window, kernels: np.ndarray, shrink: float, lattice: int) -> list[Tile]:
+    """Tiles for a field: a cell each, or a whole part of one. Each overlaps the rest by its own kernel's width."""
+    widest, counts = max(map(_width, kernels.reshape(-1, *kernels.shape[2:]))), []
+    for length, cells in zip(size, kernels.shape, strict=False):
+        largest = shrink * (SIDE if cells == 1 else np.clip(FIELD_SIDE * widest, SIDE / 3, SIDE))
         parts = max(1, math.ceil(length / cells / largest - 0.25))
-        counts.append(max(1, min(cells * parts, length // max(32, width))))
-    fade = max(1, min(max(width // 2, 12), *(length // count // 4 for length, count in zip(size, counts, strict=True))))
-    axes = [
-        [
-            (
-                _around(core, fade + width + SIZE, length, lattice),
-                slice(max(core.start, span.start), min(core.stop, span.stop)),
-                core,
-            )
-            for core in _split(slice(0, length), count)
-            if core.start < span.stop and span.start < core.stop
-        ]
-        for length, span, count in zip(size, region, counts, strict=True)
-    ]
-    return [Tile((a[0], b[0]), (a[1], b[1]), fade, (a[2], b[2])) for a, b in itertools.product(*axes)]
+        counts.append(max(1, min(cells * parts, length // max(32, widest))))
+    fade = min(max(widest // 2, FADE), *(length // count // 2 for length, count in zip(size, counts, strict=True)))
+    found = []
+    for cell in itertools.product(*(_split(slice(0, n), count) for n, count in zip(size, counts, strict=True))):
+        core = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(cell, region, strict=True))
+        if min(extent(core)) > 0:
+            margin = fade + _width(field.local(kernels, size, cell)) // 2 + SIZE
+            window = tuple(_around(span, margin, n, lattice) for span, n in zip(cell, size, strict=True))
+            found.append(Tile(window, core, max(fade, 1), cell))
+    return found
+
+
+def _width(kernel: np.ndarray) -> int:
+    """Without its faint wings."""
+    return min(max(kernel.shape), round(4 * reach(kernel) + 3))
 
 
 def _split(span: slice, count: int) -> list[slice]:

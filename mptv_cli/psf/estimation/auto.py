@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,31 +56,22 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             pyramid, sensor, curve, settings.linear, settings.kernel_size, pool.map, progress.part(0.3)
         )
         best, alone = entries[0], contest.alone
-        kernel, linear, confidence = (
-            best.kernel,
-            best.verdict.linear,
-            best.verdict.confidence(alone.verdict, best.evidence),
-        )
-        sharp, variation = moments(trim(kernel, 0.02))[1] < SHARP_RADIUS, None
-        if not sharp and confidence > HOPELESS:
+        kernel, linear = best.kernel, best.verdict.linear
+        confidence = best.verdict.confidence(alone.verdict, best.evidence)
+        if not _is_slight(kernel) and confidence > HOPELESS:
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
+        sharp, variation = _is_slight(kernel), None
         if stack.shape[1:] == frame.size:
             turning = not single and not (best.name.startswith(EVEN) and confidence > SURE)
             variation = varying.examine(
-                pyramid,
-                sensor,
-                "linear" if settings.linear is False else curve,
-                kernel,
-                linear,
-                turning,
-                pool.map,
-                progress,
+                pyramid, sensor, curve, replace(best, kernel=kernel), turning, pool.map, progress
             )
     if variation and variation.field is not None:
-        sharp, linear = False, variation.linear
-        confidence = float(np.sum(variation.confidence * variation.weights))
+        sharp, linear, confidence = False, variation.linear, variation.overall
     elif best.name == candidates.STREAK:  # the camera moved, whatever the darkest cells seem to say
         variation = None
+    elif variation and confidence >= BELIEVABLE:  # the patch may have shown something that moved
+        confidence = variation.overall
     spared = variation.spared(kernel, frame.size) if variation else kernel
     if sharp:
         prepared = left_alone(SHARP)
@@ -102,6 +94,10 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     ranked = sorted([*entries, alone], key=lambda entry: -entry.score)
     prepared.candidates = [Candidate(each.name, trim(each.kernel, 1e-3), each.score - alone.score) for each in ranked]
     return prepared
+
+
+def _is_slight(kernel: Kernel) -> bool:
+    return moments(trim(kernel, 0.02))[1] < SHARP_RADIUS
 
 
 def _in_words(kernel: Kernel, best: candidates.Entry) -> str:
@@ -133,7 +129,7 @@ def clean_part(frame: Frame, settings: Settings, curve: str | None) -> tuple[Flo
     if damage.kept is not None and not damage.kept.all():
         rows, columns = (np.flatnonzero(~damage.kept.all(axis=axis)) for axis in (1, 0))
         stack = np.ascontiguousarray(stack[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])
-    return stack, recording.sensor, source.curve
+    return stack, recording.sensor, "linear" if settings.linear is False else source.curve
 
 
 def left_alone(reason: str, advice: str = "") -> Prepared:

@@ -27,6 +27,7 @@ STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002), threshold=0.1)
 SIMPLER = 0.3  # log odds in favour of a blur of one or two numbers, which cannot have fitted the noise
+UNEXPLAINED = 0.15  # of `Verdict.pattern`: a simple shape this far behind the free-form kernel is not the blur
 NONE, STREAK = "none", "streak"
 
 
@@ -139,8 +140,9 @@ def gather(
     texts = dict.fromkeys([f"disk:{radius * STEP**fine:.1f}", *parametric.like(best.kernel)])
     shapes = list(each(lambda text: contest.enter(text, parametric.kernel_of(text), light), texts))
     shapes[0] = replace(shapes[0], evidence=odds)
+    shapes = [shape for shape in shapes if shape.verdict.pattern > best.verdict.pattern - UNEXPLAINED]
     shapes.sort(key=lambda entry: -entry.score)
-    if shapes[0].score > best.score - 1 and not shapes[0].evidence:
+    if shapes and shapes[0].score > best.score - 1 and not shapes[0].evidence:
         shapes[0] = contest.tuned(shapes[0])
     tick(0.2)
     return contest, sorted([*entries, *shapes], key=lambda entry: -entry.score)

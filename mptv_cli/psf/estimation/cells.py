@@ -31,8 +31,12 @@ class Cells:
         return ((np.indices(self.shape).reshape(2, -1).T + 0.5) / self.shape - 0.5) * self.size
 
     def windows(self, margin: int = 0) -> list[Window]:
-        """Each cell with a margin, moved inwards where need be so that all are of one size."""
-        sides = [min(n, math.ceil(n / count) + 2 * margin) for n, count in zip(self.size, self.shape, strict=True)]
+        """Each cell with a margin."""
+        return self.around(*(math.ceil(n / count) + 2 * margin for n, count in zip(self.size, self.shape, strict=True)))
+
+    def around(self, *sides: int) -> list[Window]:
+        """A window of this height and width about each cell, moved inwards where need be."""
+        sides = tuple(map(min, self.size, sides))
         corners = np.clip(np.rint(self.centres() + np.subtract(self.size, sides) / 2), 0, np.subtract(self.size, sides))
         return [
             tuple(slice(int(start), int(start) + side) for start, side in zip(corner, sides, strict=True))

@@ -1,7 +1,7 @@
-"""`--kernel defocus`: a radius for each place, from the width of its edges and from its spectrum.
+"""`--kernel defocus`: a radius for each place, from its spectrum.
 
-The ratio of an edge's gradients under two Gaussians gives its own width (Zhuo and Sim, Pattern Recognition 2011).
-A cell goes by its sharper edges, since a kernel that is too wide does harm and one that is too narrow does not.
+A scene's gradients have a nearly level spectrum. A disk makes it fall, and leaves rings in it, until the noise takes
+over. Each cell is matched with that model for every radius (after Zhu et al., IEEE TIP 2013).
 """
 
 from __future__ import annotations
@@ -14,115 +14,96 @@ from scipy import ndimage
 
 from ...image.frame import Frame
 from ...image.levels import from_srgb
-from ...image.window import Window
 from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import fill_holes
-from ...solver.observation import noise, samples
+from ...solver.core.operators import fft, laplacian, transfer
 from ...system.progress import Progress
 from .. import models
 from ..clean import Kernel, Prepared, stacked, trim
-from .auto import SHARP, SMALLEST_IMAGE, left_alone
+from .auto import SHARP, left_alone
 from .cells import Cells
 from .judge import IDENTITY
-from .review import WORSE
-from .spectrum import Ripples
 
-CELLS, SMALLEST_CELL = 120, 56
+CELLS, SMALLEST_CELL = 150, 48
 LONGEST_SIDE = 1200  # pixels; a larger picture is measured at a coarser pitch as well
-SCALES = (1.2, 2.6)  # pixels: the two Gaussians
-RADII = np.geomspace(1.6, 13, 16)  # pixels: the disks that the spectrum is matched with
-SPECTRAL_MARGIN = 28  # pixels around a cell that count in its spectrum
-WIDEST = 7.0  # pixels: no edge is measured wider
-LEAST_EDGE = 0.004  # gradient at the wider Gaussian, over the contrast
-QUANTILE = 0.3  # of a cell's edges, from the sharpest
-OWN_WIDTH, SOFT = 0.9, 1.25  # pixels: the width of an edge in focus, and that from which it is sharpened
-CAUTION = 0.9  # share of the radius that is undone
-RIM = 0.2  # of the radius: the Gaussian that softens a disk
-DOUBT = 0.5  # no such disk is exact
-ROUGH = f"radii that vary with depth are estimated roughly, so {WORSE}; compare the two"
+SIDE = 96  # pixels of the window whose spectrum is taken
+RINGS = np.arange(2, 38)  # that are matched, in cycles for each window
+RADII = np.array([0, *np.geomspace(1, 17, 48)])  # pixels
+FLOORS = np.geomspace(1e-7, 0.1, 19)  # the noise, over the scene's power
+SLOPE, OWN_BLUR = 0.3, 0.05  # of the gradients' spectrum in focus: a power of |D|², and a variance in pixels²
+EMPHASIS = -0.7  # power of the frequency by which a ring counts
+SHARING = 0.5  # cells over which evidence is pooled
+CERTAINTY = 5.0  # power of the misfit that gives a radius its odds
+QUANTILE = 0.4  # of those odds: a disk that is too wide does harm, and one that is too narrow does not
+SOFT = 1.2  # pixels of radius; less is in focus
+RIM = 0.05  # of the radius: the Gaussian that softens a disk
+DOUBT = 1.0  # no such disk is exact
 
 
 def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Prepared:
-    """A field of soft disks, with a single point wherever the picture is in focus."""
-    if min(frame.size) < SMALLEST_IMAGE:
-        return left_alone("the image is too small to estimate a kernel from")
+    """A field of disks, with a single point wherever the picture is in focus."""
+    if min(frame.size) < SIDE:
+        return left_alone(f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
     linear = curve == "srgb" if settings.linear is None else settings.linear
-    cells, pitch, tick = (
-        Cells.of(frame.size, CELLS, SMALLEST_CELL),
-        math.ceil(max(frame.size) / LONGEST_SIDE),
-        progress.part(0.1),
-    )
-    contrast = samples.contrast(frame.read(tuple(slice(0, n, pitch) for n in frame.size)))
-    widths, counts = np.zeros((2, math.prod(cells.shape)))
-    for number, window in enumerate(cells.windows(12 * pitch)):
-        widths[number], counts[number] = _cell_width(frame, window, pitch, contrast, linear)
-        tick(1 / len(widths))
-    if not counts.any():
-        return left_alone("the image has no edges to estimate a kernel from")
-    # A cell with few edges borrows from its neighbours.
-    weights = np.minimum(counts / np.median(counts[counts > 0]), 1).reshape(cells.shape) + 1e-6
-    widths = np.where(counts > 0, widths, widths[counts > 0].min()).reshape(cells.shape)
-    around = ndimage.gaussian_filter(widths * weights, 1.0) / ndimage.gaussian_filter(weights, 1.0)
-    widths = weights * np.minimum(widths, 1.2 * around) + (1 - weights) * around
-    spectral = np.array([_spectral_radii(frame, window, pitch) for window in cells.windows(SPECTRAL_MARGIN * pitch)])
-    matches = ndimage.gaussian_filter(spectral.reshape(*cells.shape, -1), (0.6, 0.6, 0))
-    by_edges = 2 * np.sqrt(np.maximum(widths**2 - OWN_WIDTH**2, 0))
-    radii = CAUTION * np.minimum(np.sqrt(by_edges * pitch * RADII[matches.argmax(axis=2)]), 1.6 * by_edges)
-    soft = widths > SOFT
+    cells, pitch = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
+    pitch = min(pitch, min(frame.size) // SIDE)
+    tick, spectra = progress.part(0.1), []
+    for window in cells.around(SIDE * pitch, SIDE * pitch):
+        stack = frame.read(window)
+        plane = fill_holes((from_srgb(stack) if linear else stack).mean(axis=0))
+        spectra.append([_spectrum(plane), _spectrum(plane.reshape(SIDE, pitch, SIDE, pitch).mean(axis=(1, 3)))])
+        tick(1 / math.prod(cells.shape))
+    fine, coarse = (_radii(each.reshape(*cells.shape, -1)) for each in np.swapaxes(spectra, 0, 1))
+    radii = np.where(pitch * coarse > 0.7 * RADII[-1], pitch * coarse, fine)
+    soft = radii > SOFT
     if not soft.any():
         return left_alone(SHARP)
-    kernels = stacked(
-        [_soft_disk(radius) if blurred else IDENTITY for radius, blurred in zip(radii.flat, soft.flat, strict=True)]
-    )
+    kernels = stacked([_disk(radius) if radius > SOFT else IDENTITY for radius in radii.flat])
     spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
     note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}"
     return Prepared(
-        kernels.reshape(*cells.shape, *kernels.shape[1:]), [note], [ROUGH], measured=True, doubt=DOUBT, linear=linear
+        kernels.reshape(*cells.shape, *kernels.shape[1:]), [note], measured=True, doubt=DOUBT, linear=linear
     )
 
 
-def _spectral_radii(frame: Frame, window: Window, pitch: int) -> list[float]:
-    """How well each of `RADII` matches a cell's spectrum. Fine print makes edges seem sharp, but does not fool this."""
-    ripples = Ripples(_coarse(frame.read(window).mean(axis=0), pitch))
-    return [ripples.match(disk)[0] for disk in _disks()]
+def _spectrum(plane: Floats) -> np.ndarray:
+    """The power of the gradients in each ring, over all the windows that a square plane holds."""
+    count, taper = len(plane) // SIDE, np.hanning(SIDE).astype(np.float32)
+    slopes = np.stack([np.diff(plane, axis=axis, append=np.take(plane, [-1], axis)) for axis in (0, 1)])
+    windows = slopes.reshape(2, count, SIDE, count, SIDE).swapaxes(2, 3).reshape(-1, SIDE, SIDE)
+    return _in_rings((np.abs(fft(windows * np.outer(taper, taper))) ** 2).sum(axis=0, dtype=float))[RINGS]
+
+
+def _radii(spectra: np.ndarray) -> np.ndarray:
+    """The radius of each cell. One with little to show borrows from its neighbours."""
+    weights = RINGS**EMPHASIS / np.sum(RINGS**EMPHASIS)
+    gaps = np.log(spectra + 1e-12 * spectra.max() + 1e-300)[:, :, None, None] - _models()
+    misfit = (gaps**2 @ weights - (gaps @ weights) ** 2).min(axis=3)  # the scene's level is unknown
+    odds, structure = -CERTAINTY * np.log(misfit + 0.005), np.sqrt(spectra[..., :8].mean(axis=2, keepdims=True))
+    odds *= np.minimum(structure / max(np.median(structure), 1e-3 * structure.max(), 1e-150), 1)
+    odds = ndimage.gaussian_filter(odds, (SHARING, SHARING, 0))
+    shares = np.cumsum(np.exp(odds - odds.max(axis=2, keepdims=True)), axis=2)
+    return RADII[(shares < QUANTILE * shares[..., -1:]).sum(axis=2)]
 
 
 @cache
-def _disks() -> list[Kernel]:
-    return [models.make(f"disk:{radius}") for radius in RADII]
+def _models() -> np.ndarray:
+    """(radii, floors, rings): the logarithm of the spectrum to expect."""
+    rough = _in_rings(laplacian((SIDE, SIDE)))[RINGS]
+    gains = [_in_rings(np.abs(transfer(_disk(radius), (SIDE, SIDE))) ** 2) for radius in RADII]
+    leak = 0.15 * np.minimum(1, 2.5 / np.maximum(2 * np.pi * np.outer(RADII, RINGS / SIDE), 1) ** 3)  # fills the zeros
+    scene = (ndimage.gaussian_filter1d(gains, 0.6)[:, RINGS] + leak) * np.exp(-OWN_BLUR * rough) / rough**SLOPE
+    return np.log(scene[:, None] + np.outer(FLOORS, rough))
 
 
-def _coarse(plane: Floats, pitch: int) -> Floats:
-    rows, columns = (n // pitch for n in plane.shape)
-    return plane[: rows * pitch, : columns * pitch].reshape(rows, pitch, columns, pitch).mean(axis=(1, 3))
+def _in_rings(spectrum: Floats) -> np.ndarray:
+    rings = np.rint(SIDE * np.hypot(np.fft.fftfreq(SIDE)[:, None], np.fft.rfftfreq(SIDE))).astype(int).ravel()
+    return np.bincount(rings, spectrum.ravel()) / np.bincount(rings)
 
 
-def _cell_width(frame: Frame, window: Window, pitch: int, contrast: float, linear: bool) -> tuple[float, int]:
-    """The Gaussian width of a cell's sharper edges, and how many edge pixels it has."""
-    plane = fill_holes(frame.read(window).mean(axis=0))
-    width, count = _edge_width(plane, contrast, linear)
-    if pitch > 1 and (not count or width > WIDEST / 2):
-        width, count = _edge_width(_coarse(plane, pitch), contrast, linear)
-        return width * pitch, count * pitch**2
-    return width, count
-
-
-def _edge_width(plane: Floats, contrast: float, linear: bool) -> tuple[float, int]:
-    fine, wide = (ndimage.gaussian_gradient_magnitude(from_srgb(plane) if linear else plane, sigma) for sigma in SCALES)
-    least = max(LEAST_EDGE * contrast, noise.first_guess(plane, contrast))
-    crests = np.logical_or(*(wide >= ndimage.maximum_filter1d(wide, 5, axis) for axis in (0, 1)))
-    crests &= np.pad(np.ones(np.maximum(np.subtract(plane.shape, 12), 0), bool), 6)[: len(plane), : plane.shape[1]]
-    crests &= (ndimage.gaussian_gradient_magnitude(plane, SCALES[1]) if linear else wide) > least
-    if crests.sum() < 12:
-        return 0.0, 0
-    ratio = np.maximum((ndimage.maximum_filter(fine, 3)[crests] / wide[crests]) ** 2, 1 + 1e-3)
-    widths = np.sqrt(np.clip((SCALES[1] ** 2 - ratio * SCALES[0] ** 2) / (ratio - 1), 0, WIDEST**2))
-    return float(np.quantile(widths, QUANTILE, weights=wide[crests], method="inverted_cdf")), int(crests.sum())
-
-
-def _soft_disk(radius: float) -> Kernel:
-    """A disk whose rim is softened, so that nothing rests on where its spectrum is zero."""
-    rim = RIM * radius
-    disk = models.make(f"disk:{max(2 * math.sqrt(max(radius**2 / 4 - rim**2, 0)), 0.1):.2f}")
-    return trim(ndimage.gaussian_filter(np.pad(disk, math.ceil(3 * rim)), rim), 1e-3)
+def _disk(radius: float) -> Kernel:
+    if not radius:
+        return IDENTITY
+    disk = np.pad(models.make(f"disk:{radius:.2f}"), math.ceil(3 * RIM * radius))
+    return trim(ndimage.gaussian_filter(disk, RIM * radius), 1e-3)

@@ -53,6 +53,11 @@ class Verdict:
         """The logarithm of the error on withheld blocks, without its finest grain."""
         return float(self.measures[0])
 
+    @property
+    def pattern(self) -> float:
+        """The correlation of the kernel's pattern with the patch's spectrum."""
+        return float(self.measures[7])
+
     def confidence(self, alone: Verdict, evidence: float = 0.0) -> float:
         """The chance that deblurring beats leaving the picture `alone`. `evidence` is further log odds."""
         odds = np.append(self.measures - alone.measures, 1) @ FITTED["confidence"] + evidence

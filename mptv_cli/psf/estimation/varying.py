@@ -12,7 +12,7 @@ from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..clean import Kernel, stacked, trim
 from . import roll
-from .candidates import JUDGED_LENGTH, softened
+from .candidates import JUDGED_LENGTH, Entry, softened
 from .cells import Cells
 from .curve import is_linear
 from .judge import IDENTITY, Judge
@@ -23,6 +23,7 @@ from .refinement import Schedule
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
+LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
 FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
 CLEARLY = 0.3  # the judge's mean log odds, over the cells, for the field against one kernel
 HARMFUL = 0.15  # a cell with less confidence than this is left as it is
@@ -37,6 +38,11 @@ class Variation:
     confidence: np.ndarray  # (rows, columns): that deblurring helps there, by the field or else by the one kernel
     weights: np.ndarray  # how much structure each cell has; they sum to 1
     linear: bool  # the light in which it fits
+
+    @property
+    def overall(self) -> float:
+        """The confidence in the whole frame."""
+        return float(np.sum(self.confidence * self.weights))
 
     def spared(self, kernel: Kernel, size: tuple[int, ...]) -> Kernel:
         """The field, or the one kernel, with a single point wherever deblurring would do harm."""
@@ -56,32 +62,22 @@ class Variation:
 
 
 def examine(
-    pyramid: Pyramid,
-    sensor: Sensor,
-    curve: str | None,
-    kernel: Kernel,
-    linear: bool,
-    turning: bool,
-    each: Callable,
-    progress: Progress,
+    pyramid: Pyramid, sensor: Sensor, curve: str | None, best: Entry, turning: bool, each: Callable, progress: Progress
 ) -> Variation | None:
-    """None for a picture too small to say. Only if `turning` is a camera path tried.
+    """None for a picture too small to say of its `best` kernel. Only if `turning` is a camera path tried.
 
     A path may change the light, as far as `curve` allows, since one kernel could not tell.
     """
     if math.prod(pyramid.size) < SMALLEST_AREA:
         return None
-    fine = pyramid.level_within(FINE_AREA)
+    kernel, linear, cells = best.kernel, best.verdict.linear, Cells.of(pyramid.size, JUDGED_CELLS)
+    fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
+    if length > LONGEST * min(np.divide(pyramid.size, cells.shape)):
+        return None
     path = roll.seek(pyramid.whole(fine).mean(axis=0)) if turning else None
     # Long kernels are judged in a smaller picture, as in the contest.
-    level = int(
-        np.clip(
-            round(math.log(max(trim(kernel, 0.1).shape) / JUDGED_LENGTH, STEP)),
-            fine + 1,
-            pyramid.level_within(COARSE_AREA),
-        )
-    )
-    stack, cells = pyramid.whole(level), Cells.of(pyramid.size, JUDGED_CELLS)
+    level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, pyramid.level_within(COARSE_AREA)))
+    stack = pyramid.whole(level)
     rivals = [[trim(zoomed(kernel, STEP**-level), 1e-3)] * math.prod(cells.shape)]
     if path:
         rivals.append(_kernels(path, cells, STEP**fine, STEP ** (fine - level)))
@@ -90,7 +86,8 @@ def examine(
         judge = Judge(part, softened(sensor, level))
         alone, structure = judge(IDENTITY), float(np.nan_to_num(np.abs(np.diff(part[:, ::2, ::2]))).mean())
         return [
-            (verdict.score, verdict.confidence(alone), structure) for verdict in (judge(k, linear) for k in kernels)
+            (verdict.score, verdict.confidence(alone, best.evidence), structure)
+            for verdict in (judge(k, linear) for k in kernels)
         ]
 
     scores, confidence, structure = np.array(
