@@ -20,21 +20,20 @@ from ...solver.result import Candidate
 from ...system import resources
 from ...system.progress import Progress
 from .. import models
-from ..clean import Kernel, Prepared, moments, trim
+from ..clean import Kernel, Prepared, trim
 from . import candidates, refinement, varying
-from .judge import IDENTITY
-from .kernel_step import PATH_ROUGHNESS, recentred, thinned, zoomed
+from .judge import IDENTITY, LIKELY, SURE
+from .kernel_step import is_slight, recentred, thinned, zoomed
 from .pyramid import STEP, Pyramid
 from .review import WORSE
 
 SMALLEST_IMAGE = 48  # pixels a side
 LARGEST_PART = 5000  # pixels a side of the part that is used
 LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alone leaves
-SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
-# The least confidence to polish a kernel, to use it, and to look no further.
-HOPELESS, BELIEVABLE, SURE = 0.15, 0.5, 0.85
-LIKELY = 0.67  # a kernel with less confidence is used with a warning
+# The least confidence to polish a kernel, and to use it.
+HOPELESS, BELIEVABLE = 0.15, 0.5
+PATH_ROUGHNESS = 1.1  # see `kernel_step.roughness`; measured camera paths have from 1.3 to 2.5
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
@@ -58,9 +57,9 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         best, alone = entries[0], contest.alone
         kernel, linear = best.kernel, best.verdict.linear
         confidence = best.verdict.confidence(alone.verdict, best.evidence)
-        if not _is_slight(kernel) and confidence > HOPELESS:
+        if not is_slight(kernel) and confidence > HOPELESS:
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
-        sharp, variation = _is_slight(kernel), None
+        sharp, variation = is_slight(kernel), None
         if stack.shape[1:] == frame.size:
             turning = not single and not (best.name.startswith(EVEN) and confidence > SURE)
             variation = varying.examine(
@@ -94,10 +93,6 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     ranked = sorted([*entries, alone], key=lambda entry: -entry.score)
     prepared.candidates = [Candidate(each.name, trim(each.kernel, 1e-3), each.score - alone.score) for each in ranked]
     return prepared
-
-
-def _is_slight(kernel: Kernel) -> bool:
-    return moments(trim(kernel, 0.02))[1] < SHARP_RADIUS
 
 
 def _in_words(kernel: Kernel, best: candidates.Entry) -> str:

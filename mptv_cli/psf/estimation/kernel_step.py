@@ -11,7 +11,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.operators import ifft
 from ..clean import Kernel, moments, trim
 
-PATH_ROUGHNESS = 1.1  # see `roughness`; measured camera paths have from 1.3 to 2.5
+SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
 MOST_THINNING = 1.2  # pixels² of variance; a kernel that is wider still is no path
 
 
@@ -93,6 +93,11 @@ def likeness(first: Kernel, second: Kernel) -> float:
     shape = np.add(a.shape, b.shape)
     products = small_fft.irfft2(small_fft.rfft2(a, shape) * small_fft.rfft2(b, shape).conj(), shape)
     return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))
+
+
+def is_slight(kernel: Kernel) -> bool:
+    """Is it no more than the softness of a sharp photo?"""
+    return moments(trim(kernel, 0.02))[1] < SHARP_RADIUS
 
 
 def roughness(kernel: Kernel) -> float:

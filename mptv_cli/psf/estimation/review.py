@@ -49,7 +49,7 @@ UNLIKELY = 0.15  # confidence below which the user is warned
 COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))
 WORSE = "the result may be worse than the input"
 RINGING_EXCESS = (1.3, 1.8)  # effective over white noise
-RINGING_CORRELATION = ((0.45, 0.58), (0.62, 0.8))  # for a given kernel, and for one that was fitted to this very image
+RINGING_CORRELATION, UNPROVEN = (0.45, 0.58), (0.22, 0.34)  # of the kernel's pattern with the spectrum
 RINGING_PRICE, RINGING_UNEVENNESS = 0.002, (1.5, 1.75)  # see `noise.unevenness`
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
@@ -113,20 +113,27 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
 def doubt(recording: Recording, kernel: Kernel, found: Survey, free_form: bool) -> float:
     """From 0 to 1, the evidence of ringing.
 
-    That is a misfit which is not white and follows the edges, and a spectrum without the kernel's pattern.
+    That is a misfit which is not white and follows the edges, and a spectrum without the kernel's pattern. A
+    `free_form` kernel was fitted to this very image, and should have left neither, so either is enough.
     """
     inexact = float(np.interp(found.noise / found.white_noise, RINGING_EXCESS, (0, 1)))
-    if not inexact or found.white_noise > NOISY * found.contrast or min(recording.patches[-1].shape[1:]) < SMALLEST:
+    legible = found.white_noise < NOISY * found.contrast and min(recording.patches[-1].shape[1:]) >= SMALLEST
+    if not legible or not (inexact or free_form):
         return 0.0
     patch = richest(recording.patches[-1], 400)
-    lights = [patch, from_srgb(patch)] if found.linear else [patch]
-    unlike = min(Ripples(p.mean(axis=0)).contradicts(kernel, RINGING_CORRELATION[free_form]) for p in lights)
-    if not unlike:
-        return 0.0
-    latent = Latent(patch, kernel, recording.sensor, found.linear, COMPARING, samples.contrast(patch))
-    latent.advance(RINGING_PRICE)
-    misfit = latent.grid.crop(latent.grid.residual(latent.admm.ax) * np.sqrt(latent.grid.m))[0]
-    return inexact * unlike * float(np.interp(noise.unevenness(misfit), RINGING_UNEVENNESS, (0, 1)))
+    spectra = [Ripples(each.mean(axis=0)) for each in ([patch, from_srgb(patch)] if found.linear else [patch])]
+
+    def misfit() -> float:
+        latent = Latent(patch, kernel, recording.sensor, found.linear, COMPARING, samples.contrast(patch))
+        latent.advance(RINGING_PRICE)
+        left = latent.grid.crop(latent.grid.residual(latent.admm.ax) * np.sqrt(latent.grid.m))[0]
+        return inexact * float(np.interp(noise.unevenness(left), RINGING_UNEVENNESS, (0, 1)))
+
+    if free_form:
+        unproven = float(np.interp(max(each.match(kernel)[0] for each in spectra), UNPROVEN, (1, 0)))
+        return max(unproven, inexact and misfit())
+    unlike = min(each.contradicts(kernel, RINGING_CORRELATION) for each in spectra)
+    return unlike and unlike * misfit()
 
 
 def _is_even(kernel: Kernel) -> bool:

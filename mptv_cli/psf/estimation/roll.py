@@ -20,18 +20,18 @@ from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
 from ..clean import Kernel, moments, trim
 from .cells import Cells
-from .kernel_step import lags
+from .kernel_step import lags, zoomed
 from .refinement import Latent, Schedule, relative_noise
 from .spectrum import Ripples
 
 ANGLES = 17  # of the path
-CELLS = 20  # that are fitted
+SOUGHT_CELLS, CELLS = 20, 48  # in which an even motion is sought, and to which a path is fitted
 SHORTEST = 3.5  # pixels: shorter smears are lost among the scene's own correlations
 DEEPEST = 12.0  # deviations: no one cell's cepstrum counts for more
 LEAST_SWING = 3.0  # pixels by which a turn must move the corners
 WORTH_JUDGING = 0.75  # times the match of the best motion with no turn
+HAZE = 2.0  # pixels
 STEPS = 25  # of accelerated projected gradient in each alternation
-FAINT = 0.01  # of the path's peak; fainter entries are noise
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,18 @@ class Path:
                 (1 - np.abs(rows - places[0])) * (1 - np.abs(columns - places[1])),
             )
         return cls(kernels / kernels.sum(), (np.arange(ANGLES) - ANGLES // 2) / ANGLES * turn)
+
+    @classmethod
+    def haze(cls, size: tuple[int, ...]) -> Path:
+        """A start that favours no direction, for a picture of `size`."""
+        places = np.indices((ANGLES,) * 3) - ANGLES // 2
+        kernels = np.exp(-(places[0] ** 2 / 4 + places[1] ** 2 + places[2] ** 2) / (2 * HAZE**2))
+        return cls(kernels / kernels.sum(), places[0, :, 0, 0] / math.hypot(*size))  # half a pixel apart in the corners
+
+    def zoomed(self, factor: float) -> Path:
+        """The same path in a picture `factor` times as large."""
+        kernels = np.array([kernel.sum() * zoomed(kernel + 1e-30, factor) for kernel in self.kernels])
+        return Path(kernels, self.angles)
 
     def with_room(self, pixels: int, size: tuple[int, ...]) -> Path:
         """The path on a canvas and a range of angles that let it grow by `pixels` in a picture of `size`."""
@@ -98,7 +110,7 @@ class Path:
 
 def seek(plane: Floats) -> Path | None:
     """The even motion whose smear, at each place, best matches that place's cepstrum; None if no turn fits."""
-    cells, corner = Cells.of(plane.shape, CELLS), float(np.hypot(*plane.shape)) / 2
+    cells, corner = Cells.of(plane.shape, SOUGHT_CELLS), float(np.hypot(*plane.shape)) / 2
     dips = np.array([np.clip(-Ripples(part[0]).echoes(), -DEEPEST, DEEPEST) for part in cells.cut(plane[None], 24)])
     middle = np.array(dips.shape[1:]) // 2
     lengths = np.hypot(*(np.indices(dips.shape[1:]) - middle[:, None, None]))
@@ -126,7 +138,7 @@ def refine(
 ) -> Path:
     """The path near the given one that best explains a whole picture. `each` is `map`, or a pool's."""
     cells, contrast, path = (
-        Cells.of(stack.shape[1:], CELLS),
+        Cells.of(stack.shape[1:], CELLS, 64),
         samples.contrast(stack),
         path.with_room(2, stack.shape[1:]),
     )
@@ -181,7 +193,7 @@ def _improved(
         ahead = kernels + np.float32(count / (count + 3)) * (kernels - last)
     if not kernels.any():
         return path.kernels
-    kept = kernels * (kernels > max(FAINT, plan.faint) * kernels.max())
+    kept = kernels * (kernels > plan.faint * kernels.max())
     return np.asarray(kept / kept.sum(), float)
 
 

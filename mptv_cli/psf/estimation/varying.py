@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from . import roll
 from .candidates import JUDGED_LENGTH, Entry, softened
 from .cells import Cells
 from .curve import is_linear
-from .judge import IDENTITY, Judge
-from .kernel_step import PATH_ROUGHNESS, thinned, tidied, zoomed
+from .judge import IDENTITY, LIKELY, SURE, Judge
+from .kernel_step import is_slight, thinned, tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
 
@@ -24,10 +24,12 @@ from .refinement import Schedule
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
 LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
+GROWING = [Schedule(alternations=10, price=(p, p / 2), threshold=0.1, faint=0.003) for p in (0.02, 0.01)]
 FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
-CLEARLY = 0.3  # the judge's mean log odds, over the cells, for the field against one kernel
+CLEARLY = 0.1  # the judge's mean log odds, over the cells, for the field against one kernel
 HARMFUL = 0.15  # a cell with less confidence than this is left as it is
-JUDGED_CELLS, FIELD_CELLS = 9, 48
+ROUGHNESS = 2.0  # see `kernel_step.roughness`; the turns are interpolated, which widens a path
+JUDGED_CELLS, FIELD_CELLS = 9, 100
 
 
 @dataclass(frozen=True)
@@ -64,52 +66,69 @@ class Variation:
 def examine(
     pyramid: Pyramid, sensor: Sensor, curve: str | None, best: Entry, turning: bool, each: Callable, progress: Progress
 ) -> Variation | None:
-    """None for a picture too small to say of its `best` kernel. Only if `turning` is a camera path tried.
-
-    A path may change the light, as far as `curve` allows, since one kernel could not tell.
-    """
+    """None for a picture too small to say of its `best` kernel. Only if `turning` is a camera path tried."""
     if math.prod(pyramid.size) < SMALLEST_AREA:
         return None
     kernel, linear, cells = best.kernel, best.verdict.linear, Cells.of(pyramid.size, JUDGED_CELLS)
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if length > LONGEST * min(np.divide(pyramid.size, cells.shape)):
         return None
-    path = roll.seek(pyramid.whole(fine).mean(axis=0)) if turning else None
     # Long kernels are judged in a smaller picture, as in the contest.
-    level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, pyramid.level_within(COARSE_AREA)))
-    stack = pyramid.whole(level)
-    rivals = [[trim(zoomed(kernel, STEP**-level), 1e-3)] * math.prod(cells.shape)]
-    if path:
-        rivals.append(_kernels(path, cells, STEP**fine, STEP ** (fine - level)))
+    coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
+    level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
+    parts = Cells(pyramid.whole(level).shape[1:], cells.shape).cut(pyramid.whole(level), 12)
+    judges = [Judge(part, softened(sensor, level)) for part in parts]
+    alone = list(each(lambda judge: judge(IDENTITY), judges))
+    structure = np.array([np.nan_to_num(np.abs(np.diff(part[:, ::2, ::2]))).mean() + 1e-12 for part in parts])
+    weights = (structure / structure.sum()).reshape(cells.shape)
 
-    def judged(part: np.ndarray, *kernels: Kernel) -> list[tuple[float, float, float]]:
-        judge = Judge(part, softened(sensor, level))
-        alone, structure = judge(IDENTITY), float(np.nan_to_num(np.abs(np.diff(part[:, ::2, ::2]))).mean())
-        return [
-            (verdict.score, verdict.confidence(alone, best.evidence), structure)
-            for verdict in (judge(k, linear) for k in kernels)
-        ]
+    def judged(kernels: list[Kernel], evidence: float = 0.0) -> tuple[float, Variation]:
+        verdicts = list(each(lambda judge, kernel: judge(kernel, linear), judges, kernels))
+        confidence = [verdict.confidence(none, evidence) for verdict, none in zip(verdicts, alone, strict=True)]
+        score = float(weights.ravel() @ [verdict.score for verdict in verdicts])
+        return score, Variation(None, np.reshape(confidence, cells.shape), weights, linear)
 
-    scores, confidence, structure = np.array(
-        list(each(judged, Cells(stack.shape[1:], cells.shape).cut(stack, 12), *rivals))
-    ).T
-    weights = (structure[0] + 1e-12) / (structure[0] + 1e-12).sum()
-    if path is None or (scores[1] - scores[0]) @ weights < CLEARLY:
-        return Variation(None, confidence[0].reshape(cells.shape), weights.reshape(cells.shape), linear)
-    stack, sensor, grid = pyramid.whole(fine), softened(sensor, fine), Cells.of(pyramid.size, roll.CELLS)
-    for first in (True, False):
-        path = roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1))
-        if first and not linear:
-            parts = zip(Cells(stack.shape[1:], grid.shape).cut(stack), _kernels(path, grid, STEP**fine, 1), strict=True)
-            linear = is_linear(list(parts)[::2], sensor, curve)
-    grid = Cells.of(pyramid.size, FIELD_CELLS, 64)
-    kernels = stacked([thinned(kernel, PATH_ROUGHNESS) for kernel in _kernels(path, grid, STEP**fine, STEP**fine)])
-    return Variation(
-        kernels.reshape(*grid.shape, *kernels.shape[1:]),
-        confidence[1].reshape(cells.shape),
-        weights.reshape(cells.shape),
-        linear,
-    )
+    def paths() -> Iterator[roll.Path]:
+        if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
+            yield even
+        if one.overall < SURE and not best.evidence and not is_slight(kernel):
+            stack = pyramid.whole(coarse)
+            path = roll.Path.haze(stack.shape[1:])
+            for plan in GROWING:
+                path = roll.refine(
+                    stack, path, softened(sensor, coarse), curve != "linear", plan, each, progress.part(0.05)
+                )
+            yield path.zoomed(STEP ** (coarse - fine))
+
+    to_beat, one = judged([trim(zoomed(kernel, STEP**-level), 1e-3)] * len(parts), best.evidence)
+    for path in paths() if turning else ():
+        score, many = judged(_kernels(path, cells, STEP**fine, STEP ** (fine - level)))
+        if score > to_beat + CLEARLY and many.overall > LIKELY:
+            return _finished(many, path, pyramid, softened(sensor, fine), curve, each, progress)
+    return one
+
+
+def _finished(
+    found: Variation,
+    path: roll.Path,
+    pyramid: Pyramid,
+    sensor: Sensor,
+    curve: str | None,
+    each: Callable,
+    progress: Progress,
+) -> Variation:
+    """With the field of the refined path. It chooses the light afresh, since one kernel could not tell."""
+    fine, linear = pyramid.level_within(FINE_AREA), curve != "linear"
+    stack = pyramid.whole(fine)
+    path = roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1))
+    if linear:
+        cells = Cells.of(pyramid.size, roll.SOUGHT_CELLS)
+        parts = zip(Cells(stack.shape[1:], cells.shape).cut(stack), _kernels(path, cells, STEP**fine, 1), strict=True)
+        linear = is_linear(list(parts)[::2], sensor, curve)
+    path = roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1))
+    cells = Cells.of(pyramid.size, FIELD_CELLS, 64)
+    kernels = stacked([thinned(kernel, ROUGHNESS) for kernel in _kernels(path, cells, STEP**fine, STEP**fine)])
+    return replace(found, field=kernels.reshape(*cells.shape, *kernels.shape[1:]), linear=linear)
 
 
 def _kernels(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
