@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,10 +34,10 @@ LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alon
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
 # The least confidence to polish a kernel, and to use it.
 HOPELESS, BELIEVABLE = 0.15, 0.5
-PATH_ROUGHNESS = 1.1  # see `kernel_step.roughness`; measured camera paths have from 1.3 to 2.5
+PATH_ROUGHNESS = 0.85  # see `kernel_step.roughness`; measured camera paths have from 0.6 to 2.5
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
-POLISHED_SIDE, POLISHED_LENGTH = 640, 130  # pixels of the part in which the winner is refined, and of its kernel there
+POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
 TRY = "try --kernel-region on a part with clear edges, or describe the blur, such as disk:5 or motion:15,45"
 
 
@@ -141,8 +142,9 @@ def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, pr
     kernel = trim(kernel, 1e-3)
     level = max(0, math.ceil(math.log(max(kernel.shape) / POLISHED_LENGTH, STEP)))
     kernel = zoomed(kernel, STEP**-level) if level else kernel
-    stack = pyramid.colours(level, int(np.clip(12 * max(kernel.shape), 400, POLISHED_SIDE)))
-    kernel = refinement.refine(stack, kernel, candidates.softened(sensor, level), linear, tick=progress.part(0.3))
+    *_, kernel = refinement.stages(
+        partial(pyramid.colours, level), kernel, candidates.softened(sensor, level), linear, progress.part(0.3)
+    )
     kernel = thinned(zoomed(kernel, STEP**level) if level else kernel, PATH_ROUGHNESS)
     return trim(recentred(kernel, tuple(2 * n + 1 for n in kernel.shape)))
 

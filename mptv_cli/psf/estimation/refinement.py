@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +23,10 @@ from .kernel_step import fitted, tidied
 class Schedule:
     """Intensities are in units of the image's contrast."""
 
-    alternations: int = 14
+    alternations: int = 11
     inner: int = 5  # ADMM iterations in each
     # Of an inactive gradient, first and last; a cartoon would bias the end.
-    price: tuple[float, float] = (0.003, 0.0003)
+    price: tuple[float, float] = (0.003, 0.0005)
     active: float = 0.02  # share of that price that an active gradient pays
     threshold: float = 0.06  # the gradient that activates
     edge: float = 0.025  # fainter gradients say little about the kernel
@@ -46,7 +47,11 @@ class Schedule:
         return list(np.geomspace(max(self.price[0], 0.3 * noise), max(self.price[1], 0.08 * noise), self.alternations))
 
 
-USUAL = Schedule()
+# Each with the side of its square, in kernel sizes and in pixels. The second lets the faint parts in.
+STAGES = (
+    (Schedule(), 12, (400, 640)),
+    (Schedule(alternations=8, price=(0.001, 0.0003), sparsity=3e-4, faint=0.002), 20, (400, 800)),
+)
 
 
 class Latent:
@@ -109,9 +114,17 @@ def relative_noise(stack: Floats) -> float:
     return noise.first_guess(stack.mean(axis=0), contrast) / contrast
 
 
-def refine(
-    stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule = USUAL, tick: Tick = no_tick
-) -> Kernel:
+def stages(
+    richest: Callable[[int], Floats], kernel: Kernel, sensor: Sensor, linear: bool, tick: Tick
+) -> Iterator[Kernel]:
+    """The kernel after each of the `STAGES`. `richest` gives a square of the picture: a long kernel needs a large one."""
+    for plan, kernels, sides in STAGES:
+        stack = richest(int(np.clip(kernels * max(kernel.shape), *sides)))
+        kernel = refine(stack, kernel, sensor, linear, plan, lambda share: tick(share / len(STAGES)))
+        yield kernel
+
+
+def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, tick: Tick = no_tick) -> Kernel:
     """The kernel near the given one that best explains a stack."""
     kernel = previous = np.pad(kernel, max(3, round(plan.room * max(kernel.shape))))
     latent = Latent(stack, kernel, sensor, linear, plan, samples.contrast(stack))

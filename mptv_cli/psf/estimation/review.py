@@ -29,7 +29,6 @@ from .refinement import Latent, Schedule
 from .spectrum import Ripples
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
-REFINING_SIDE, REFINING_IN_KERNELS = 480, 9
 DIM = 0.1  # contrast; what fills less of its scale is counts, not sRGB
 CALM = 0.025  # white noise over contrast; in more, neither a curve nor a rough kernel can be told from the fit
 NOISY = 0.08  # white noise over contrast, in which nothing can be said of a kernel
@@ -38,12 +37,12 @@ LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
-THINNER = 1.25  # a rough kernel has some of the scene's softness in it too
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1)
 MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after all
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
 BETTER, MUCH_BETTER = 0.035, 0.14  # see `_gain`: for a refined kernel, and for one that is merely narrower
+LIKED, MORE_PATTERN = 0.3, 0.04  # by which a refined kernel must also raise the score, or else `Verdict.pattern`
 TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 UNLIKELY = 0.15  # confidence below which the user is warned
 COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))
@@ -186,16 +185,18 @@ def _gain(stack: Floats, sensor: Sensor, given: Verdict, other: Kernel) -> float
 def _refined(recording: Recording, given: Verdict, start: Kernel, sure: bool, progress: Progress) -> Kernel | None:
     """The kernel refined from `start`, if that is `sure` to be wanted, or is clearly better than the given one."""
     sensor, linear, side = recording.sensor, given.linear, max(given.kernel.shape)
-    stack = recording.richest(min(max(REFINING_SIDE, REFINING_IN_KERNELS * side), 900))
-    refined = refinement.refine(stack, trim(start, 1e-3), sensor, linear, tick=progress.part(0.4))
+    judge = Judge(recording.richest(max(300, 5 * side)), sensor)
+    for refined in refinement.stages(recording.richest, trim(start, 1e-3), sensor, linear, progress.part(0.5)):
+        if not sure and (
+            _reshaping(given.kernel, refined) < MISSHAPEN or _gain(judge.stack, sensor, given, refined) < BETTER
+        ):
+            return None
     if not sure:
-        judge = Judge(richest(stack, max(300, 5 * side)), sensor)
-        if _reshaping(given.kernel, refined) < MISSHAPEN or _gain(judge.stack, sensor, given, refined) < BETTER:
-            return None
         old, new = judge(given.kernel, linear), judge(refined, linear)
-        if new.score < old.score or new.coarse_error > old.coarse_error:
+        liked = new.score > old.score + LIKED or new.pattern > old.pattern + MORE_PATTERN
+        if not liked or new.coarse_error > old.coarse_error:
             return None
-    return thinned(refined, THINNER * roughness(start))
+    return thinned(refined, roughness(start))
 
 
 def _reshaping(kernel: Kernel, other: Kernel) -> float:
