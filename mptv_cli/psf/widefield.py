@@ -10,7 +10,7 @@ from ..errors import KernelError
 from ..image.picture import Optics, Voxel
 from .clean import Kernel, trim
 
-DEPTHS_OF_FOCUS = 3.0  # to either side of the focus, each 2λn / NA²
+DEPTHS_OF_FOCUS = 10.0  # to either side, each 2λn / NA²; every plane gets as much light as that in focus
 RINGS = 6  # Airy radii that the kernel spans, at the least
 WIDEST, DEEPEST = 64, 64  # voxels from the centre
 FINE = 3  # samples across a pixel

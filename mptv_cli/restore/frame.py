@@ -22,7 +22,6 @@ from .posing import pose
 from .series import Series
 
 RUNTIME_BYTES = 0.2e9  # Python, NumPy and the compiled loops
-HASTE = 0.3  # share of the effort for an estimated field, since more iterations only fit its errors
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def restore(
     each = parts.split(frame, prepared.kernel)
     for number, part in enumerate(each):
         problem = pose(frame, part, settings, wishes.curve, prepared, series, progress)
-        solver = Solver(problem, replace(settings, effort=settings.effort * HASTE**prepared.doubt), wanted, memory)
+        solver = Solver(problem, settings, wanted, memory)
         for key, value in solver.estimates().items():
             (result.settings if key in result.settings else result.estimates)[key] = value
         history = History(wanted, truth, part.channels, wishes.keep_rounds, clip=not frame.levels.counts)

@@ -62,7 +62,8 @@ def _convolved(scene: Pixels, kernel: Pixels) -> Pixels:
         return np.asarray(signal.fftconvolve(scene, np.atleast_3d(kernel), "valid", axes=(0, 1)))
     seen = np.zeros((*np.subtract(scene.shape[:2], kernel.shape[2:]) + 1, scene.shape[2]))
     down, across = (
-        field.weights(np.arange(n) + 0.5, n, cells) for n, cells in zip(seen.shape[:2], kernel.shape, strict=False)
+        field.weights(np.arange(n) + 0.5, n, cells, field.is_smooth(kernel))
+        for n, cells in zip(seen.shape[:2], kernel.shape, strict=False)
     )
     for row, column in np.ndindex(kernel.shape[:2]):
         rows, columns = np.flatnonzero(down[:, row]), np.flatnonzero(across[:, column])

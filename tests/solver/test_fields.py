@@ -92,5 +92,5 @@ def test_alpha_and_a_crop_follow_the_scale(case):
 
 @pytest.mark.parametrize("size", [(256, 512), (481, 733), (3000, 4000)])
 def test_small_cells_get_a_tile_each(size):
-    cut = tiles.cut_field(size, (slice(0, size[0]), slice(0, size[1])), (4, 8, 15, 15), 15, 1.0, 8)
+    cut = tiles.cut_field(size, (slice(0, size[0]), slice(0, size[1])), np.full((4, 8, 15, 15), 1 / 225), 1.0, 8)
     assert len(cut) >= 32

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -47,6 +47,7 @@ class Schedule:
         return list(np.geomspace(max(self.price[0], 0.3 * noise), max(self.price[1], 0.08 * noise), self.alternations))
 
 
+GLARE = 5.0  # times as sparse in linear light, where the glare of lamps would pass for a haze in the kernel
 # Each with the side of its square, in kernel sizes and in pixels. The second lets the faint parts in.
 STAGES = (
     (Schedule(), 12, (400, 640)),
@@ -117,8 +118,9 @@ def relative_noise(stack: Floats) -> float:
 def stages(
     richest: Callable[[int], Floats], kernel: Kernel, sensor: Sensor, linear: bool, tick: Tick
 ) -> Iterator[Kernel]:
-    """The kernel after each of the `STAGES`. `richest` gives a square of the picture: a long kernel needs a large one."""
+    """The kernel after each of the `STAGES`. `richest` gives a square of the picture."""
     for plan, kernels, sides in STAGES:
+        plan = replace(plan, sparsity=GLARE * plan.sparsity, faint=GLARE * plan.faint) if linear else plan
         stack = richest(int(np.clip(kernels * max(kernel.shape), *sides)))
         kernel = refine(stack, kernel, sensor, linear, plan, lambda share: tick(share / len(STAGES)))
         yield kernel

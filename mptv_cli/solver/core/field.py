@@ -12,6 +12,7 @@ from ...image.window import Window
 from .compiled import Floats
 from .operators import fft, ifft, transfer
 
+SMOOTH = 0.8  # twice the share of the light that neighbouring kernels put in different places
 NEGLIGIBLE = 1e-4  # share of the light that a tile's kernel may lose with its empty margin
 
 
@@ -20,10 +21,23 @@ def is_field(kernel: NDArray[np.floating]) -> bool:
     return kernel.ndim == 4
 
 
-def weights(places: NDArray[np.floating], length: int, cells: int) -> NDArray[np.float64]:
-    """(places, cells): how much each cell along an axis counts at each place. The outer ones hold to the border."""
-    position = np.clip(np.asarray(places) * cells / length - 0.5, 0, cells - 1)
-    return np.maximum(1 - np.abs(position[:, None] - np.arange(cells)), 0)
+def is_smooth(kernel: NDArray[np.floating]) -> bool:
+    """Is each kernel of a field much like its neighbours, as a lens's are?"""
+    return all(np.abs(np.diff(kernel, axis=axis)).sum(axis=(2, 3)).max(initial=0) < SMOOTH for axis in (0, 1))
+
+
+def weights(places: NDArray[np.floating], length: int, cells: int, onward: bool = False) -> NDArray[np.float64]:
+    """(places, cells): how much each cell along an axis counts at each place.
+
+    Beyond the outer centres those kernels hold, or with `onward` their trend goes on.
+    """
+    position = np.asarray(places) * cells / length - 0.5
+    held = np.clip(position, 0, cells - 1)
+    shares = np.maximum(1 - np.abs(held[:, None] - np.arange(cells)), 0)
+    if onward and cells > 1:
+        shares[:, :2] += np.outer(np.maximum(held - position, 0), [1, -1])
+        shares[:, -2:] += np.outer(np.maximum(position - held, 0), [-1, 1])
+    return shares
 
 
 def local(kernel: NDArray[np.float64], size: tuple[int, ...], window: Window) -> NDArray[np.float64]:
@@ -53,8 +67,9 @@ class Blur:
     def __init__(
         self, kernel: NDArray[np.float64], size: tuple[int, ...], window: Window, shape: tuple[int, ...]
     ) -> None:
+        onward = is_smooth(kernel)
         down, across = (
-            weights(span.start + np.minimum(np.arange(n), span.stop - span.start - 1) + 0.5, length, cells).astype(
+            weights(np.minimum(span.start + np.arange(n), span.stop - 1) + 0.5, length, cells, onward).astype(
                 np.float32
             )
             for span, n, length, cells in zip(window, shape, size, kernel.shape, strict=False)
