@@ -59,8 +59,6 @@ def trimmed(kernel: Kernel, size: tuple[int, ...] | None = None) -> Kernel:
 
 def resample(prepared: Prepared, own: Voxel, wanted: Voxel, axes: int) -> None:
     """Bring a kernel of `axes` axes of space from its `own` voxel size to the image's, where both are known."""
-    from scipy.interpolate import PchipInterpolator
-
     factors = [
         a / b if a and b and abs(a / b - 1) > SAME_SIZE else 1.0
         for a, b in zip(own[-axes:], wanted[-axes:], strict=True)
@@ -69,6 +67,8 @@ def resample(prepared: Prepared, own: Voxel, wanted: Voxel, axes: int) -> None:
         return
     if not all(1 / 20 < factor < 20 for factor in factors):
         raise KernelError("its voxels and the image's differ more than twentyfold; correct the units of one")
+    from scipy.interpolate import PchipInterpolator
+
     kernel = prepared.kernel
     for axis, factor in enumerate(factors):  # through the running sum, which keeps the light in each voxel
         old, new = kernel.shape[axis], int(np.ceil(kernel.shape[axis] * factor)) | 1

@@ -15,6 +15,7 @@ from ..psf.clean import Prepared
 from ..psf.prepare import prepare
 from ..settings import Settings
 from ..solver.result import Result
+from ..system import pairs, resources
 from ..system.progress import Progress
 from .frame import Wishes, restore
 from .layout import Layout, arrange
@@ -54,13 +55,12 @@ def restore_picture(
             frame = Frame(_joined(picture, unit, layout), volume=layout.volume)
             known = Frame(_joined(truth, unit, layout), like=frame, volume=layout.volume) if truth else None
             own = Progress(progress.part(1 / left))
-            if number == 0 and not (prepared and prepared.measured):
-                prepared = _prepared(layout, channel, frame, settings, wishes, own)
-            assert prepared is not None
             keep = wishes.keep_rounds and (wishes.keep_all or unit[0] == 0)
-            results[unit[0]] = result = restore(
-                frame, prepared, known, settings, replace(wishes, dtype=dtypes[unit[0]], keep_rounds=keep), series, own
-            )
+            wanted = replace(wishes, dtype=dtypes[unit[0]], keep_rounds=keep)
+            with pairs.helped(settings.threads or resources.cores()):
+                if prepared is None or (number == 0 and not prepared.measured):
+                    prepared = _prepared(layout, channel, frame, settings, wishes, own)
+                results[unit[0]] = result = restore(frame, prepared, known, settings, wanted, series, own)
             result.notes += notes
             for index, page in zip(unit, result.image if layout.volume else [result.image], strict=True):
                 pages[index] = page

@@ -23,7 +23,7 @@ from ...system.progress import Progress
 from .. import models
 from ..clean import Kernel, Prepared, trim
 from . import candidates, refinement, varying
-from .judge import IDENTITY, LIKELY, SURE
+from .judge import IDENTITY, LIKELY
 from .kernel_step import is_slight, recentred, thinned, zoomed
 from .pyramid import STEP, Pyramid
 from .review import WORSE
@@ -62,9 +62,8 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
         sharp, variation = is_slight(kernel), None
         if stack.shape[1:] == frame.size:
-            turning = not single and not (best.name.startswith(EVEN) and confidence > SURE)
             variation = varying.examine(
-                pyramid, sensor, curve, replace(best, kernel=kernel), turning, pool.map, progress
+                pyramid, sensor, curve, replace(best, kernel=kernel), not single, pool.map, progress
             )
     if variation and variation.field is not None:
         sharp, linear, confidence = False, variation.linear, variation.overall

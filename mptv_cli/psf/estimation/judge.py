@@ -10,11 +10,12 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import scipy  # which loads its parts on first use: an exact kernel needs none of them
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ...image.levels import to_srgb
 from ...solver.core import steps
@@ -30,7 +31,6 @@ PATH = Path(__file__).with_name("judge.json")
 FITTED = json.loads(PATH.read_text("utf-8"))
 IDENTITY = np.ones((1, 1))
 LIKELY = 0.67  # confidence; with less, one kernel is used with a warning, and a field not at all
-SURE = 0.85  # confidence from which nothing else is sought
 BLOCK = 5  # pixels a side
 PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `refinement.Schedule`
 ROUNDS = (6, 5, 5)  # ADMM iterations
@@ -43,7 +43,14 @@ class Verdict:
 
     kernel: Kernel
     linear: bool
-    measures: NDArray[np.float64]
+    solved: NDArray[np.float64]  # the measures of the short pursuit
+    spectral: tuple[float, float]  # see `Ripples.match`
+
+    @cached_property
+    def measures(self) -> NDArray[np.float64]:
+        """All that the judge weighs."""
+        pieces = scipy.ndimage.label(self.kernel > 0.05 * self.kernel.max(), np.ones((3, 3)))[1]
+        return np.array([*self.solved, *np.log([pieces, 1 + moments(self.kernel)[1]]), *self.spectral, self.linear])
 
     @property
     def score(self) -> float:
@@ -53,12 +60,12 @@ class Verdict:
     @property
     def coarse_error(self) -> float:
         """The logarithm of the error on withheld blocks, without its finest grain."""
-        return float(self.measures[0])
+        return float(self.solved[0])
 
     @property
     def pattern(self) -> float:
         """The correlation of the kernel's pattern with the patch's spectrum."""
-        return float(self.measures[7])
+        return self.spectral[0]
 
     def confidence(self, alone: Verdict, evidence: float = 0.0) -> float:
         """The chance that deblurring beats leaving the picture `alone`. `evidence` is further log odds."""
@@ -87,9 +94,9 @@ class Judge:
         gain = grid.k.real**2 + grid.k.imag**2
         passed = gain / (gain + 0.01 * laplacian(held.shape) + 1e-6)
         values = (smooth(error, 1.0)[self._inside] ** 2, error[self._inside] ** 2, np.sqrt(slopes), slopes**2, passed)
-        pieces = ndimage.label(kernel > 0.05 * kernel.max(), np.ones((3, 3)))[1]
-        logarithms = np.log([*(float(each.mean()) + 1e-12 for each in values), pieces, 1 + moments(kernel)[1]])
-        return Verdict(kernel, linear, np.array([*logarithms, *self.ripples.match(kernel), linear]))
+        return Verdict(
+            kernel, linear, np.log([float(each.mean()) + 1e-12 for each in values]), self.ripples.match(kernel)
+        )
 
     def _pursue(self, admm: Admm, linear: bool) -> Admm:
         floor, ceiling = np.full_like(admm.x, self.sensor.floor), np.full_like(admm.x[0], np.inf)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy  # which loads its parts on first use: an exact kernel needs none of them
 from numpy.typing import NDArray
-from scipy import fft as small_fft
-from scipy import ndimage
 
+from ...image.window import whole
 from ...solver.core.compiled import Floats
-from ...solver.core.operators import ifft
+from ...solver.core.operators import apply, fast_size, ifft
 from ..clean import Kernel, moments, trim
 
 SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway
@@ -32,12 +32,15 @@ def fitted(
     auto = lags(power, shape, [2 * r for r in radii])
     if (diagonal := auto.max()) <= 0:
         return start
-    sides = [small_fft.next_fast_len(n, real=True) for n in auto.shape]
+    sides = [fast_size(n) for n in auto.shape]
     padded = np.pad(auto / diagonal, [(0, side - n) for side, n in zip(sides, auto.shape, strict=True)])
-    normal = small_fft.rfft2(np.roll(padded, [-2 * r for r in radii], (0, 1))).real
+    normal = np.fft.rfft2(np.roll(padded, [-2 * r for r in radii], (0, 1))).real
+
+    canvas, inside = np.zeros(sides, np.float32), whole(start.shape)
 
     def times(response: Floats, kernel: Floats) -> Floats:
-        return small_fft.irfft2(response * small_fft.rfft2(kernel, sides), sides)[: start.shape[0], : start.shape[1]]
+        canvas[inside] = kernel
+        return apply(canvas, response)[inside]
 
     kernel = ahead = start.astype(np.float32)
     target = (lags(slope, shape, radii) / diagonal + times(normal, kernel) - sparsity).astype(np.float32)
@@ -51,17 +54,18 @@ def fitted(
 
 def tidied(kernel: Kernel, faint: float, speck: float) -> Kernel:
     """Without entries below `faint` of the peak and detached pieces below `speck` of the light, and summing to 1."""
-    pieces, _ = ndimage.label(kernel > faint * kernel.max(), np.ones((3, 3)))
+    bright = kernel > faint * kernel.max()
+    pieces = scipy.ndimage.label(bright, np.ones((3, 3)))[0] if speck else bright.astype(int)
     light = np.bincount(pieces.ravel(), kernel.ravel())
     light[0] = 0
-    kernel = kernel * (light >= min(speck * light.sum(), light.max()))[pieces]
+    kernel = kernel * bright * (light >= min(speck * light.sum(), light.max()))[pieces]
     return np.asarray(kernel / kernel.sum())
 
 
 def recentred(kernel: Kernel, shape: tuple[int, ...]) -> Kernel:
     """The kernel on an odd canvas of `shape`, moved by whole pixels onto its centroid."""
-    corner = np.rint(ndimage.center_of_mass(kernel)) - np.array(shape) // 2
-    moved = ndimage.affine_transform(kernel, [1, 1], corner, shape, order=0, mode="grid-constant")
+    corner = np.rint(scipy.ndimage.center_of_mass(kernel)) - np.array(shape) // 2
+    moved = scipy.ndimage.affine_transform(kernel, [1, 1], corner, shape, order=0, mode="grid-constant")
     return np.asarray(moved / moved.sum()) if moved.any() else np.ones(shape) / np.prod(shape)
 
 
@@ -69,8 +73,8 @@ def zoomed(kernel: Kernel, factor: float) -> Kernel:
     """The kernel of the same blur in a picture `factor` times as large."""
     shape = [int(np.ceil(n * factor)) | 1 for n in kernel.shape]
     offset = [n // 2 - size // 2 / factor for n, size in zip(kernel.shape, shape, strict=True)]
-    source = ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")
-    grown = ndimage.affine_transform(source, [1 / factor] * 2, offset, shape, order=1, mode="grid-constant")
+    source = scipy.ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")
+    grown = scipy.ndimage.affine_transform(source, [1 / factor] * 2, offset, shape, order=1, mode="grid-constant")
     return np.asarray(grown / grown.sum()) if grown.any() else np.ones((1, 1))
 
 
@@ -84,14 +88,14 @@ def aligned(kernel: Kernel, other: Kernel) -> Kernel:
     """The kernel, moved so that its centroid is that of `other`."""
     shift = moments(other)[0] - moments(kernel)[0]
     padded = np.pad(kernel, int(np.abs(shift).max()) + 1)
-    return trim(ndimage.shift(padded, shift, order=1, mode="grid-constant"))
+    return trim(scipy.ndimage.shift(padded, shift, order=1, mode="grid-constant"))
 
 
 def likeness(first: Kernel, second: Kernel) -> float:
     """The correlation of two kernels at their best shift, after smoothing by a pixel."""
-    a, b = (ndimage.gaussian_filter(np.pad(kernel, 3), 1.0) for kernel in (first, second))
+    a, b = (scipy.ndimage.gaussian_filter(np.pad(kernel, 3), 1.0) for kernel in (first, second))
     shape = np.add(a.shape, b.shape)
-    products = small_fft.irfft2(small_fft.rfft2(a, shape) * small_fft.rfft2(b, shape).conj(), shape)
+    products = scipy.fft.irfft2(scipy.fft.rfft2(a, shape) * scipy.fft.rfft2(b, shape).conj(), shape)
     return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))
 
 
@@ -102,11 +106,11 @@ def is_slight(kernel: Kernel) -> bool:
 
 def roughness(kernel: Kernel) -> float:
     """The mean of |D|² over a kernel's power spectrum: 1 / 2σ² for a path whose section is a Gaussian of σ."""
-    return float(-np.sum(kernel * ndimage.laplace(kernel, mode="constant")) / np.sum(kernel**2))
+    return float(-np.sum(kernel * scipy.ndimage.laplace(kernel, mode="constant")) / np.sum(kernel**2))
 
 
 def thinned(kernel: Kernel, wanted: float) -> Kernel:
     """A fitted kernel, brought up to a `roughness`. No fit can tell the scene's own softness from blur."""
     variance = np.clip(0.5 / roughness(kernel) - 0.5 / wanted, 0, MOST_THINNING)
-    kernel = np.maximum(kernel - variance / 2 * ndimage.laplace(kernel, mode="constant"), 0)
+    kernel = np.maximum(kernel - variance / 2 * scipy.ndimage.laplace(kernel, mode="constant"), 0)
     return trim(kernel / kernel.sum())

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ...solver.core import steps
 from ...solver.core.admm import Admm, Penalties
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
-from ...solver.core.operators import Spectrum, apply, fft, gradient, gradient_norm, transfer
+from ...solver.core.operators import Spectrum, apply, fft, gradient, gradient_norm, smooth, transfer
 from ...solver.observation import light, noise, samples
 from ...system.progress import Tick, no_tick
 from ..clean import Kernel, trim
@@ -132,7 +131,7 @@ def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Sc
     latent = Latent(stack, kernel, sensor, linear, plan, samples.contrast(stack))
     for number, price in enumerate(plan.prices(relative_noise(stack))):
         latent.advance(price)
-        sparsity = plan.sparsity / (1 + (ndimage.gaussian_filter(kernel, 1.0) / (plan.body * kernel.max())) ** 2)
+        sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (plan.body * kernel.max())) ** 2)
         new = fitted(kernel, *latent.normal_equations(), latent.shape, plan.steps, plan.ridge, sparsity)
         new = tidied(new, plan.faint, plan.speck)
         kernel = np.maximum(new + plan.momentum * (number < plan.alternations - 2) * (new - previous), 0)

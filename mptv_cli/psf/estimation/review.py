@@ -37,7 +37,7 @@ LONGEST = 201  # pixels of a kernel that is refined
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 CLEARLY = 0.5  # in the judge's log odds
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
-PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1)
+PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1, speck=0)
 MOVED, MISSHAPEN = 0.04, 0.03  # see `_reshaping`: after the probe, and after all
 LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
@@ -49,7 +49,7 @@ COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))
 WORSE = "the result may be worse than the input"
 RINGING_EXCESS = (1.3, 1.8)  # effective over white noise
 RINGING_CORRELATION, UNPROVEN = (0.45, 0.58), (0.22, 0.34)  # of the kernel's pattern with the spectrum
-RINGING_PRICE, RINGING_UNEVENNESS = 0.002, (1.5, 1.75)  # see `noise.unevenness`
+RINGING_PRICE, RINGING_UNEVENNESS = 0.002, (1.47, 1.7)  # see `noise.unevenness`
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
 
@@ -126,13 +126,13 @@ def doubt(recording: Recording, kernel: Kernel, found: Survey, free_form: bool) 
         latent = Latent(patch, kernel, recording.sensor, found.linear, COMPARING, samples.contrast(patch))
         latent.advance(RINGING_PRICE)
         left = latent.grid.crop(latent.grid.residual(latent.admm.ax) * np.sqrt(latent.grid.m))[0]
-        return inexact * float(np.interp(noise.unevenness(left), RINGING_UNEVENNESS, (0, 1)))
+        return min(inexact, float(np.interp(noise.unevenness(left), RINGING_UNEVENNESS, (0, 1))))
 
     if free_form:
         unproven = float(np.interp(max(each.match(kernel)[0] for each in spectra), UNPROVEN, (1, 0)))
         return max(unproven, inexact and misfit())
     unlike = min(each.contradicts(kernel, RINGING_CORRELATION) for each in spectra)
-    return unlike and unlike * misfit()
+    return unlike and min(unlike, misfit())
 
 
 def _is_even(kernel: Kernel) -> bool:

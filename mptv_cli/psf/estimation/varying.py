@@ -15,7 +15,7 @@ from . import roll
 from .candidates import JUDGED_LENGTH, Entry, softened
 from .cells import Cells
 from .curve import is_linear
-from .judge import IDENTITY, LIKELY, SURE, Judge
+from .judge import IDENTITY, LIKELY, Judge
 from .kernel_step import is_slight, thinned, tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
@@ -27,6 +27,7 @@ LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
 GROWING = [Schedule(alternations=10, price=(p, p / 2), threshold=0.1, faint=0.003) for p in (0.02, 0.01)]
 FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
 CLEARLY = 0.1  # the judge's mean log odds, over the cells, for the field against one kernel
+SURE = 0.85  # confidence in one kernel, over the cells, from which no path is sought
 HARMFUL = 0.15  # a cell with less confidence than this is left as it is
 ROUGHNESS = 2.0  # see `kernel_step.roughness`; the turns are interpolated, which widens a path
 JUDGED_CELLS, FIELD_CELLS = 9, 100
@@ -91,7 +92,7 @@ def examine(
     def paths() -> Iterator[roll.Path]:
         if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
             yield even
-        if one.overall < SURE and not best.evidence and not is_slight(kernel):
+        if not best.evidence and not is_slight(kernel):
             stack = pyramid.whole(coarse)
             path = roll.Path.haze(stack.shape[1:])
             for plan in GROWING:
@@ -101,7 +102,7 @@ def examine(
             yield path.zoomed(STEP ** (coarse - fine))
 
     to_beat, one = judged([trim(zoomed(kernel, STEP**-level), 1e-3)] * len(parts), best.evidence)
-    for path in paths() if turning else ():
+    for path in paths() if turning and one.overall < SURE else ():
         score, many = judged(_kernels(path, cells, STEP**fine, STEP ** (fine - level)))
         if score > to_beat + CLEARLY and many.overall > LIKELY:
             return _finished(many, path, pyramid, softened(sensor, fine), curve, each, progress)

@@ -9,10 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...image.window import Window
+from ...system.pairs import both
 from . import steps
 from .compiled import Floats
 from .grid import Grid
@@ -62,25 +64,32 @@ class Admm:
     def step(self, w: Floats, prox: Callable[[Floats], None] | None = None) -> None:
         """One iteration with the weights `w`, a plane. `prox` applies g's proximal map in place."""
         grid, p, alpha, axes = self.grid, self.penalties, self.alpha, self.axes
-        grid.unlink(w)
-        steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha, self.cap)
-        self.from_rgb(self.ax)
-        if prox:
-            steps.relax(self.x, self._v, alpha, self._scratch)
-            prox(self._scratch)
         data, prior = self._spectra
-        for c, scale in enumerate(self.scales):
+
+        def data_side(c: int) -> None:
+            if c == 0:
+                steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha, self.cap)
+                self.from_rgb(self.ax)
+            fft(self.ax[c], data, axes)
+
+        def prior_side(c: int) -> None:
+            if c == 0 and prox:
+                steps.relax(self.x, self._v, alpha, self._scratch)
+                prox(self._scratch)
+            x, z, scale = self.x[c], self._z[c], self.scales[c]
             if axes == 2:
-                steps.gradient_step(self.x[c], w, scale, self._z[c], scale * p.rho, alpha, self._rows, self._plane)
+                steps.gradient_step(x, w, scale, z, scale * p.rho, alpha, self._rows, self._plane)
             else:
-                steps.volume_gradient_step(self.x[c], w, grid.aspect, self._z[c], p.rho, alpha, self._rows, self._plane)
+                steps.volume_gradient_step(x, w, grid.aspect, z, p.rho, alpha, self._rows, self._plane)
             if prox:
                 steps.image_step(self._scratch[c], self._v[c], p.nu, alpha, self._plane)
-            steps.spectrum_step(
-                fft(self.ax[c], data, axes), fft(self._plane, prior, axes), grid.k, self._inverse[scale], p.mu
-            )
-            ifft(prior, self.x[c], axes)
-            ifft(data, self.ax[c], axes)
+            fft(self._plane, prior, axes)
+
+        grid.unlink(w)
+        for c, scale in enumerate(self.scales):
+            both(partial(data_side, c), partial(prior_side, c))
+            steps.spectrum_step(data, prior, grid.k, self._inverse[scale], p.mu)
+            both(partial(ifft, data, self.ax[c], axes), partial(ifft, prior, self.x[c], axes))
         self.to_rgb(self.ax)
 
     def retune(self, new: Penalties, keep: float = 1.0) -> None:
@@ -131,4 +140,4 @@ class Admm:
         blur, rough = p.mu * (k.real**2 + k.imag**2) + p.nu, p.rho * second
         if p.curvature:
             blur += p.curvature * second**2
-        self._inverse = {scale: 1 / (blur + scale * rough) for scale in set(self.scales)}
+        self._inverse = {scale: np.reciprocal(blur + scale * rough, dtype=np.float32) for scale in set(self.scales)}

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from ...system import notices
@@ -43,11 +44,13 @@ def loop(function: Function) -> Function:
 
 def _make_lenient(cache: Any) -> None:
     """A cache that is full, read-only or damaged only costs time."""
-    load, save = cache.load_overload, cache.save_overload
+    # `load_overload` would first import all of the compiler, which takes longer than solving a small image.
+    load, save = getattr(cache, "_load_overload", cache.load_overload), cache.save_overload
 
-    def lenient_load(*arguments: Any) -> Any:
+    def lenient_load(signature: Any, context: Any) -> Any:
         with suppress(Exception):  # unpickling raises all sorts
-            if (found := load(*arguments)) is not None:
+            rtsys.initialize(context)
+            if (found := load(signature, context)) is not None:
                 return found
         notices.tell("compiling the inner loops, which takes some seconds on the first run")
         return None
