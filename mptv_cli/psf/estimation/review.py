@@ -31,6 +31,7 @@ from .spectrum import Ripples
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is judged: in pixels, and at least in kernel sizes
 DIM = 0.1  # contrast; what fills less of its scale is counts, not sRGB
 CALM = 0.025  # white noise over contrast; in more, neither a curve nor a rough kernel can be told from the fit
+NOISIER = 1.15  # times the misfit as recorded: with more, and no lamps to cause it, decoding is wrong
 NOISY = 0.08  # white noise over contrast, in which nothing can be said of a kernel
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 LONGEST = 201  # pixels of a kernel that is refined
@@ -78,6 +79,10 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     calm = found.white_noise < CALM * found.contrast
     if linear is None and (curve or (calm and found.contrast > DIM and (excess > INEXACT or lamps))):
         linear = is_linear([(patch, kernel)], sensor, curve)
+        if linear:
+            decoded = survey(recording.patches, kernel, sensor, linear)
+            linear = lamps or decoded.noise < NOISIER * found.noise
+            found = decoded if linear else found
     given = judge(kernel, bool(linear))
     legible = calm and clipped < MOST_CLIPPED
     if advice := _better_turn(judge, given, mirrors=excess > INEXACT or curve == "linear"):
@@ -104,7 +109,7 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
             )
         elif excess > INEXACT and given.confidence(judge(IDENTITY)) < UNLIKELY:
             prepared.warnings.append(f"{WORSE}: {CAUSES}")
-    if prepared.refined or given.linear != found.linear:
+    if prepared.refined:
         found = survey(recording.patches, given.kernel, sensor, given.linear)
     return Review(given.kernel, found)
 

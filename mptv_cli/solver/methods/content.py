@@ -12,6 +12,7 @@ from ..observation.survey import Survey
 
 TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, print above
 SHAPES_RAMP = (0.088, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
+SOFT_OUTLINES = 0.1  # share of shapes that is taken for print, since a blur hides whether they were anti-aliased
 STARS_RAMP = (6.0, 14.0)  # height of the peak over that of the brightest tenth
 
 
@@ -28,7 +29,8 @@ def shares(found: Survey, content: str) -> dict[str, float]:
     """How much of each recipe an image gets; the shares sum to 1."""
     like = likeness(found)
     shapes = (1 - like["stars"]) * like["shapes"]
-    text = (1 - like["stars"] - shapes) * like["text"]
+    text = (1 - like["stars"] - shapes) * like["text"] + SOFT_OUTLINES * shapes
+    shapes *= 1 - SOFT_OUTLINES
     blend = {"photo": 1 - text - shapes - like["stars"], "text": text, "shapes": shapes, "stars": like["stars"]}
     return blend if content == "auto" else {name: float(name == content) for name in blend}
 

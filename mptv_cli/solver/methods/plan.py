@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
 MOST_EXCESS = 10.0  # effective over white noise; beyond this the white part has merely been filtered away
+MOST_CHROMA = 3.0  # times the usual weight on chrominance
 ERROR_RANGE = (0.6, 2.0)
 
 
@@ -75,6 +76,8 @@ def plan(
     )
 
     excess = min(found.noise / found.white_noise, MOST_EXCESS)
+    if not found.lamps:  # whatever has smoothed the noise has smoothed the colours more
+        laws = replace(laws, chroma_weight=laws.chroma_weight * min(excess, MOST_CHROMA))
     noise = max(found.noise, laws.curve_error * found.contrast * found.linear)
     guard = doubt * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))

@@ -91,6 +91,9 @@ def grain(grid: Grid, planes: Sequence[Floats], usable: Sequence[Mask], contrast
     raised = (gain > RAISED[0]) & (gain < RAISED[1])
     if not 0.02 < raised.mean() < 0.5:
         return 0.0
+    rough = laplacian(grid.y.shape[1:])
+    if np.mean(gain[rough < np.quantile(rough[raised], 0.9)] < RAISED[0] / 4) > 0.05:
+        return 0.0  # grain would have shown in the kernel's zeros among them
     response = raised / np.float32(np.sqrt(raised.mean()))
     levels = [
         smooth(apply(plane, response) ** 2, 6.0)[::4, ::4][ok[::4, ::4]]
