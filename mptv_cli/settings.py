@@ -97,7 +97,7 @@ class Settings:
     scale: int = _setting(1, int, "output", "Deblur and enlarge this many times, in one solve.", 1, 4)
     crop: str | None = _setting(None, str, "output", "Deblur only the region X,Y,W,H, as a preview.")
 
-    threads: int | None = _setting(None, int, "resources", "Threads for the tiles of one image.", 1, 4096)
+    threads: int | None = _setting(None, int, "resources", "Threads for one image.", 1, 4096)
     max_memory: float | None = _setting(None, float, "resources", "Memory to stay within, in GB.", 0.25, 1e6)
     max_pixels: int = _setting(MAX_PIXELS, int, "resources", "Refuse files with more pixels than this.", 1, 1e15)
 

@@ -193,3 +193,10 @@ def test_the_readmes_examples_gain_psnr(mptv):
 def test_every_setting_is_documented():
     page = (ROOT / "docs" / "settings.md").read_text()
     assert [key for key in RULES if f"`{key}`" not in page] == []
+
+
+def test_an_exact_kernel_loads_no_more_of_scipy_than_its_name(mptv, files):
+    assert mptv("deblur a.png --kernel k.npy -o b.png").status == 0  # compiling would import more
+    words = [sys.executable, "-X", "importtime", "-m", "mptv_cli", "deblur", "a.png", "--kernel", "k.npy"]
+    imported = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    assert "numba" in imported and not re.search(r"scipy\.(ndimage|interpolate|fft|linalg)", imported)

@@ -109,3 +109,11 @@ def test_the_pages_of_a_series_share_one_noise_model(mptv):
     tifffile.imwrite("t.tif", np.random.default_rng(0).poisson(900 * light, (5, *light.shape)).astype(np.float32))
     assert mptv("deblur t.tif --kernel gaussian:1.5").status == 0
     assert len({record["settings"]["lambda"] for record in read_log("t_deblurred.jsonl") if "settings" in record}) == 1
+
+
+def test_the_lens_model_takes_back_the_haze_of_distant_planes():
+    scene, psf = np.zeros((61, 61, 61)), models.make("widefield:1.2,520", (0.25, 0.13, 0.13), 31)
+    scene[29:32, 26:35, 26:35] = 3e4
+    stack = np.random.default_rng(0).poisson(signal.fftconvolve(scene, psf, "same")[15:46].clip(0) + 1)
+    result = deblur(np.float32(stack), "widefield:1.2,520", axes="ZYX", voxel="0.25,0.13").image
+    assert stack[:4].sum() > 0.08 * stack.sum() and result[11:20].sum() > 0.8 * result.sum()

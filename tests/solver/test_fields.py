@@ -94,3 +94,12 @@ def test_alpha_and_a_crop_follow_the_scale(case):
 def test_small_cells_get_a_tile_each(size):
     cut = tiles.cut_field(size, (slice(0, size[0]), slice(0, size[1])), np.full((4, 8, 15, 15), 1 / 225), 1.0, 8)
     assert len(cut) >= 32
+
+
+def test_a_lens_keeps_getting_softer_beyond_the_outer_kernels(mptv):
+    lens = stacked([models.make(f"gaussian:{variance**0.5}") for variance in (2, 3, 4)])
+    np.save("f.npy", lens[None])
+    bowl = np.ones((150, 1)) * np.linspace(-1, 1, 41)[None] ** 2  # a blur lifts it by its variance
+    np.save("a.npy", bowl.T)
+    assert mptv("blur a.npy --kernel f.npy --border reflect --noise 0 -o b.npy").status == 0
+    np.testing.assert_allclose(400 * np.load("b.npy")[20], 1.5 + (np.arange(150) + 0.5) / 50, rtol=0.03)

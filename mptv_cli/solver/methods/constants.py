@@ -61,12 +61,6 @@ class Laws:
     detail_mu: float  # μ in the detail stage, when the borders have settled
     cooling: float = 1  # first block variance over last
     spread: float = 0  # share of a block coefficient's energy credited to each neighbouring frequency
-    low_rank_steps: float = 0  # at an effort of 1, if they ran there
-    low_rank_reach: float = 8
-    low_rank_weight: float = 1  # share of the detail stage's TV that stays
-    low_rank_variance: float = 1  # over that of the block filter
-    low_rank_q: float = 0
-    low_rank_trust: float = 0  # share of the unfiltered image in its pilot, which brings back what the estimate lost
     chroma_weight: float  # chrominance is smoother than luminance
     guide: float = 0  # share of the luminance energy expected in chrominance
     glare: float = 0  # share of a star's light that its kernel gets wrong

@@ -15,6 +15,10 @@ from .plan import Plan
 
 TILINGS = ((0, 0), (4, 4), (0, 4), (4, 0), (2, 2), (6, 6), (2, 6), (6, 2))  # taken in turn, so that no grid shows
 UNCOVERED = np.float32(1e-4)  # weight of the unfiltered value, which stands where no block reaches
+# For the low-rank filter:
+REACH = 14  # pixels within which similar blocks are sought
+TRUST = 0.2  # share of the unfiltered image in its pilot, which brings back what the estimate has lost
+KEPT_WEIGHT = 0.1  # share of the TV that stays beside it
 
 
 def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], None]) -> None:
@@ -30,7 +34,7 @@ def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], 
         weight.fill(UNCOVERED)
         groups, own = next(matched), np.s_[int(low_rank) :]  # chrominance has too little structure for a rank
         if low_rank:
-            pilot = admm.x[0] + np.float32(laws.low_rank_trust) * (stack[0] - admm.x[0])
+            pilot = admm.x[0] + np.float32(TRUST) * (stack[0] - admm.x[0])
             low_rank_pass(stack[0], pilot, groups, plan.low_rank_variance, total[0], weight[0])
         if len(stack[own]):
             nearest = np.ascontiguousarray(groups[:, : plan.members])
@@ -43,7 +47,7 @@ def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], 
     for number in range(plan.detail_steps):
         np.multiply(plan.variance, laws.cooling ** (0.5 - (number + 0.5) / plan.detail_steps), out=variance)
         admm.step(w, denoise)
-    low_rank, matched = True, matches(len(TILINGS), round(laws.low_rank_reach), MEMBERS)
-    w = w * np.float32(laws.low_rank_weight)
+    low_rank, matched = True, matches(len(TILINGS), REACH, MEMBERS)
+    w = w * np.float32(KEPT_WEIGHT)
     for _ in range(plan.low_rank_steps):
         admm.step(w, denoise)

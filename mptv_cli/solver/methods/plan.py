@@ -21,6 +21,8 @@ TYPICAL_RATIO = 0.05  # noise over texture at q = 1
 TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
 THOROUGH = 2.0  # from this effort on, the low-rank filter ends the detail stage
+LOW_RANK_STEPS = 11  # times the root of the effort
+LOW_RANK_VARIANCE, LOW_RANK_Q = 1.2, -0.4  # over that of the block filter, and its power of q
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
@@ -120,12 +122,12 @@ def plan(
         inner=min(inner, settings.max_inner or inner),
         opening=min(round(inner * width), settings.max_inner or 10**6),
         detail_steps=round(laws.detail_steps * min(settings.effort, 1) ** 0.8 * detail),
-        low_rank_steps=round(laws.low_rank_steps * settings.effort**0.5 * low_rank),
+        low_rank_steps=round(LOW_RANK_STEPS * settings.effort**0.5 * low_rank),
         members=8 if settings.effort >= BRIEF else 4,
         reach=round(laws.reach * min(settings.effort, 1) ** 0.5),
         detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
         variance=np.tile(variance, (channels, 1)).astype(np.float32),
-        low_rank_variance=laws.low_rank_variance * recipe.variance * (gain * sigma) ** 2 / tie * q**laws.low_rank_q,
+        low_rank_variance=LOW_RANK_VARIANCE * recipe.variance * (gain * sigma) ** 2 / tie * q**LOW_RANK_Q,
         linear=found.linear,
         stars=stars,
         ground=found.ground,

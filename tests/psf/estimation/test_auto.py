@@ -8,13 +8,16 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 from conftest import ROOT, psnr
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from fitting.judge import aligned_psnr
 from mptv_cli import deblur
+from mptv_cli.image.frame import Frame
 from mptv_cli.psf import models
-from mptv_cli.psf.clean import trim
+from mptv_cli.psf.clean import moments, trim
 from mptv_cli.psf.estimation.kernel_step import likeness
+from mptv_cli.psf.prepare import prepare
+from mptv_cli.settings import Settings
 from sample_data import make
 
 KERNEL = trim(make.shake(3, 17))
@@ -103,3 +106,32 @@ def test_defocus_sharpens_what_is_soft_and_leaves_what_is_not():
     result = deblur(image, "defocus").image
     assert np.mean(result[:, :180] == image[:, :180]) > 0.8
     assert psnr(result[:, 330:], sharp[:, 330:]) > psnr(image[:, 330:], sharp[:, 330:]) + 1.5
+
+
+def test_a_turning_camera_that_lingers_is_found_too():
+    light = np.hstack([make.photo(name, 400, grey=True)[:, :300] for name in ("astronaut", "coffee")]) ** 2.2
+    times = np.linspace(0, 1, 25) ** 3
+    times -= times.mean()
+    blurred = sum(
+        ndimage.shift(
+            ndimage.rotate(light, 1.8 * t, reshape=False, order=1, mode="reflect"),
+            (9 * t, 6 * t),
+            order=1,
+            mode="reflect",
+        )
+        for t in times
+    ) / len(times)
+    image = make.stored(blurred ** (1 / 2.2) + np.random.default_rng(0).normal(0, 0.003, light.shape))
+    result, sharp = deblur(image, "auto", curve="srgb"), light ** (1 / 2.2)
+    assert result.kernel.ndim == 4 and aligned_psnr(result.image / 255, sharp) > aligned_psnr(image / 255, sharp) + 2
+
+
+@pytest.mark.parametrize(("side", "radii"), [(400, (4, 9)), (1300, (5, 24))])
+def test_defocus_finds_the_radius_at_each_depth(side, radii):
+    scene = np.tile(make.photo("grass"), (3, 3))[:side, :side]
+    near, far = (signal.fftconvolve(scene, models.make(f"disk:{radius}"), "same") for radius in radii)
+    image = np.where(np.arange(side) < side // 2, near, far) + np.random.default_rng(0).normal(0, 0.002, scene.shape)
+    field = prepare("defocus", Frame(image), Settings()).kernel
+    for cells, radius in zip((field[1:-1, 1:3], field[1:-1, -3:-1]), radii, strict=True):
+        found = [2**0.5 * moments(kernel)[1] for row in cells for kernel in row]
+        assert np.median(found) == pytest.approx(radius, rel=0.1)

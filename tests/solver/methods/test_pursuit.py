@@ -136,3 +136,14 @@ def test_a_wrong_kernel_is_named(kernel, cause):
 def test_a_heavy_lambda_smooths_no_worse_than_plain_tv(case):
     ours, plain = (deblur(case.blurred, case.kernel, lambda_=0.01, method=method).image for method in ("mptv", "tv"))
     assert psnr(ours, case.sharp) > psnr(plain, case.sharp) - 0.5
+
+
+def test_anti_aliased_shapes_keep_up_with_tuned_tv():
+    kernel = models.make("gaussian:1.6")
+    blurred, sharp = make.degrade(
+        make.shapes(4, 216).repeat(3, 0).repeat(3, 1)[1:-2, 1:-2].reshape(215, 3, 215, 3).mean(axis=(1, 3)), kernel
+    )
+    tuned = max(
+        psnr(deblur(blurred, kernel, method="tv", lambda_=weight).image, sharp) for weight in (2e-4, 4e-4, 8e-4, 16e-4)
+    )
+    assert psnr(deblur(blurred, kernel).image, sharp) > tuned - 1

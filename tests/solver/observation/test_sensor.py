@@ -100,3 +100,15 @@ def test_a_bayer_mosaic(pattern):
     assert psnr(deblur(image, BELL, bayer=pattern).image, truth) > psnr(image, truth) + 1.5
     with pytest.raises(MptvError, match="one channel"):
         deblur(blurred, BELL, bayer=pattern)
+
+
+def test_a_dark_scene_with_bright_points_is_not_decoded_for_that_alone():
+    kernel = models.make("disk:7")
+    image = cases.jpeg(make.stored(make.degrade(make.photo("hubble_deep_field", 240), kernel, 0.005)[0]), 85)
+    assert deblur(image, kernel).settings["linear"] is False
+
+
+def test_even_texture_is_not_taken_for_grain():
+    kernel = models.make("motion:15,45")
+    image = cases.jpeg(make.stored(make.degrade(make.photo("immunohistochemistry", 240), kernel, 0.005)[0]), 85)
+    assert deblur(image, kernel, linear=False).settings["noise"] < 0.025
