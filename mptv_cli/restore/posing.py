@@ -7,7 +7,8 @@ from dataclasses import replace
 from ..errors import MptvError
 from ..image.frame import Frame
 from ..psf.clean import Kernel, Prepared
-from ..psf.estimation.review import doubt, review
+from ..psf.estimation.doubt import doubt
+from ..psf.estimation.review import review
 from ..settings import Settings
 from ..solver.core import field
 from ..solver.methods.plan import BRIEF

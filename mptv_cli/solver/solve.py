@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -200,5 +201,5 @@ class Solver:
 
 def _total(parts: tuple[Round, ...]) -> Round:
     names = ("psi", "activated", "released", "active", "seconds")
-    sums = {name: sum(getattr(part, name) for part in parts) for name in names}
+    sums: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in names}
     return replace(parts[0], residual=math.hypot(*(part.residual for part in parts)), **sums)
