@@ -8,7 +8,7 @@ from ..errors import MptvError
 from ..image.frame import Frame
 from ..psf.clean import Kernel, Prepared
 from ..psf.estimation.doubt import doubt
-from ..psf.estimation.review import review
+from ..psf.estimation.review import WORSE, review
 from ..settings import Settings
 from ..solver.core import field
 from ..solver.methods.plan import BRIEF
@@ -21,6 +21,7 @@ from ..system.progress import Progress
 from . import parts
 from .series import Series
 
+GUARDED_LENGTH = 80  # pixels; the ripples of a longer kernel are too wide for the ringing guard
 TEXTURE_FALL = 0.5  # power of the enlargement: edges keep their gradient, and slopes lose theirs
 
 
@@ -64,6 +65,8 @@ def pose(
         if series.first:
             used = field.local(kernel, frame.size, recording.windows[-1])
             series.doubt = 0.0 if literal else max(prepared.doubt, doubt(recording, used, found, prepared.free_form))
+            if prepared.free_form and series.doubt == 1 and max(used.shape) > GUARDED_LENGTH:
+                prepared.warnings.append(f"the shake is long and its kernel fits poorly, so {WORSE}; compare the two")
         spare = varying or prepared.confidence is not None
         problem = Problem(recording, found, kernel, frame.size, doubt=series.doubt, spare=spare)
     series.surveys.setdefault(part.channel, problem.survey)

@@ -33,7 +33,8 @@ from .result import Round
 from .tiles import Tile
 
 SPARSE_EFFORT = 0.75  # power of the pixels for each sample: the gaps between samples fill slowly
-DOUBTED_EFFORT = 0.3  # for a field that is wholly in doubt: more iterations only fit its errors
+# For a field that is wholly in doubt: more iterations only fit its errors, which are this share of the contrast.
+DOUBTED_EFFORT, DOUBTED_NOISE = 0.3, 0.02
 VOLUME_BYTES = 3e9  # that the tiles of a volume take at once, at the most
 SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
 
@@ -45,11 +46,13 @@ class Solver:
         self, problem: Problem, settings: Settings, region: Window, memory: float, constants: Constants = FITTED
     ) -> None:
         """`region` is the part of the image that is wanted, and `memory` the bytes that tiles may take."""
-        effort = settings.effort * problem.sampling.sparseness**SPARSE_EFFORT
+        effort, found = settings.effort * problem.sampling.sparseness**SPARSE_EFFORT, problem.survey
         if field.is_field(problem.kernel):
-            effort *= DOUBTED_EFFORT ** (problem.doubt if settings.ringing_guard is None else settings.ringing_guard)
+            doubt = problem.doubt if settings.ringing_guard is None else settings.ringing_guard
+            effort, more = effort * DOUBTED_EFFORT**doubt, max(1, DOUBTED_NOISE * doubt * found.contrast / found.noise)
+            found = replace(found, noise=more * found.noise, white_noise=more * found.white_noise)
         settings = replace(settings, effort=min(effort, 20))
-        self.problem, self.settings, self.found = problem, settings, problem.survey
+        self.problem, self.settings, self.found = problem, settings, found
         self.periodic, self._constants = settings.boundary == "periodic", constants
         if field.is_field(problem.kernel) and (self.periodic or settings.method == "paper"):
             raise KernelError("a field of kernels is solved in tiles; drop --method paper and --boundary periodic")

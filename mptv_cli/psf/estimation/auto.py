@@ -23,6 +23,7 @@ from ...system.progress import Progress
 from .. import models
 from ..clean import Kernel, Prepared, trim
 from . import candidates, refinement, varying
+from .curve import has_lamps
 from .judge import IDENTITY, LIKELY
 from .kernel_step import is_slight, recentred, thinned, zoomed
 from .pyramid import STEP, Pyramid
@@ -35,6 +36,7 @@ CRISP = 0.55  # of the range: no blurred image has steps this high between neigh
 # The least confidence to polish a kernel, and to use it.
 HOPELESS, BELIEVABLE = 0.15, 0.5
 PATH_ROUGHNESS = 0.85  # see `kernel_step.roughness`; measured camera paths have from 0.6 to 2.5
+TRACE = 0.15  # of `Verdict.pattern`; with less, a somewhat wider kernel is still put down to the scene
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
@@ -56,25 +58,27 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             pyramid, sensor, curve, settings.linear, settings.kernel_size, pool.map, progress.part(0.3)
         )
         best, alone = entries[0], contest.alone
-        kernel, linear = best.kernel, best.verdict.linear
+        # Lamps mislead the choice of light while the kernel is rough.
+        night = best.name == candidates.STREAK or (curve == "srgb" and has_lamps(contest.judge.stack, sensor))
+        kernel, linear = best.kernel, best.verdict.linear or night
         confidence = best.verdict.confidence(alone.verdict, best.evidence)
         if not is_slight(kernel) and confidence > HOPELESS:
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
-        sharp, variation = is_slight(kernel), None
+        slight, variation = is_slight(kernel, 1 if best.verdict.pattern > TRACE else 1.6), None
         if stack.shape[1:] == frame.size:
             variation = varying.examine(
                 pyramid, sensor, curve, replace(best, kernel=kernel), not single, pool.map, progress
             )
     if variation and variation.field is not None:
-        sharp, linear, confidence = False, variation.linear, variation.overall
+        slight, linear, confidence = False, variation.linear, variation.overall
     elif best.name == candidates.STREAK:  # the camera moved, whatever the darkest cells seem to say
         variation = None
     elif variation and confidence >= BELIEVABLE:  # the patch may have shown something that moved
         confidence = variation.overall
     spared = variation.spared(kernel, frame.size) if variation else kernel
-    if sharp:
+    if slight and all(is_slight(entry.kernel, 2) for entry in entries if entry.score > best.score - 1):
         prepared = left_alone(SHARP)
-    elif confidence < BELIEVABLE:
+    elif slight or confidence < BELIEVABLE:
         prepared = left_alone("no blur was found that is believable", f"; if it is blurred, {TRY}")
     elif variation and variation.field is None and spared.ndim == 4 and best.name.startswith(EVEN):
         prepared = left_alone("part of the image is in focus", "; --kernel defocus sharpens the rest")

@@ -21,6 +21,7 @@ TRIAL, PRICE = (
     Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1),
     0.001,
 )  # loose and long, since lamps are slow to gather
+LAMPS = (0.001, 0.05)  # share of a stack that is clipped, if lamps are the cause
 ALLOWANCE = {"srgb": 0.1, None: -0.05}  # by which the logarithm of the variation may be higher in linear light
 
 
@@ -30,6 +31,11 @@ def is_linear(parts: Sequence[tuple[Floats, Kernel]], sensor: Sensor, curve: str
         return False
     decoded, recorded = (sum(_variation(*part, sensor, linear) for part in parts) for linear in (True, False))
     return bool(np.log(decoded / recorded) < ALLOWANCE[curve])
+
+
+def has_lamps(stack: Floats, sensor: Sensor) -> bool:
+    """Has something far brighter than white clipped?"""
+    return sensor.ceiling > sensor.white or bool(LAMPS[0] < np.mean(stack >= sensor.white) < LAMPS[1])
 
 
 def _variation(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> float:

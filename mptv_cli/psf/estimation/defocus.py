@@ -36,7 +36,7 @@ EMPHASIS = -0.7  # power of the frequency by which a ring counts
 SHARING = 0.5  # cells over which evidence is pooled
 CERTAINTY = 5.0  # power of the misfit that gives a radius its odds
 QUANTILE = 0.4  # of those odds: a disk that is too wide does harm, and one that is too narrow does not
-SOFT = 1.6  # pixels of radius; less is in focus
+SOFT = 1.4  # pixels of radius; less is in focus
 RIM = 0.05  # of the radius: the Gaussian that softens a disk
 DOUBT = 1.0  # no such disk is exact
 

@@ -68,8 +68,11 @@ class Verdict:
         return self.spectral[0]
 
     def confidence(self, alone: Verdict, evidence: float = 0.0) -> float:
-        """The chance that deblurring beats leaving the picture `alone`. `evidence` is further log odds."""
-        odds = np.append(self.measures - alone.measures, 1) @ FITTED["confidence"] + evidence
+        """The chance that deblurring beats leaving the picture `alone`. `evidence` is further log odds.
+
+        The light does not count: the fit met wrong ones as often as right ones, but here it was chosen.
+        """
+        odds = np.append((self.measures - alone.measures)[:-1], [0, 1]) @ FITTED["confidence"] + evidence
         return float(1 / (1 + np.exp(-np.clip(odds, -30, 30))))
 
 

@@ -99,9 +99,9 @@ def likeness(first: Kernel, second: Kernel) -> float:
     return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))
 
 
-def is_slight(kernel: Kernel) -> bool:
-    """Is it no more than the softness of a sharp photo?"""
-    return moments(trim(kernel, 0.02))[1] < SHARP_RADIUS
+def is_slight(kernel: Kernel, times: float = 1) -> bool:
+    """Is it no more than so many `times` the softness of a sharp photo?"""
+    return moments(trim(kernel, 0.02))[1] < times * SHARP_RADIUS
 
 
 def roughness(kernel: Kernel) -> float:

@@ -46,7 +46,7 @@ class Schedule:
         return list(np.geomspace(max(self.price[0], 0.3 * noise), max(self.price[1], 0.08 * noise), self.alternations))
 
 
-GLARE = 5.0  # times as sparse in linear light, where the glare of lamps would pass for a haze in the kernel
+GLARE = 3.0  # times as sparse in linear light, where the glare of lamps would pass for a haze in the kernel
 # Each with the side of its square, in kernel sizes and in pixels. The second lets the faint parts in.
 STAGES = (
     (Schedule(), 12, (400, 640)),

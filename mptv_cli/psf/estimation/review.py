@@ -16,7 +16,7 @@ from ...solver.observation.survey import Survey, survey
 from ...system.progress import Progress
 from ..clean import Kernel, Prepared, moments, trim
 from . import mending
-from .curve import is_linear
+from .curve import has_lamps, is_linear
 from .judge import IDENTITY, Judge, Verdict
 from .pyramid import richest
 
@@ -27,7 +27,6 @@ NOISIER = 1.15  # times the misfit as recorded: with more, and no lamps to cause
 NOISY = 0.08  # white noise over contrast, in which nothing can be said of a kernel
 SMALLEST = 48  # pixels a side; less says nothing about a kernel
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
-LAMPS = (0.001, 0.05)  # share of the patch that is clipped, if lamps are the cause
 MOST_CLIPPED = 0.75  # with more, no kernel is refined
 TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 UNLIKELY = 0.15  # confidence below which the user is warned
@@ -52,7 +51,7 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
     if not is_telling(patch, found) or not 1 < max(kernel.shape) <= 2 * mending.LONGEST:
         return Review(kernel, found)
     judge, excess, clipped = Judge(patch, sensor), found.noise / found.white_noise, np.mean(patch >= sensor.white)
-    lamps = sensor.ceiling > sensor.white or bool(LAMPS[0] < clipped < LAMPS[1])
+    lamps = has_lamps(patch, sensor)
     calm = found.white_noise < CALM * found.contrast
     if linear is None and (curve or (calm and found.contrast > DIM and (excess > INEXACT or lamps))):
         linear = is_linear([(patch, kernel)], sensor, curve)

@@ -16,7 +16,7 @@ from .candidates import JUDGED_LENGTH, Entry, softened
 from .cells import Cells
 from .curve import is_linear
 from .judge import IDENTITY, LIKELY, Judge
-from .kernel_step import is_slight, thinned, tidied, zoomed
+from .kernel_step import thinned, tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
 
@@ -92,7 +92,7 @@ def examine(
     def paths() -> Iterator[roll.Path]:
         if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
             yield even
-        if not best.evidence and not is_slight(kernel):
+        if not best.evidence:
             stack = pyramid.whole(coarse)
             path = roll.Path.haze(stack.shape[1:])
             for plan in GROWING:

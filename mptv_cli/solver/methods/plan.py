@@ -29,7 +29,6 @@ Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
 MOST_EXCESS = 10.0  # effective over white noise; beyond this the white part has merely been filtered away
-MOST_CHROMA = 3.0  # times the usual weight on chrominance
 ERROR_RANGE = (0.6, 2.0)
 
 
@@ -78,10 +77,9 @@ def plan(
     )
 
     excess = min(found.noise / found.white_noise, MOST_EXCESS)
-    if not found.lamps:  # whatever has smoothed the noise has smoothed the colours more
-        laws = replace(laws, chroma_weight=laws.chroma_weight * min(excess, MOST_CHROMA))
     noise = max(found.noise, laws.curve_error * found.contrast * found.linear)
     guard = doubt * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
+    laws = replace(laws, chroma_weight=laws.chroma_weight ** (1 - guard))  # or the guard would drain small colours
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
     sigma = max(
         noise * (1 if found.linear else excess) ** (laws.excess * (1 + 2 * shares["text"])),
