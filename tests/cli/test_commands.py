@@ -17,6 +17,7 @@ from conftest import COMMAND, ROOT, psnr, read_log, tree
 
 from mptv_cli import __version__
 from mptv_cli.settings import PRESETS, RULES
+from sample_data import make
 
 
 def test_output_and_log(mptv, files):
@@ -195,7 +196,10 @@ def test_every_setting_is_documented():
     assert [key for key in RULES if f"`{key}`" not in page] == []
 
 
-def test_an_exact_kernel_loads_no_more_of_scipy_than_its_name(mptv, files):
+def test_an_exact_kernel_loads_no_more_of_scipy_than_its_name(mptv):
+    kernel = make.shake(19, 19)
+    np.save("k.npy", kernel)
+    iio.imwrite("a.png", make.stored(make.degrade(make.photo("astronaut", grey=True), kernel)[0]))
     assert mptv("deblur a.png --kernel k.npy -o b.png").status == 0  # compiling would import more
     words = [sys.executable, "-X", "importtime", "-m", "mptv_cli", "deblur", "a.png", "--kernel", "k.npy"]
     imported = subprocess.run(words, capture_output=True, text=True, check=True).stderr

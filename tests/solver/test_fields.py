@@ -99,7 +99,9 @@ def test_small_cells_get_a_tile_each(size):
 def test_a_lens_keeps_getting_softer_beyond_the_outer_kernels(mptv):
     lens = stacked([models.make(f"gaussian:{variance**0.5}") for variance in (2, 3, 4)])
     np.save("f.npy", lens[None])
-    bowl = np.ones((150, 1)) * np.linspace(-1, 1, 41)[None] ** 2  # a blur lifts it by its variance
+    bowl = (
+        np.ones((150, 1)) * np.linspace(-1, 1, 41)[None] ** 2
+    )  # a blur lifts it by its variance, and a pixel's is 1/12
     np.save("a.npy", bowl.T)
     assert mptv("blur a.npy --kernel f.npy --border reflect --noise 0 -o b.npy").status == 0
-    np.testing.assert_allclose(400 * np.load("b.npy")[20], 1.5 + (np.arange(150) + 0.5) / 50, rtol=0.03)
+    np.testing.assert_allclose(400 * np.load("b.npy")[20], 1.5 + 1 / 12 + (np.arange(150) + 0.5) / 50, rtol=0.01)

@@ -24,7 +24,7 @@ from .. import models
 from ..clean import Kernel, Prepared, trim
 from . import candidates, refinement, varying
 from .curve import has_lamps
-from .judge import IDENTITY, LIKELY
+from .judge import IDENTITY, LIKELY, TRACE
 from .kernel_step import is_slight, recentred, thinned, zoomed
 from .pyramid import STEP, Pyramid
 from .review import WORSE
@@ -35,8 +35,8 @@ LEAST_STRUCTURE = 2.0  # of the smoothed image's deviation, over what noise alon
 CRISP = 0.55  # of the range: no blurred image has steps this high between neighbours in every direction
 # The least confidence to polish a kernel, and to use it.
 HOPELESS, BELIEVABLE = 0.15, 0.5
-PATH_ROUGHNESS = 0.85  # see `kernel_step.roughness`; measured camera paths have from 0.6 to 2.5
-TRACE = 0.15  # of `Verdict.pattern`; with less, a somewhat wider kernel is still put down to the scene
+UNPROVEN = 0.6  # the most for a free-form kernel that the spectrum hardly shows
+PATH_ROUGHNESS = 1.0  # see `kernel_step.roughness`; measured camera paths have from 0.6 to 2.5
 EVEN = ("disk", "gaussian")
 SHARP = "the image looks sharp already"
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
@@ -58,6 +58,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             pyramid, sensor, curve, settings.linear, settings.kernel_size, pool.map, progress.part(0.3)
         )
         best, alone = entries[0], contest.alone
+        rivals = [entry for entry in entries[1:] if entry.score > best.score - 1]
         # Lamps mislead the choice of light while the kernel is rough.
         night = best.name == candidates.STREAK or (curve == "srgb" and has_lamps(contest.judge.stack, sensor))
         kernel, linear = best.kernel, best.verdict.linear or night
@@ -67,7 +68,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         slight, variation = is_slight(kernel, 1 if best.verdict.pattern > TRACE else 1.6), None
         if stack.shape[1:] == frame.size:
             variation = varying.examine(
-                pyramid, sensor, curve, replace(best, kernel=kernel), not single, pool.map, progress
+                pyramid, sensor, curve, [replace(best, kernel=kernel), *rivals], not single, pool.map, progress
             )
     if variation and variation.field is not None:
         slight, linear, confidence = False, variation.linear, variation.overall
@@ -76,7 +77,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     elif variation and confidence >= BELIEVABLE:  # the patch may have shown something that moved
         confidence = variation.overall
     spared = variation.spared(kernel, frame.size) if variation else kernel
-    if slight and all(is_slight(entry.kernel, 2) for entry in entries if entry.score > best.score - 1):
+    if slight and all(is_slight(entry.kernel, 2) for entry in [best, *rivals]):
         prepared = left_alone(SHARP)
     elif slight or confidence < BELIEVABLE:
         prepared = left_alone("no blur was found that is believable", f"; if it is blurred, {TRY}")
@@ -84,6 +85,8 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         prepared = left_alone("part of the image is in focus", "; --kernel defocus sharpens the rest")
     else:
         kernel = kernel if single else spared
+        if kernel.ndim == 2 and not best.described and not night and best.verdict.pattern < 2 * TRACE:
+            confidence = min(confidence, UNPROVEN)
         prepared = Prepared(
             kernel,
             [f"the blur {_in_words(kernel, best)}"],

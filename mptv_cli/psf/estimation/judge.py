@@ -31,6 +31,7 @@ PATH = Path(__file__).with_name("judge.json")
 FITTED = json.loads(PATH.read_text("utf-8"))
 IDENTITY = np.ones((1, 1))
 LIKELY = 0.67  # confidence; with less, one kernel is used with a warning, and a field not at all
+TRACE = 0.15  # of `Verdict.pattern`; a sharp photo shows less of any kernel
 BLOCK = 5  # pixels a side
 PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `refinement.Schedule`
 ROUNDS = (6, 5, 5)  # ADMM iterations

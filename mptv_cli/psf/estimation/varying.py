@@ -15,7 +15,7 @@ from . import roll
 from .candidates import JUDGED_LENGTH, Entry, softened
 from .cells import Cells
 from .curve import is_linear
-from .judge import IDENTITY, LIKELY, Judge
+from .judge import IDENTITY, LIKELY, TRACE, Judge
 from .kernel_step import thinned, tidied, zoomed
 from .pyramid import STEP, Pyramid
 from .refinement import Schedule
@@ -65,11 +65,18 @@ class Variation:
 
 
 def examine(
-    pyramid: Pyramid, sensor: Sensor, curve: str | None, best: Entry, turning: bool, each: Callable, progress: Progress
+    pyramid: Pyramid,
+    sensor: Sensor,
+    curve: str | None,
+    entries: list[Entry],
+    turning: bool,
+    each: Callable,
+    progress: Progress,
 ) -> Variation | None:
-    """None for a picture too small to say of its `best` kernel. Only if `turning` is a camera path tried."""
+    """None for a picture too small to say of the first of the `entries`. Only if `turning` is a camera path tried."""
     if math.prod(pyramid.size) < SMALLEST_AREA:
         return None
+    best = entries[0]
     kernel, linear, cells = best.kernel, best.verdict.linear, Cells.of(pyramid.size, JUDGED_CELLS)
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if length > LONGEST * min(np.divide(pyramid.size, cells.shape)):
@@ -92,7 +99,7 @@ def examine(
     def paths() -> Iterator[roll.Path]:
         if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
             yield even
-        if not best.evidence:
+        if not best.evidence and any(entry.verdict.pattern > TRACE for entry in entries):
             stack = pyramid.whole(coarse)
             path = roll.Path.haze(stack.shape[1:])
             for plan in GROWING:

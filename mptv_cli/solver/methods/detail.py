@@ -18,7 +18,7 @@ UNCOVERED = np.float32(1e-4)  # weight of the unfiltered value, which stands whe
 # For the low-rank filter:
 REACH = 14  # pixels within which similar blocks are sought
 TRUST = 0.2  # share of the unfiltered image in its pilot, which brings back what the estimate has lost
-KEPT_WEIGHT = 0.1  # share of the TV that stays beside it
+KEPT_WEIGHT = 0.4  # share of the TV that stays beside it
 
 
 def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], None]) -> None:
@@ -30,15 +30,16 @@ def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], 
         return itertools.cycle(match(admm.x[0], *corner, reach, members) for corner in TILINGS[:tilings])
 
     def denoise(stack: Floats) -> None:
+        groups = next(matched)
         np.multiply(stack, UNCOVERED, out=total)
         weight.fill(UNCOVERED)
-        groups, own = next(matched), np.s_[int(low_rank) :]  # chrominance has too little structure for a rank
-        if low_rank:
+        if not low_rank or len(stack) > 1:
+            nearest = np.ascontiguousarray(groups[:, : plan.members])
+            wiener_pass(stack, admm.x, nearest, variance, laws.guide, laws.spread, total, weight)
+        if low_rank:  # for luminance alone: chrominance has too little structure
+            total[0], weight[0] = UNCOVERED * stack[0], UNCOVERED
             pilot = admm.x[0] + np.float32(TRUST) * (stack[0] - admm.x[0])
             low_rank_pass(stack[0], pilot, groups, plan.low_rank_variance, total[0], weight[0])
-        if len(stack[own]):
-            nearest = np.ascontiguousarray(groups[:, : plan.members])
-            wiener_pass(stack[own], admm.x[own], nearest, variance, laws.guide, laws.spread, total[own], weight[own])
         np.divide(total, weight, out=stack)
         valid(stack)
 
@@ -48,6 +49,6 @@ def restore_detail(admm: Admm, w: Floats, plan: Plan, valid: Callable[[Floats], 
         np.multiply(plan.variance, laws.cooling ** (0.5 - (number + 0.5) / plan.detail_steps), out=variance)
         admm.step(w, denoise)
     low_rank, matched = True, matches(len(TILINGS), REACH, MEMBERS)
-    w = w * np.float32(KEPT_WEIGHT)
+    w, variance[:] = w * np.float32(KEPT_WEIGHT), plan.variance * laws.cooling**0.5
     for _ in range(plan.low_rank_steps):
         admm.step(w, denoise)

@@ -22,7 +22,7 @@ TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
 THOROUGH = 2.0  # from this effort on, the low-rank filter ends the detail stage
 LOW_RANK_STEPS = 11  # times the root of the effort
-LOW_RANK_VARIANCE, LOW_RANK_Q = 1.2, -0.4  # over that of the block filter, and its power of q
+LOW_RANK_VARIANCE, LOW_RANK_Q = 1.1, -0.4  # over that of the block filter, and its power of q
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
@@ -80,11 +80,10 @@ def plan(
     noise = max(found.noise, laws.curve_error * found.contrast * found.linear)
     guard = doubt * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
     laws = replace(laws, chroma_weight=laws.chroma_weight ** (1 - guard))  # or the guard would drain small colours
+    laws = replace(laws, distrust=laws.distrust * (not found.starved))
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
-    sigma = max(
-        noise * (1 if found.linear else excess) ** (laws.excess * (1 + 2 * shares["text"])),
-        guard * KERNEL_ERROR * error,
-    )
+    inexact = 1 if found.linear else excess**laws.excess
+    sigma = max(noise * inexact ** (1 + 2 * shares["text"]), guard * KERNEL_ERROR * error)
     sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
     q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
@@ -96,9 +95,8 @@ def plan(
     stiffening = (weight + price) / (gain * automatic + price)  # 1 unless the user set λ
     rho = settings.rho or recipe.rho * q**laws.rho_q * o**laws.weight_o * stiffening
     tie = recipe.tie * q**laws.tie_q * o**laws.tie_o
-    variance = (
-        recipe.variance * (gain * sigma) ** 2 / tie * q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
-    )
+    variance = recipe.variance * (gain * sigma) ** 2 / tie * inexact
+    shape = q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
     penalties = Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q)
     width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
     rounds = max(2, round(recipe.rounds * settings.effort**0.3))
@@ -124,8 +122,8 @@ def plan(
         members=8 if settings.effort >= BRIEF else 4,
         reach=round(laws.reach * min(settings.effort, 1) ** 0.5),
         detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
-        variance=np.tile(variance, (channels, 1)).astype(np.float32),
-        low_rank_variance=LOW_RANK_VARIANCE * recipe.variance * (gain * sigma) ** 2 / tie * q**LOW_RANK_Q,
+        variance=np.tile(variance * shape, (channels, 1)).astype(np.float32),
+        low_rank_variance=LOW_RANK_VARIANCE * variance * q**LOW_RANK_Q,
         linear=found.linear,
         stars=stars,
         ground=found.ground,

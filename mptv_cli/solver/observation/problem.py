@@ -63,7 +63,8 @@ class Problem:
             grid = samples.lay(stack, kernel, Sensor(), found.linear, NO_PHOTONS, periodic, self.aspect)
             grid.m[:] = grid.m > 0
         else:
-            grid = samples.lay(stack, kernel, self.recording.sensor, found.linear, found.photons, periodic, self.aspect)
+            photons = NO_PHOTONS if found.starved and len(self.size) == 2 else found.photons
+            grid = samples.lay(stack, kernel, self.recording.sensor, found.linear, photons, periodic, self.aspect)
         if self.sampling.sparseness > 1:
             grid.m[:] *= self.sampling.sparseness
         return View(

@@ -31,6 +31,7 @@ LEAST_OPEN = (
 )
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
 MOST_LAMPS = 0.2  # share of the picture; more is paper or sky
+STARVED = 0.1  # white noise over contrast
 HEADROOM = 2.0  # the trial finds the least level above white that will do
 
 
@@ -51,6 +52,11 @@ class Survey:
     lamps: bool = False  # in linear light, small areas are far brighter than white
     ceiling: float = np.inf  # what a scene that clipped seems to keep below
 
+    @property
+    def starved(self) -> bool:
+        """Is there so little light that weights taken from the samples would follow their noise, and lose flux?"""
+        return self.white_noise > STARVED * self.contrast
+
 
 def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False) -> Survey:
     """Measure an image from one or more stacks of equal size cut out of it."""
@@ -67,7 +73,11 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
         return noise.deviation([(f * root)[ok] for f, root, ok in zip(filtered, roots, where, strict=True)])
 
     fine, deep = (noise.blind_spots(grids[0], *band) for band in (FINE_BAND, DEEP_BAND))
-    white = min(level([noise.curvature(p) for p in planes], usable), level([apply(p, fine) for p in planes], usable))
+    blind = [apply(plane, fine) for plane in planes]
+    white = min(level([noise.curvature(p) for p in planes], usable), level(blind, usable))
+    if not white:  # as where most pixels caught no photon: take the level of the places that did
+        power = np.concatenate([each[ok] for each, ok in zip(blind, usable, strict=True)], dtype=float) ** 2
+        white = float(np.sqrt(power @ power / (3 * power.sum() + 1e-300)))
     sigma = white = first = max(white, noise.LEAST * contrast)
 
     open_areas, bands = [_open(grid) for grid in grids], 0.0

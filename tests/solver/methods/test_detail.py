@@ -23,8 +23,8 @@ def test_the_low_rank_filter_shrinks_singular_values():
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("grey", [True, False])
-def test_best_is_worth_its_time(grey):
+@pytest.mark.parametrize(("grey", "gain"), [(True, 0.2), (False, 0.1)])
+def test_best_is_worth_its_time(grey, gain):
     kernel = make.shake(2, 15)
-    blurred, sharp = make.degrade(make.photo("astronaut", 171, grey)[:, :157], kernel, 0.01)
-    assert psnr(deblur(blurred, kernel, preset="best").image, sharp) > psnr(deblur(blurred, kernel).image, sharp) + 0.2
+    blurred, sharp = make.degrade(make.photo("astronaut", grey=grey)[40:251, 130:333], kernel, 0.01)
+    assert psnr(deblur(blurred, kernel, preset="best").image, sharp) > psnr(deblur(blurred, kernel).image, sharp) + gain

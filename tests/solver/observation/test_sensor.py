@@ -69,11 +69,12 @@ def test_the_noise_of_an_enlarged_image_is_not_underrated():
     assert psnr(result.image, sharp) > psnr(image, sharp) + 2
 
 
-def test_integers_keep_the_flux_at_one_photon():
-    random = np.random.default_rng(0)
+@pytest.mark.parametrize(("seed", "peak"), [(0, 1), (3, 2), (4, 4)])
+def test_integers_keep_the_flux_at_one_photon(seed, peak):
+    random = np.random.default_rng(seed)
     scene = scenes.cells(random, 170)
-    image = random.poisson(make.degrade(scene / scene.max(), BELL, 0)[0]).astype(np.uint16)
-    assert deblur(image, BELL).image.sum() == pytest.approx(image.sum(), rel=0.03)
+    image = random.poisson(make.degrade(peak * scene / scene.max(), BELL, 0)[0]).astype(np.uint16)
+    assert deblur(image, BELL).image.mean() == pytest.approx(image.mean(), rel=0.03)
 
 
 def test_unrelated_channels_do_not_leak():
