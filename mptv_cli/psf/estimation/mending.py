@@ -63,7 +63,8 @@ def refined_kernel(
             return None
     if not sure:
         old, new = judge(given.kernel, linear), judge(refined, linear)
-        liked = new.score > old.score + LIKED or new.pattern > old.pattern + MORE_PATTERN
+        # In linear light the refined kernel was made sparse, which the score likes whether or not it is right.
+        liked = new.pattern > old.pattern + MORE_PATTERN or (not linear and new.score > old.score + LIKED)
         if not liked or new.coarse_error > old.coarse_error:
             return None
     return thinned(refined, roughness(start))
