@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mptv_cli import deblur
+from mptv_cli.settings import PRESETS
 from sample_data import make
 
 from . import scenes
@@ -25,16 +26,16 @@ def main():
     options, rows = parser.parse_args(), []
     (images,), kernels = scenes.groups(options.images).values(), map(np.load, sorted(options.kernels.glob("*.npy")))
     pairs = list(itertools.product(images, kernels))
-    for noise, preset in itertools.product((0.01, 0.03), (None, "best")):
+    for noise, preset in itertools.product((0.01, 0.03), ("default", "best")):
         scores, seconds = [], 0.0
         for seed, (image, kernel) in enumerate(pairs):
             blurred, sharp = make.degrade(image, kernel, noise, seed)
             started = time.perf_counter()
-            result = make.stored(deblur(blurred, kernel, preset=preset).image) / 255
+            result = make.stored(deblur(blurred, kernel, **PRESETS.get(preset, {})).image) / 255
             seconds += time.perf_counter() - started
             inside = tuple(slice(BORDER - n // 2, n // 2 - BORDER) for n in kernel.shape)
             scores.append(scenes.psnr(result[inside], sharp[inside]))
-        rows.append([f"{noise:.0%}", preset or "default", np.mean(scores), seconds / len(pairs)])
+        rows.append([f"{noise:.0%}", preset, np.mean(scores), seconds / len(pairs)])
     scenes.print_table(["noise", "preset", "dB", "seconds"], rows)
 
 
