@@ -13,7 +13,7 @@ from ..core.admm import Penalties
 from ..core.blocks import DCT
 from ..core.compiled import Floats
 from ..core.operators import reach
-from ..observation.survey import Survey
+from ..observation.survey import CORRELATED, Survey
 from . import content
 from .constants import Constants, Laws, Recipe
 
@@ -95,7 +95,7 @@ def plan(
     stiffening = (weight + price) / (gain * automatic + price)  # 1 unless the user set λ
     rho = settings.rho or recipe.rho * q**laws.rho_q * o**laws.weight_o * stiffening
     tie = recipe.tie * q**laws.tie_q * o**laws.tie_o
-    variance = recipe.variance * (gain * sigma) ** 2 / tie * inexact
+    variance = recipe.variance * (gain * sigma) ** 2 / tie * max(inexact / CORRELATED**laws.excess, 1)
     shape = q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
     penalties = Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q)
     width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
