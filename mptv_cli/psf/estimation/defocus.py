@@ -1,7 +1,7 @@
 """`--kernel defocus`: a radius for each place, from its spectrum.
 
 A scene's gradients have a nearly level spectrum. A disk makes it fall, and leaves rings in it, until the noise takes
-over. Each cell is matched with that model for every radius (after Zhu et al., IEEE TIP 2013).
+over. Each cell is matched with that model for every radius.
 """
 
 from __future__ import annotations

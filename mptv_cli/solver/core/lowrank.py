@@ -1,7 +1,7 @@
 """A low-rank filter on large groups of similar blocks: each member is predicted from the others.
 
 With the pilot's members as the rows of X and the noisy ones as those of Y, it gives Y − (XXᵀ/λ + I)⁻¹ Y. That shrinks
-each singular value s by s² / (s² + λ), as in Dong et al. (IEEE TIP 2013), but needs no decomposition.
+each singular value s by s² / (s² + λ), but needs no decomposition.
 """
 
 from __future__ import annotations
