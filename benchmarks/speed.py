@@ -156,7 +156,7 @@ def volume():
 
     seconds, result = call(lambda: deblur(counts, psf, axes="ZYX", voxel="0.25,0.08"), 2)
     for name, solver in (("scikit-image", peers.skimage_volume), ("DIPlib", peers.diplib_volume)):
-        runs = [call(partial(solver, np.float32(counts) - 100, np.float32(psf), n), 1) for n in (5, 10, 20, 40)]
+        runs = [call(partial(solver, np.float32(counts) - 100, np.float32(psf), n), 1) for n in (5, 10, 20, 40, 80)]
         theirs, best = max(((s, psnr(x + 100)) for s, x in runs), key=lambda run: run[1])
         for effort in (0.1, 0.2, 0.5, 1):
             quick, found = call(partial(deblur, counts, psf, axes="ZYX", voxel="0.25,0.08", effort=effort), 1)
