@@ -12,6 +12,7 @@ import numpy as np
 
 from ...solver.core.compiled import Floats, loop
 from ...solver.core.operators import Spectrum, fast_size, fft, gradient, gradient_norm, ifft, laplacian, transfer
+from ...solver.core.pointers import at
 from ..clean import Kernel
 
 STIFFEST, STIFFENING = 30.0, 2.5  # the splitting's last penalty, and its growth in each step
@@ -59,8 +60,8 @@ class Cartoon:
         x, pull, spectrum, penalty = self._y.copy(), np.empty_like(self._y), np.empty_like(k), 2 * float(price)
         bounds = (0.0, 1.0) if style.dark is None else (style.dark, np.inf)
         while penalty < STIFFEST:
-            _hard_step(x, price / penalty, penalty, style.tie, *bounds, pull)
-            _solve_step(fft(pull, spectrum).view(np.float32), data.view(np.float32), gain, self._stiffness, penalty)
+            _hard_step(x, price / penalty, penalty, style.tie, *bounds, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
+            _solve_step(fft(pull, spectrum), data, gain, self._stiffness, penalty)
             ifft(spectrum, x)
             penalty *= STIFFENING
         self._x, ax = x, ifft(fft(x, spectrum) * k, pull)
@@ -77,10 +78,15 @@ class Cartoon:
 
 
 @loop
-def _hard_step(x: Floats, least: float, penalty: float, tie: float, low: float, high: float, out: Floats) -> None:
-    """out = penalty · (Dᵀz + tie · v). z is Dx where ‖Dx‖² > least; v is x up to `high`, and zero below `low`."""
+def _hard_step(
+    x: Floats, least: float, penalty: float, tie: float, low: float, high: float, rows: Floats, out: Floats
+) -> None:
+    """out = penalty · (Dᵀz + tie · v). z is Dx where ‖Dx‖² > least; v is x up to `high`, and zero below `low`.
+
+    `rows` is scratch, 3 · columns + 1 zeros.
+    """
     height, width = x.shape
-    above, down, across = np.zeros(width, np.float32), np.zeros(width, np.float32), np.zeros(width + 1, np.float32)
+    above, down, across = at(rows, 0), at(rows, width), at(rows, 2 * width)
     limit, scale, share, bottom, top = (
         np.float32(least),
         np.float32(penalty),
@@ -89,7 +95,7 @@ def _hard_step(x: Floats, least: float, penalty: float, tie: float, low: float, 
         np.float32(high),
     )
     for i in range(height):
-        here, below, row = x[i], x[(i + 1) % height], out[i]
+        here, below, row = at(x, i * width), at(x, (i + 1) % height * width), at(out, i * width)
         for j in range(width - 1):
             down[j] = here[j + 1]
         down[width - 1] = here[0]
@@ -102,15 +108,16 @@ def _hard_step(x: Floats, least: float, penalty: float, tie: float, low: float, 
             bounded = min(here[j], top) * np.float32(here[j] > bottom)
             row[j] = above[j] - down[j] + across[j] - across[j + 1] + scale * share * bounded
             above[j] = down[j]
+    row = at(out, 0)
     for j in range(width):
-        out[0, j] += above[j]
+        row[j] += above[j]
 
 
 @loop
-def _solve_step(spectrum: Floats, data: Floats, gain: Floats, stiffness: Floats, penalty: float) -> None:
-    """spectrum ← (data + spectrum) / (gain + penalty · stiffness); the first two hold pairs of real and imaginary."""
-    out, given, g, s = spectrum.reshape(-1), data.reshape(-1), gain.reshape(-1), stiffness.reshape(-1)
-    for i in range(g.size):
+def _solve_step(spectrum: Spectrum, data: Spectrum, gain: Floats, stiffness: Floats, penalty: float) -> None:
+    """spectrum ← (data + spectrum) / (gain + penalty · stiffness)."""
+    out, given, g, s = at(spectrum, 0), at(data, 0), at(gain, 0), at(stiffness, 0)
+    for i in range(gain.size):
         inverse = np.float32(1) / (g[i] + np.float32(penalty) * s[i])
         out[2 * i] = (out[2 * i] + given[2 * i]) * inverse
         out[2 * i + 1] = (out[2 * i + 1] + given[2 * i + 1]) * inverse

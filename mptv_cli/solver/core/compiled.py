@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from ...system import notices
@@ -21,10 +20,13 @@ from ...system import notices
 Floats = NDArray[Any]  # float32; NumPy's stubs would widen it at every product with a Python float
 Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
+TINY = np.float32(1e-30)
 
 # Reordering lets sums vectorise. "No infinities" is left out: an infinite weight is a hard constraint.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "_nrt": False,  # no reference counts, and so no arrays made inside a loop: see `pointers`
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "nnan"},
 }
@@ -49,7 +51,6 @@ def _make_lenient(cache: Any) -> None:
 
     def lenient_load(signature: Any, context: Any) -> Any:
         with suppress(Exception):  # unpickling raises all sorts
-            rtsys.initialize(context)
             if (found := load(signature, context)) is not None:
                 return found
         notices.tell("compiling the inner loops, which takes some seconds on the first run")

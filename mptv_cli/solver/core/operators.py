@@ -5,14 +5,15 @@ Space has two axes, or three with Z first. There `aspect`, a voxel's width over 
 
 from __future__ import annotations
 
-from typing import Any
-
+import ducc0
 import numpy as np
 from numpy.typing import NDArray
 
 from .compiled import Floats, loop
+from .pointers import at
 
 Spectrum = NDArray[np.complex64]
+UNITARY = 1  # ducc0's `inorm` that divides by √N
 
 
 def fast_size(least: int) -> int:
@@ -30,18 +31,12 @@ def fast_size(least: int) -> int:
 
 def fft(image: Floats, out: Spectrum | None = None, axes: int = 2) -> Spectrum:
     """The unitary real FFT over the last `axes` axes."""
-    result: Any = np.fft.rfft(image, norm="ortho", out=out)  # type: ignore[arg-type]
-    for axis in range(-2, -axes - 1, -1):
-        np.fft.fft(result, axis=axis, norm="ortho", out=result)
-    return result
+    return ducc0.fft.r2c(np.asarray(image, np.float32), range(-axes, 0), True, UNITARY, out)
 
 
 def ifft(spectrum: Spectrum, out: Floats, axes: int = 2) -> Floats:
     """The inverse of `fft`, written to `out`. It overwrites `spectrum`."""
-    for axis in range(-axes, -1):
-        np.fft.ifft(spectrum, axis=axis, norm="ortho", out=spectrum)  # type: ignore[arg-type]
-    np.fft.irfft(spectrum, out.shape[-1], norm="ortho", out=out)  # type: ignore[arg-type]
-    return out
+    return ducc0.fft.c2r(spectrum, range(-axes, 0), out.shape[-1], False, UNITARY, out, allow_overwriting_input=True)
 
 
 def transfer(kernel: NDArray[np.floating], shape: tuple[int, ...]) -> Spectrum:
@@ -71,76 +66,72 @@ def apply(image: Floats, response: NDArray[np.inexact]) -> Floats:
 
 def gradient(image: Floats, axes: int = 2, aspect: float = 1.0) -> Floats:
     """Dx: forward differences along the last `axes` axes, stacked on a new axis before them."""
-    parts = [np.roll(image, -1, axis) - image for axis in range(-axes, 0)]
-    if axes == 3:
-        parts[0] *= np.float32(aspect)
-    return np.stack(parts, axis=-axes - 1)
+    out = np.empty((*image.shape[:-axes], axes, *image.shape[-axes:]), image.dtype)
+    for axis, part in enumerate(np.moveaxis(out, -axes - 1, 0), -axes):
+        source, part = image.swapaxes(0, axis), part.swapaxes(0, axis)
+        np.subtract(source[1:], source[:-1], out=part[:-1])
+        np.subtract(source[:1], source[-1:], out=part[-1:])
+        if axis == -3:
+            part *= np.float32(aspect)
+    return out
 
 
 def gradient_norm(stack: Floats, aspect: float = 1.0) -> Floats:
     """‖(Dx)ᵢ‖ for each pixel or voxel, as a root mean square over the channels."""
-    if stack.ndim == 3:
-        return _plane_gradient_norm(stack)
-    return np.sqrt(np.square(gradient(stack, 3, aspect)).sum(axis=1).mean(axis=0))
+    if stack.ndim > 3:
+        return np.sqrt(np.square(gradient(stack, 3, aspect)).sum(axis=1).mean(axis=0))
+    total = np.zeros(stack.shape[1:], np.float32)
+    for plane in stack:
+        _add_squared_gradient(np.ascontiguousarray(plane, np.float32), np.float32(1 / len(stack)), total)
+    return np.sqrt(total, out=total)
 
 
 @loop
-def _plane_gradient_norm(stack: Floats) -> Floats:
-    channels, height, width = stack.shape
-    out = np.zeros((height, width), np.float32)
+def _add_squared_gradient(plane: Floats, share: np.float32, total: Floats) -> None:
+    height, width = plane.shape
     for i in range(height):
-        row = out[i]
-        for c in range(channels):
-            here, below = stack[c, i], stack[c, (i + 1) % height]
-            for j in range(width - 1):
-                row[j] += (below[j] - here[j]) ** 2 + (here[j + 1] - here[j]) ** 2
-            row[-1] += (below[-1] - here[-1]) ** 2 + (here[0] - here[-1]) ** 2
+        here, below, row = at(plane, i * width), at(plane, (i + 1) % height * width), at(total, i * width)
         for j in range(width):
-            row[j] = np.sqrt(row[j] / np.float32(channels))
-    return out
+            down, across = below[j] - here[j], (here[j + 1] if j + 1 < width else here[0]) - here[j]
+            row[j] += share * (down * down + across * across)
 
 
 def smooth(plane: Floats, sigma: float) -> Floats:
     """A Gaussian filter over the last two axes, cut off at 2.5 σ."""
-    if plane.ndim > 2:
-        return np.stack([smooth(part, sigma) for part in plane])
     radius = max(1, round(2.5 * sigma))
     taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return _separable(np.ascontiguousarray(plane, np.float32), (taps / taps.sum()).astype(np.float32))
-
-
-@loop
-def smooth_depth(volume: Floats, share: float) -> Floats:
-    """A volume in which each plane has `share` of either neighbour."""
-    out, side, depth = np.empty_like(volume), np.float32(share), len(volume)
-    for k in range(depth):
-        here, row = volume[k].reshape(-1), out[k].reshape(-1)
-        before, after = volume[(k - 1) % depth].reshape(-1), volume[(k + 1) % depth].reshape(-1)
-        for i in range(row.size):
-            row[i] = here[i] + side * (before[i] + after[i] - here[i] - here[i])
+    taps, out = (taps / taps.sum()).astype(np.float32), np.zeros(plane.shape, np.float32)
+    line = np.empty(plane.shape[-1] + 2 * radius, np.float32)
+    for index in np.ndindex(plane.shape[:-2]):
+        _separable(np.ascontiguousarray(plane[index], np.float32), taps, line, out[index])
     return out
 
 
 @loop
-def _separable(plane: Floats, taps: Floats) -> Floats:
-    height, width = plane.shape
-    radius = taps.size // 2
-    out = np.zeros((height, width), np.float32)
-    line = np.empty(width + 2 * radius, np.float32)
-    middle = line[radius : radius + width]
+def _separable(plane: Floats, kernel: Floats, scratch: Floats, out: Floats) -> None:
+    (height, width), radius = plane.shape, kernel.size >> 1
+    taps, line, middle = at(kernel, 0), at(scratch, 0), at(scratch, radius)
     for i in range(height):
-        line[:] = 0
-        for k in range(taps.size):
-            source, tap = plane[(i + k - radius) % height], taps[k]
+        for j in range(width):
+            middle[j] = 0
+        for k in range(kernel.size):
+            source, tap = at(plane, (i + k - radius) % height * width), taps[k]
             for j in range(width):
                 middle[j] += tap * source[j]
         for j in range(radius):
-            line[j], line[radius + width + j] = middle[(j - radius) % width], middle[j % width]
-        row = out[i]
-        for k in range(taps.size):
-            source, tap = line[k : k + width], taps[k]
+            middle[-1 - j], middle[width + j] = middle[width - 1 - j], middle[j]
+        row = at(out, i * width)
+        for k in range(kernel.size):
+            tap = taps[k]
             for j in range(width):
-                row[j] += tap * source[j]
+                row[j] += tap * line[k + j]
+
+
+def smooth_depth(volume: Floats, share: float) -> Floats:
+    """A volume in which each plane has `share` of either neighbour."""
+    out = np.empty_like(volume)
+    for k, plane in enumerate(volume):
+        out[k] = (1 - 2 * share) * plane + share * (volume[k - 1] + volume[(k + 1) % len(volume)])
     return out
 
 

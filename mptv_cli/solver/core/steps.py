@@ -10,31 +10,31 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Floats, loop
+from .compiled import TINY, Floats, loop
+from .pointers import at
 
 TWO = np.float32(2)
-TINY = np.float32(1e-30)
 R2, R3, R6 = (np.float32(n**-0.5) for n in (2, 3, 6))
 
 
 @loop
 def to_opponent(stack: Floats) -> None:
-    """Turn RGB into an orthonormal luminance and two chrominances, in place. Grey is left alone."""
-    if stack.shape[0] == 3:
-        first, second, third = stack[0].reshape(-1), stack[1].reshape(-1), stack[2].reshape(-1)
-        for i in range(first.size):
-            r, g, b = first[i], second[i], third[i]
-            first[i], second[i], third[i] = R3 * (r + g + b), R2 * (r - b), R6 * (r - TWO * g + b)
+    """Turn RGB into an orthonormal luminance and two chrominances, in place."""
+    area = stack.size // 3
+    first, second, third = at(stack, 0), at(stack, area), at(stack, 2 * area)
+    for i in range(area):
+        r, g, b = first[i], second[i], third[i]
+        first[i], second[i], third[i] = R3 * (r + g + b), R2 * (r - b), R6 * (r - TWO * g + b)
 
 
 @loop
 def to_rgb(stack: Floats) -> None:
     """The inverse of `to_opponent`."""
-    if stack.shape[0] == 3:
-        first, second, third = stack[0].reshape(-1), stack[1].reshape(-1), stack[2].reshape(-1)
-        for i in range(first.size):
-            lum, p, q = R3 * first[i], R2 * second[i], R6 * third[i]
-            first[i], second[i], third[i] = lum + p + q, lum - TWO * q, lum - p + q
+    area = stack.size // 3
+    first, second, third = at(stack, 0), at(stack, area), at(stack, 2 * area)
+    for i in range(area):
+        lum, p, q = R3 * first[i], R2 * second[i], R6 * third[i]
+        first[i], second[i], third[i] = lum + p + q, lum - TWO * q, lum - p + q
 
 
 @loop
@@ -46,9 +46,9 @@ def data_step(
     No sample pulls harder than `cap`, which makes the misfit Huber's.
     """
     a, penalty, most = np.float32(alpha), np.float32(mu), np.float32(cap / mu)
-    blurred, data, weights = ax.reshape(-1), y.reshape(-1), m.reshape(-1)
-    sides, kept = side.reshape(-1), state.reshape(-1)
-    for i in range(blurred.size):
+    blurred, data, weights = at(ax, 0), at(y, 0), at(m, 0)
+    sides, kept = at(side, 0), at(state, 0)
+    for i in range(ax.size):
         t = a * blurred[i] + kept[i]
         gap = data[i] - t
         pull = weights[i] / (weights[i] + penalty)
@@ -64,10 +64,13 @@ def gradient_step(
     """z = shrink(t, scale · w / ρ) on one plane, and `out` = ρ Dᵀ(z − e). `rows` is scratch, (3, columns + 1)."""
     height, width = x.shape
     a, penalty, per_weight = np.float32(alpha), np.float32(rho), np.float32(scale / rho)
-    across, above, shifted = rows[0], rows[1], rows[2]
-    above[:] = 0
+    across, above, shifted = at(rows, 0), at(rows, width + 1), at(rows, 2 * width + 2)
+    for j in range(width):
+        above[j] = 0
     for i in range(height):
-        here, below, sv, sh, wi, row = x[i], x[(i + 1) % height], state[0, i], state[1, i], w[i], out[i]
+        line = i * width
+        here, below = at(x, line), at(x, line + width if i + 1 < height else 0)
+        sv, sh, wi, row = at(state, line), at(state, x.size + line), at(w, line), at(out, line)
         for j in range(width - 1):
             shifted[j] = here[j + 1]
         shifted[width - 1] = here[0]
@@ -83,8 +86,9 @@ def gradient_step(
         for j in range(width):
             row[j] = above[j] - shifted[j] + across[j] - across[j + 1]
             above[j] = shifted[j]
+    row = at(out, 0)
     for j in range(width):
-        out[0, j] += above[j]
+        row[j] += above[j]
 
 
 @loop
@@ -94,12 +98,16 @@ def volume_gradient_step(
     """`gradient_step` on a volume, whose Z differences are scaled by `aspect`."""
     depth, height, width = x.shape
     a, penalty, per_weight, deep = np.float32(alpha), np.float32(rho), np.float32(1 / rho), np.float32(aspect)
-    across, down, behind = rows[0], rows[1], rows[2]
-    out[:] = 0
+    across, down, behind = at(rows, 0), at(rows, width + 1), at(rows, 2 * width + 2)
+    row = at(out, 0)
+    for j in range(out.size):
+        row[j] = 0
     for k in range(depth):
         for i in range(height):
-            here, below, beyond, wi = x[k, i], x[k, (i + 1) % height], x[(k + 1) % depth, i], w[k, i]
-            sz, sv, sh = state[0, k, i], state[1, k, i], state[2, k, i]
+            line = (k * height + i) * width
+            lower, deeper = (k * height + (i + 1) % height) * width, ((k + 1) % depth * height + i) * width
+            here, below, beyond, wi = at(x, line), at(x, lower), at(x, deeper), at(w, line)
+            sz, sv, sh = at(state, line), at(state, x.size + line), at(state, 2 * x.size + line)
             for j in range(width - 1):
                 down[j] = here[j + 1]
             down[width - 1] = here[0]
@@ -113,13 +121,13 @@ def volume_gradient_step(
                 reflect = penalty * (TWO * keep - np.float32(1))
                 across[j + 1], down[j], behind[j] = reflect * th, reflect * tv, reflect * tz * deep
             across[0] = across[width]
-            row = out[k, i]
+            row = at(out, line)
             for j in range(width):
                 row[j] += across[j] - across[j + 1] - down[j] - behind[j]
-            row = out[k, (i + 1) % height]
+            row = at(out, lower)
             for j in range(width):
                 row[j] += down[j]
-            row = out[(k + 1) % depth, i]
+            row = at(out, deeper)
             for j in range(width):
                 row[j] += behind[j]
 
@@ -127,27 +135,27 @@ def volume_gradient_step(
 @loop
 def relax(x: Floats, state: Floats, alpha: float, out: Floats) -> None:
     """t = α x + state, left in both `state` and `out`."""
-    source, kept, copy, a = x.reshape(-1), state.reshape(-1), out.reshape(-1), np.float32(alpha)
-    for i in range(source.size):
+    source, kept, copy, a = at(x, 0), at(state, 0), at(out, 0), np.float32(alpha)
+    for i in range(x.size):
         kept[i] = copy[i] = a * source[i] + kept[i]
 
 
 @loop
 def clip(stack: Floats, floor: Floats, ceiling: Floats) -> None:
     """Clip every plane to [floor, ceiling] in place; the floor is a stack and the ceiling a plane."""
-    top = ceiling.reshape(-1)
+    top, area = at(ceiling, 0), ceiling.size
     for c in range(stack.shape[0]):
-        values, bottom = stack[c].reshape(-1), floor[c].reshape(-1)
-        for i in range(values.size):
+        values, bottom = at(stack, c * area), at(floor, c * area)
+        for i in range(area):
             values[i] = max(min(values[i], top[i]), bottom[i])
 
 
 @loop
 def image_step(v: Floats, state: Floats, nu: float, alpha: float, out: Floats) -> None:
     """Finish the split that `relax` began, given v = prox(t), and add ν (v − f) to `out`."""
-    new, kept, total = v.reshape(-1), state.reshape(-1), out.reshape(-1)
+    new, kept, total = at(v, 0), at(state, 0), at(out, 0)
     a, penalty = np.float32(alpha), np.float32(nu)
-    for i in range(new.size):
+    for i in range(v.size):
         total[i] += penalty * (TWO * new[i] - kept[i])
         kept[i] -= a * new[i]
 
@@ -157,9 +165,9 @@ def spectrum_step(
     data: NDArray[np.complex64], prior: NDArray[np.complex64], k: NDArray[np.complex64], inverse: Floats, mu: float
 ) -> None:
     """X = (μ K̄ data + prior) · inverse on one plane. `prior` becomes X and `data` becomes K X."""
-    d, p, kk = data.reshape(-1).view(np.float32), prior.reshape(-1).view(np.float32), k.reshape(-1).view(np.float32)
-    gain, penalty = inverse.reshape(-1), np.float32(mu)
-    for i in range(gain.size):
+    d, p, kk = at(data, 0), at(prior, 0), at(k, 0)
+    gain, penalty = at(inverse, 0), np.float32(mu)
+    for i in range(inverse.size):
         kr, ki, dr, di = kk[2 * i], kk[2 * i + 1], d[2 * i], d[2 * i + 1]
         re = (penalty * (kr * dr + ki * di) + p[2 * i]) * gain[i]
         im = (penalty * (kr * di - ki * dr) + p[2 * i + 1]) * gain[i]

@@ -1,103 +1,173 @@
-"""Arithmetic on 8×8 blocks of float32, a row to a vector register, for use inside compiled loops.
+"""Arithmetic on 8×8 blocks of float32, for use inside compiled loops.
 
-Numba unrolls loops of eight into scalar code, which is several times slower, so these three operations are
-given to LLVM as vectors. It maps them to whatever the processor has. A block is a flat contiguous array, the
-index of its first element and the step between its rows. Nothing is checked against the array's bounds.
+Numba unrolls loops of eight into scalar code, which is several times slower, so these operations are given to LLVM
+as vectors. It maps them to whatever the processor has. A block is a pointer to its first element, with the step
+between its rows if it lies in a plane; without one it is 64 floats in a row.
 """
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from .pointers import FLOATS
 
 SIZE = 8
-_ROW = ir.VectorType(ir.FloatType(), SIZE)
-_LANES = ir.VectorType(ir.IntType(32), SIZE)
+AREA = SIZE * SIZE
+_N = np.arange(SIZE)
+DCT = (np.cos(np.pi * np.outer(_N, _N + 0.5) / SIZE) * np.sqrt(np.where(_N, 2, 1) / SIZE)[:, None]).astype(np.float32)
+_ROW, _BLOCK = ir.VectorType(ir.FloatType(), SIZE), ir.VectorType(ir.FloatType(), AREA)
+_LANE, _PACKED = ir.IntType(32), ir.IntType(64)(SIZE)
 _FUSED = ("contract",)
 
 
-class _Block:
-    """Emits the loads and stores of one block."""
+class _Vectors:
+    """Emits the instructions."""
 
-    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
-        self.builder, self.data = builder, context.make_array(kinds[0])(context, builder, values[0]).data
-        self.start, self.step = (context.cast(builder, values[n], kinds[n], types.intp) for n in (1, 2))
+    def __init__(self, builder: Any) -> None:
+        self.builder = builder
 
-    def _address(self, row: int, column: int = 0) -> Any:
-        b, index = self.builder, self.start.type
-        return b.gep(self.data, [b.add(b.add(self.start, index(column)), b.mul(self.step, index(row)))])
+    def places(self, pointer: Any, step: Any = _PACKED) -> list[Any]:
+        """Where a block's rows are."""
+        found = [pointer]
+        while len(found) < SIZE:
+            found.append(self.builder.gep(found[-1], [step]))
+        return found
 
-    def element(self, row: int, column: int) -> Any:
-        return _spread(self.builder, self.builder.load(self._address(row, column)))
+    def load(self, place: Any, kind: Any = _ROW) -> Any:
+        return self.builder.load(self.builder.bitcast(place, kind.as_pointer()), align=4)
 
-    def load(self, row: int) -> Any:
-        return self.builder.load(self.builder.bitcast(self._address(row), _ROW.as_pointer()), align=4)
+    def store(self, place: Any, value: Any) -> None:
+        self.builder.store(value, self.builder.bitcast(place, value.type.as_pointer()), align=4)
 
-    def store(self, row: int, value: Any) -> None:
-        self.builder.store(value, self.builder.bitcast(self._address(row), _ROW.as_pointer()), align=4)
+    def shuffle(self, a: Any, b: Any, lanes: list[int]) -> Any:
+        return self.builder.shuffle_vector(a, b, ir.VectorType(_LANE, len(lanes))(lanes))
 
+    def spread(self, scalar: Any, kind: Any = _ROW) -> Any:
+        first = self.builder.insert_element(_ROW(None), scalar, _LANE(0))
+        return self.shuffle(first, first, [0] * kind.count)
 
-def _blocks(context: Any, builder: Any, signature: Any, values: Any, count: int) -> list[_Block]:
-    return [_Block(context, builder, signature.args[n : n + 3], values[n : n + 3]) for n in range(0, 3 * count, 3)]
+    def add(self, a: Any, b: Any) -> Any:
+        return self.builder.fadd(a, b, flags=_FUSED)
 
+    def times(self, a: Any, b: Any) -> Any:
+        return self.builder.fmul(a, b, flags=_FUSED)
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    first = builder.insert_element(_ROW(None), scalar, _LANES.element(0))
-    return builder.shuffle_vector(first, first, _LANES(None))
+    def combine(self, rows: list[Any], factors: NDArray[np.float32]) -> Any:
+        return reduce(
+            self.add, [self.times(row, _ROW([float(f)] * SIZE)) for row, f in zip(rows, factors, strict=True)]
+        )
 
+    def across(self, row: Any) -> Any:
+        """The sum of a row's elements."""
+        for span in (4, 2, 1):
+            row = self.add(row, self.shuffle(row, row, [n ^ span for n in range(SIZE)]))
+        return self.builder.extract_element(row, _LANE(0))
 
-def _sum(builder: Any, terms: list[Any]) -> Any:
-    total = terms[0]
-    for term in terms[1:]:
-        total = builder.fadd(total, term, flags=_FUSED)
-    return total
+    def transposed(self, rows: list[Any]) -> list[Any]:
+        for span in (1, 2, 4):
+            lanes = [SIZE + n - span if n & span else n for n in range(SIZE)]
+            rows = [self.shuffle(rows[r & ~span], rows[r | span], [n + (r & span) for n in lanes]) for r in range(SIZE)]
+        return rows
 
+    def forward(self, rows: list[Any], matrix: NDArray[np.float32] = DCT) -> list[Any]:
+        """matrix @ rows, in half the work: the DCT's even rows are symmetric, and its odd ones antisymmetric."""
+        if not (half := len(rows) // 2):
+            return [self.combine(rows, matrix[0])]
+        pairs = [(rows[n], rows[~n]) for n in range(half)]
+        even = self.forward([self.add(*pair) for pair in pairs], matrix[::2, :half])
+        differences = [self.builder.fsub(*pair) for pair in pairs]
+        return [row for k in range(half) for row in (even[k], self.combine(differences, matrix[2 * k + 1, :half]))]
 
-def _across(builder: Any, row: Any) -> Any:
-    """The sum of a row's elements."""
-    for span in (4, 2, 1):
-        row = builder.fadd(row, builder.shuffle_vector(row, row, _LANES([n ^ span for n in range(SIZE)])))
-    return builder.extract_element(row, _LANES.element(0))
+    def backward(self, rows: list[Any], matrix: NDArray[np.float32] = DCT) -> list[Any]:
+        """matrixᵀ @ rows, likewise."""
+        if not (half := len(rows) // 2):
+            return [self.combine(rows, matrix[0])]
+        even = self.backward(rows[::2], matrix[::2, :half])
+        pairs = [(even[n], self.combine(rows[1::2], matrix[1::2, n])) for n in range(half)]
+        return [self.add(*pair) for pair in pairs] + [self.builder.fsub(*pair) for pair in reversed(pairs)]
 
 
 @intrinsic
-def multiply(_: Any, a: Any, ai: Any, astep: Any, b: Any, bi: Any, bstep: Any, c: Any, ci: Any, cstep: Any) -> Any:
-    """c = a @ b, which may be written over either."""
+def dct(_: Any, block: Any, step: Any, out: Any) -> Any:
+    """out = the block's DCT, transposed."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        left, right, out = _blocks(context, builder, signature, values, 3)
-        rows = [right.load(k) for k in range(SIZE)]
-        for r in range(SIZE):
-            out.store(r, _sum(builder, [builder.fmul(left.element(r, k), rows[k], flags=_FUSED) for k in range(SIZE)]))
+        v = _Vectors(builder)
+        rows = v.forward(v.transposed(v.forward([v.load(place) for place in v.places(*values[:2])])))
+        for place, row in zip(v.places(values[2]), rows, strict=True):
+            v.store(place, row)
 
-    return types.void(a, ai, astep, b, bi, bstep, c, ci, cstep), emit
+    return types.void(FLOATS, types.intp, FLOATS), emit
 
 
 @intrinsic
-def accumulate(_: Any, a: Any, ai: Any, astep: Any, b: Any, bi: Any, bstep: Any, factor: Any) -> Any:
+def add_inverse(_: Any, block: Any, step: Any, spectrum: Any, factor: Any) -> Any:
+    """block += factor · the inverse of `dct`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        v = _Vectors(builder)
+        rows = v.backward(v.transposed(v.backward([v.load(place) for place in v.places(values[2])])))
+        scale = v.spread(values[3])
+        for place, row in zip(v.places(*values[:2]), rows, strict=True):
+            v.store(place, v.add(v.load(place), v.times(scale, row)))
+
+    return types.void(FLOATS, types.intp, FLOATS, types.float32), emit
+
+
+@intrinsic
+def add_level(_: Any, block: Any, step: Any, level: Any) -> Any:
+    """block += level."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        v = _Vectors(builder)
+        row = v.spread(values[2])
+        for place in v.places(*values[:2]):
+            v.store(place, v.add(v.load(place), row))
+
+    return types.void(FLOATS, types.intp, types.float32), emit
+
+
+@intrinsic
+def accumulate(_: Any, a: Any, b: Any, factor: Any) -> Any:
     """a += factor · b."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        total, part = _blocks(context, builder, signature, values, 2)
-        scale = _spread(builder, values[6])
-        for r in range(SIZE):
-            total.store(r, _sum(builder, [total.load(r), builder.fmul(scale, part.load(r), flags=_FUSED)]))
+        v = _Vectors(builder)
+        part = v.times(v.spread(values[2], _BLOCK), v.load(values[1], _BLOCK))
+        v.store(values[0], v.add(v.load(values[0], _BLOCK), part))
 
-    return types.void(a, ai, astep, b, bi, bstep, types.float32), emit
+    return types.void(FLOATS, FLOATS, types.float32), emit
 
 
 @intrinsic
-def distance(_: Any, a: Any, ai: Any, astep: Any, b: Any, bi: Any, bstep: Any) -> Any:
+def butterfly(_: Any, a: Any, b: Any) -> Any:
+    """a, b = a + b, a − b."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        v = _Vectors(builder)
+        first, second = (v.load(place, _BLOCK) for place in values)
+        v.store(values[0], v.add(first, second))
+        v.store(values[1], builder.fsub(first, second))
+
+    return types.void(FLOATS, FLOATS), emit
+
+
+@intrinsic
+def distance(_: Any, a: Any, b: Any, step: Any) -> Any:
     """The sum of squares of a − b about its mean."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first, second = _blocks(context, builder, signature, values, 2)
-        rows = [builder.fsub(first.load(r), second.load(r)) for r in range(SIZE)]
-        total = _across(builder, _sum(builder, rows))
-        squares = _across(builder, _sum(builder, [builder.fmul(row, row, flags=_FUSED) for row in rows]))
-        return builder.fsub(squares, builder.fmul(builder.fmul(total, total), total.type(SIZE**-2)))
+        v = _Vectors(builder)
+        pairs = zip(v.places(values[0], values[2]), v.places(values[1], values[2]), strict=True)
+        rows = [builder.fsub(v.load(first), v.load(second)) for first, second in pairs]
+        total, squares = (v.across(reduce(v.add, terms)) for terms in (rows, [v.times(row, row) for row in rows]))
+        return builder.fsub(squares, builder.fmul(builder.fmul(total, total), total.type(1 / AREA)))
 
-    return types.float32(a, ai, astep, b, bi, bstep), emit
+    return types.float32(FLOATS, FLOATS, types.intp), emit

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...settings import Settings
 from ..core.admm import Penalties
-from ..core.blocks import DCT
 from ..core.compiled import Floats
 from ..core.operators import reach
+from ..core.vectors import DCT
 from ..observation.survey import CORRELATED, Survey
 from . import content
 from .constants import Constants, Laws, Recipe
