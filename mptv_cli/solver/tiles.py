@@ -15,8 +15,8 @@ from .core.operators import reach
 from .core.vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
-MARGIN = 16  # pixels of overlap beyond two kernel widths, for the reach of the priors
-LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows twice as fast
+MARGIN = 8  # pixels of overlap beyond one and a half kernel widths, for the reach of the priors
+LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows faster
 SIDE_IN_MARGINS = 2.5  # a wide kernel gets larger tiles, or most of the work would be overlap
 FIELD_SIDE = 8  # kernel widths that a tile of a field may span before it is split
 FADE = 16  # pixels to either side of a seam, at the least, if the tiles are twice that
@@ -46,13 +46,18 @@ def cut(
     """Tiles whose cores cover `region` of an image once."""
     axes = []
     for length, span, width in zip(size, region, kernel_shape, strict=True):
-        margin = max(2 * width + MARGIN, 4 * width - LONG_KERNEL)
+        margin = max(3 * width // 2 + MARGIN, 4 * width - LONG_KERNEL)
         side = shrink * max(SIDE, SIDE_IN_MARGINS * margin)
         if len(size) == 3:  # what lies beyond a tile is unknown to it, and light from there is smooth
             margin = min(width // 2, VOLUME_MARGIN) + SIZE
             side = shrink * VOLUME_SIDE
         count = max(1, math.ceil((span.stop - span.start) / side - 0.25))
-        axes.append([(_around(core, margin, length, lattice), core) for core in _split(span, count)])
+        # A tile at the image's border has no margin there, so it keeps that much more.
+        spare = min(margin, (span.stop - span.start) // (2 * count))
+        inner = _split(slice(max(span.start, spare), min(span.stop, length - spare)), count)
+        edges = [span.start, *(core.start for core in inner[1:]), span.stop]
+        cores = itertools.starmap(slice, itertools.pairwise(edges))
+        axes.append([(_around(core, margin, length, lattice), core) for core in cores])
     return [Tile(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
 

@@ -54,7 +54,12 @@ class Admm:
         self.m, self.cap, self.axes = grid.m, np.inf, len(grid.size)
         self.x, self.ax = start.copy(), apply(start, grid.k)
         self.from_rgb(self.x)
-        self._u, self._z, self._v = ((1 - alpha) * a for a in (self.ax, self._gradient(), self.x))
+        self._u, self._z, self._v = (
+            (1 - alpha) * self.ax,
+            gradient(self.x, self.axes, grid.aspect),
+            (1 - alpha) * self.x,
+        )
+        self._z *= 1 - alpha
         self._scratch = np.empty_like(self.x)
         self._rows = np.empty((3, start.shape[-1] + 1), np.float32)
         self._spectra = np.empty((2, *grid.k.shape), np.complex64)
@@ -95,12 +100,13 @@ class Admm:
     def retune(self, new: Penalties, keep: float = 1.0) -> None:
         """Change the penalties. The multipliers of z and v keep the share `keep` of their unscaled values."""
         old, self.penalties = self.penalties, new
-        splits = [(self._u, self.ax, old.mu / new.mu), (self._z, self._gradient(), keep * old.rho / new.rho)]
-        if new.nu:
-            splits.append((self._v, self.x, keep * old.nu / new.nu))
-        for state, value, ratio in splits:
-            state *= ratio
-            state += (1 - ratio) * (1 - self.alpha) * value
+        ratios = old.mu / new.mu, keep * old.rho / new.rho, keep * old.nu / new.nu if new.nu else 1
+        for c, x in enumerate(self.x):
+            values = self.ax[c], gradient(x, self.axes, self.grid.aspect), x
+            for state, value, ratio in zip((self._u[c], self._z[c], self._v[c]), values, ratios, strict=True):
+                if ratio != 1:
+                    state *= ratio
+                    state += (1 - ratio) * (1 - self.alpha) * value
         self._factor()
 
     def replace_kernel(self, k: Spectrum) -> None:
@@ -130,9 +136,6 @@ class Admm:
         """Bring a stack into the basis of the data, in place."""
         if self.opponent:
             steps.to_rgb(stack)
-
-    def _gradient(self) -> Floats:
-        return gradient(self.x, self.axes, self.grid.aspect)
 
     def _factor(self) -> None:
         p, k = self.penalties, self.grid.k
