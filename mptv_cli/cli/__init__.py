@@ -39,6 +39,12 @@ def _notice(text: str, urgent: bool) -> None:
     context = click.get_current_context(silent=True)
     if urgent or (context and not context.params.get("quiet")):
         say(text)
+    if text == notices.COMPILING and context and context.params.get("threads") != 1:
+        from ..system.resources import cores
+        from . import ahead
+
+        if cores() > 1:
+            ahead.start()
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+COMPILING = "compiling the inner loops, which takes some seconds on the first run"
 listeners: list[Callable[[str, bool], None]] = []  # get the text, and whether even a quiet run should show it
 _told: set[str] = set()
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .compiled import TINY, Floats, loop
 from .pointers import at, room
-from .vectors import AREA, SIZE, add_inverse, add_level, butterfly, dct, distance
+from .vectors import AREA, SIZE, add_inverse, add_level, dct, distance, hadamard
 
 Groups = NDArray[np.int64]  # (groups, members): the flat index of each block's top left pixel
 
@@ -61,8 +61,9 @@ def wiener_pass(
 
     A coefficient is multiplied by s / (s + variance[channel, frequency]), where s is the pilot's energy there,
     plus `spread` times that of its four neighbours, plus `guide` times the first channel's. The blocks' means
-    are kept. Groups that let little noise through count for more.
+    are kept. Groups that let little noise through count for more. They have 4 or 8 members.
     """
+    assert groups.shape[1] in (4, 8)
     sides = spread * _NEIGHBOURS
     shares = np.concatenate(
         [sides, 1 + 4 * spread - sides.sum(axis=0, keepdims=True)]
@@ -76,12 +77,11 @@ def wiener_pass(
 @loop
 def _mix(spectra: Floats, members: int) -> None:
     """The Hadamard transform across the members of a group, unscaled; twice multiplies by their number."""
-    span = 1
-    while span < members:
-        for n in range(members):
-            if not n & span:
-                butterfly(at(spectra, n * AREA), at(spectra, (n + span) * AREA))
-        span *= 2
+    for row in range(0, AREA, SIZE):
+        if members == 8:
+            hadamard(at(spectra, row), 8)
+        else:
+            hadamard(at(spectra, row), 4)
 
 
 @loop

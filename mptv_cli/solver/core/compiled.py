@@ -53,7 +53,7 @@ def _make_lenient(cache: Any) -> None:
         with suppress(Exception):  # unpickling raises all sorts
             if (found := load(signature, context)) is not None:
                 return found
-        notices.tell("compiling the inner loops, which takes some seconds on the first run")
+        notices.tell(notices.COMPILING)
         return None
 
     def lenient_save(*arguments: Any) -> None:

@@ -147,16 +147,21 @@ def accumulate(_: Any, a: Any, b: Any, factor: Any) -> Any:
 
 
 @intrinsic
-def butterfly(_: Any, a: Any, b: Any) -> Any:
-    """a, b = a + b, a − b."""
+def hadamard(_: Any, first: Any, count: Any) -> Any:
+    """The unscaled Hadamard transform across `count` blocks, a constant power of two, on one row of each."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         v = _Vectors(builder)
-        first, second = (v.load(place, _BLOCK) for place in values)
-        v.store(values[0], v.add(first, second))
-        v.store(values[1], builder.fsub(first, second))
+        places = v.places(values[0], _PACKED.type(AREA))[: count.literal_value]
+        rows = [v.load(place) for place in places]
+        for span in (1, 2, 4)[: len(rows).bit_length() - 1]:
+            rows = [(builder.fsub if n & span else v.add)(rows[n & ~span], rows[n | span]) for n in range(len(rows))]
+        for place, row in zip(places, rows, strict=True):
+            v.store(place, row)
 
-    return types.void(FLOATS, FLOATS), emit
+    return types.void(FLOATS, count), emit
 
 
 @intrinsic

@@ -51,7 +51,7 @@ class Plan:
     opening: int  # iterations before the first round
     detail_steps: int
     low_rank_steps: int  # that follow them
-    members: int  # of a group of blocks; a power of two
+    members: int  # of a group of blocks; 4 or 8
     reach: int
     detail_penalties: Penalties
     variance: Floats  # (channels, 64), for the block filter

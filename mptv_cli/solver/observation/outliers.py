@@ -17,6 +17,7 @@ from . import samples
 
 SUSPECT = 4.5  # times the local mean of the screening filter's output
 FAINT = 0.05  # of the contrast; lower outliers do no harm
+WORTH = 0.5  # in the least height: by how much the suspects together must pass it
 ISOLATED = 10.0  # times the misfit of the neighbours
 CONVINCING = 0.3  # the least share of the high misfits that must be isolated
 CERTAIN = 6.0  # deviations of the noise that a misfit must pass
@@ -78,7 +79,7 @@ def _screen(grid: Grid, sigma: float, least: float) -> bool:
         return False
     jump = _jump(plane)
     loud &= (height > SUSPECT * smooth(height, 4.0)) & (jump > np.maximum(least, 0.5 * height)) & (height > 0.4 * jump)
-    return bool((loud & (smooth(grid.m[0], 1.0) > 0.99)).any())
+    return bool(np.sum(height[loud & (smooth(grid.m[0], 1.0) > 0.99)] / least - 1) > WORTH)
 
 
 def _l1_misfit(grid: Grid, sigma: float) -> Floats:

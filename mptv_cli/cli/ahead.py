@@ -1,0 +1,32 @@
+"""On the first run, a second process compiles the loops that are needed last, and leaves them in the cache."""
+
+from __future__ import annotations
+
+import atexit
+import subprocess
+import sys
+from contextlib import suppress
+
+
+def start() -> None:
+    """Nothing waits for it: whatever it has not cached in time is compiled as usual."""
+    with suppress(OSError):
+        none = subprocess.DEVNULL
+        child = subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=none, stdout=none, stderr=none)
+        atexit.register(child.wait)
+        atexit.register(child.kill)
+
+
+def _compile() -> None:
+    import numpy as np
+
+    from ..solver.core import blocks, steps
+
+    stack, total, weight = np.ones((3, 1, 8, 8), np.float32)
+    steps.relax(stack, total, 1.0, weight)
+    steps.image_step(stack[0], total[0], 1.0, 1.0, weight[0])
+    blocks.wiener_pass(stack, stack, blocks.match(stack[0], 0, 0, 1, 8), stack, 0.0, 0.0, total, weight)
+
+
+if __name__ == "__main__":
+    _compile()
