@@ -90,6 +90,7 @@ def _enlarged(problem: Problem, factor: int) -> Problem:
         found,
         noise=found.noise * factor,
         white_noise=found.white_noise * factor,
+        block_error=found.block_error * factor,
         texture=found.texture / factor**TEXTURE_FALL,
     )
     size = tuple(factor * n for n in problem.size)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...settings import Settings
 from ...solver.core.compiled import Floats
+from ...solver.observation.compression import hides_blur
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey, survey
 from ...system.progress import Progress
@@ -89,6 +90,8 @@ def review(recording: Recording, kernel: Kernel, settings: Settings, prepared: P
             )
         elif excess > INEXACT and given.confidence(judge(IDENTITY)) < UNLIKELY:
             prepared.warnings.append(f"{WORSE}: {CAUSES}")
+    if hides_blur(recording.patches, given.kernel, found.block_error):
+        prepared.warnings.append(f"JPEG compression has done more harm than the blur, so {WORSE}; use a better copy")
     if prepared.refined:
         found = survey(recording.patches, given.kernel, sensor, given.linear)
     return Review(given.kernel, found)

@@ -29,6 +29,7 @@ Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
 MOST_EXCESS = 10.0  # effective over white noise; beyond this the white part has merely been filtered away
+BLOCK_NOISE = 0.8  # the least noise, in the steps between the blocks of a JPEG
 ERROR_RANGE = (0.6, 2.0)
 
 
@@ -83,7 +84,9 @@ def plan(
     laws = replace(laws, distrust=laws.distrust * (not found.starved))
     error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
     inexact = 1 if found.linear else excess**laws.excess
-    sigma = max(noise * inexact ** (1 + 2 * shares["text"]), guard * KERNEL_ERROR * error)
+    sigma = max(
+        noise * inexact ** (1 + 2 * shares["text"]), guard * KERNEL_ERROR * error, BLOCK_NOISE * found.block_error
+    )
     sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
     q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])

@@ -82,18 +82,23 @@ def empty_bands(grid: Grid, planes: Sequence[Floats], level: Callable[[Sequence[
     return found
 
 
-def grain(grid: Grid, planes: Sequence[Floats], usable: Sequence[Mask], contrast: float) -> float:
+def grain(grid: Grid, planes: Sequence[Floats], usable: Sequence[Mask], contrast: float, white: float) -> float:
     """The level of the frequencies that the solve raises most, if they hold grain; else zero.
 
-    A scene has busy and quiet places. What is faint and equally strong everywhere is the grain of a film or a plate.
+    The grain of a film or a plate is faint and equally strong everywhere. So is grass, or tissue; but with the blur
+    undone, the power of any scene falls with frequency, and that of grain, which was never blurred, rises.
     """
     gain = grid.k.real**2 + grid.k.imag**2
     raised = (gain > RAISED[0]) & (gain < RAISED[1])
     if not 0.02 < raised.mean() < 0.5:
         return 0.0
-    rough = laplacian(grid.y.shape[1:])
-    if np.mean(gain[rough < np.quantile(rough[raised], 0.9)] < RAISED[0] / 4) > 0.05:
-        return 0.0  # grain would have shown in the kernel's zeros among them
+    rough, power = laplacian(grid.y.shape[1:])[raised], np.mean([np.abs(fft(p)[raised]) ** 2 for p in planes], axis=0)
+    low, high = np.quantile(rough, [0.25, 0.75])
+    coarse, fine = (
+        (np.median(power[part]) - white**2) / np.median(gain[raised][part]) for part in (rough <= low, rough >= high)
+    )
+    if fine <= coarse:
+        return 0.0
     response = raised / np.float32(np.sqrt(raised.mean()))
     levels = [
         smooth(apply(plane, response) ** 2, 6.0)[::4, ::4][ok[::4, ::4]]

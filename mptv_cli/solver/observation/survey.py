@@ -14,7 +14,7 @@ from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats, Mask
 from ..core.grid import Grid, Sensor
 from ..core.operators import apply, gradient_norm, smooth
-from . import light, noise, samples
+from . import compression, light, noise, samples
 from .samples import Photons
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
@@ -51,6 +51,7 @@ class Survey:
     texture: float  # their RMS
     lamps: bool = False  # in linear light, small areas are far brighter than white
     ceiling: float = np.inf  # what a scene that clipped seems to keep below
+    block_error: float = 0.0  # of a JPEG
 
     @property
     def starved(self) -> bool:
@@ -99,7 +100,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
             whole = [trial.ax[0] + residual for trial, residual in zip(trials, residuals, strict=True)]
             bands = noise.empty_bands(grids[0], whole, partial(level, where=wide))
             if not linear and not photons.gain:
-                bands = max(bands, noise.grain(grids[0], whole, wide, contrast))
+                bands = max(bands, noise.grain(grids[0], whole, wide, contrast, white))
         sigma = max(sigma, bands) if bands > CORRELATED * sigma else sigma
 
     scenes = [
@@ -110,7 +111,10 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     texture = max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast)
     lamps = linear and 0 < np.mean([trial.grid.crop(trial.x) > LAMP * sensor.white for trial in trials]) < MOST_LAMPS
     ceiling = np.inf if linear else _ceiling(trials, sensor.white)
-    return Survey(linear, sigma, white, photons, contrast, upper, peak, ground, slopes, texture, bool(lamps), ceiling)
+    blocks = compression.block_error(patches)
+    return Survey(
+        linear, sigma, white, photons, contrast, upper, peak, ground, slopes, texture, bool(lamps), ceiling, blocks
+    )
 
 
 def _ceiling(trials: Sequence[Admm], white: float) -> float:

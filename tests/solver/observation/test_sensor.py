@@ -113,3 +113,10 @@ def test_even_texture_is_not_taken_for_grain():
     kernel = models.make("motion:15,45")
     image = cases.jpeg(make.stored(make.degrade(make.photo("immunohistochemistry", 240), kernel, 0.005)[0]), 85)
     assert deblur(image, kernel, linear=False).settings["noise"] < 0.025
+
+
+@pytest.mark.parametrize("description", ["gaussian:1", "gaussian:2", "moffat:3"])
+def test_nor_is_it_under_a_kernel_without_zeros(description):
+    kernel = models.make(description)
+    image = make.degrade(make.photo("immunohistochemistry", 240, grey=True), kernel / kernel.sum(), 0.005)[0]
+    assert deblur(image, description).settings["noise"] < 0.008
