@@ -26,6 +26,8 @@ from .timing import MPTV, call, process
 
 KERNEL = make.shake(19, 19)
 OURS = [MPTV, "deblur", "in.png", "--kernel", "k.npy", "-o", "ours.png", "--overwrite", "--quiet"]
+BLIND = [word.replace("k.npy", "auto") for word in OURS]
+STACK = [word.replace(".png", ".tif") for word in OURS]
 RL = [sys.executable, "-c", peers.RL_SCRIPT, "in.png", "k.npy", "rl.png"]
 
 
@@ -44,6 +46,27 @@ def mosaic(megapixels, colour=True):
     scene = make.photo("coffee", grey=not colour).astype(np.float32)
     growth = [(0, n + len(KERNEL) - 1 - have) for n, have in zip((rows, round(rows * 1.5)), scene.shape, strict=False)]
     return make.degrade(np.pad(scene, growth + [(0, 0)] * colour, "symmetric"), KERNEL.astype(np.float32))
+
+
+def save_field():
+    np.save("k.npy", [[make.misjudged(KERNEL, 0.1 * (row + column)) for column in range(5)] for row in range(5)])
+
+
+def widefield():
+    psf = models.make("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
+    return psf / psf.sum()
+
+
+def save_stack(part, copies):
+    np.save("k.npy", psf := widefield())
+    tifffile.imwrite("in.tif", np.tile(make.stack(psf, part)[0], copies), imagej=True, metadata={"axes": "ZYX"})
+
+
+def estimated(repeats=1):
+    seconds = process(*BLIND, repeats=repeats)[0]
+    if np.array_equal(iio.imread("in.png"), iio.imread("ours.png")):
+        sys.exit("--kernel auto left the photo alone, so its time says nothing")
+    return seconds
 
 
 def against_rl(label, blurred, sharp, repeats=1):
@@ -130,25 +153,23 @@ def first():
 
 def auto():
     """Estimating, on half a megapixel beside RL with the true kernel, and on 12 beside the deblurring itself."""
-    blind = [word if word != "k.npy" else "auto" for word in OURS]
     save(mosaic(0.5)[0])
-    print(f"0.5 MP RGB with --kernel auto: {process(*blind, repeats=2)[0] / process(*RL)[0]:.2f}× RL")
+    print(f"0.5 MP RGB with --kernel auto: {estimated(2) / process(*RL)[0]:.2f}× RL")
     save(mosaic(12)[0])
     known = process(*OURS)[0]
-    print(f"12 MP RGB: estimating takes {process(*blind)[0] / known - 1:.2f}× the deblurring")
+    print(f"12 MP RGB: estimating takes {estimated() / known - 1:.2f}× the deblurring")
 
 
 def field():
     save(mosaic(2.4)[0])
     one = process(*OURS)[0]
-    np.save("k.npy", [[make.misjudged(KERNEL, 0.1 * (row + column)) for column in range(5)] for row in range(5)])
+    save_field()
     print(f"2.4 MP RGB with a field of 5 × 5: {process(*OURS)[0] / one:.2f}× one kernel")
 
 
 def volume():
     """Each peer's best PSNR over its iterations, and our time over the time that it takes to get there."""
-    psf = models.make("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
-    psf /= psf.sum()
+    psf = widefield()
     counts, truth = make.stack(psf, (32, 128, 128))
 
     def psnr(result):
@@ -166,18 +187,24 @@ def volume():
         print(f"the default has {psnr(result.image):.1f} dB in {seconds / theirs:.2f}×")
 
 
+def scaling():
+    """Time per pixel at ten times the usual size. `large` has it for one kernel."""
+    seconds = {"--kernel auto, from 0.5 MP": [], "a field, from 0.5 MP": [], "a stack, from 32 × 256 × 256": []}
+    blind, varying, stack = seconds.values()
+    for megapixels, copies in ((0.5, (1, 2, 2)), (5, (2, 4, 5))):
+        save(mosaic(megapixels)[0])
+        blind.append(estimated())
+        save_field()
+        varying.append(process(*OURS)[0])
+        save_stack((32, 128, 128), copies)
+        stack.append(process(*STACK)[0])
+    for name, (usual, tenfold) in seconds.items():
+        print(f"{name} to ten times that: {tenfold / usual / 10:.2f}× the time per pixel ({tenfold:.0f} s)")
+
+
 def deep():
-    psf = models.make("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
-    np.save("k.npy", psf)
-    tifffile.imwrite(
-        "in.tif",
-        np.tile(make.stack(psf / psf.sum(), (50, 128, 128))[0], (2, 8, 8)),
-        imagej=True,
-        metadata={"axes": "ZYX"},
-    )
-    print(
-        "1024 × 1024 × 100: {:.0f} s, peak {:.2f} GB".format(*process(*(word.replace(".png", ".tif") for word in OURS)))
-    )
+    save_stack((50, 128, 128), (2, 8, 8))
+    print("1024 × 1024 × 100: {:.0f} s, peak {:.2f} GB".format(*process(*STACK)))
 
 
 def huge():
@@ -188,7 +215,7 @@ def huge():
 def main():
     sections = {
         section.__name__: section
-        for section in (start, first, small, iteration, tv, large, auto, field, volume, deep, huge)
+        for section in (start, first, small, iteration, tv, large, auto, field, volume, scaling, deep, huge)
     }
     sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as scratch:

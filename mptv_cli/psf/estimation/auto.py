@@ -74,7 +74,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         slight, linear, confidence = False, variation.linear, variation.overall
     elif best.name == candidates.STREAK:  # the camera moved, whatever the darkest cells seem to say
         variation = None
-    elif variation and confidence >= BELIEVABLE:  # the patch may have shown something that moved
+    elif variation and (confidence >= BELIEVABLE or variation.overall >= LIKELY):  # the patch may not be typical
         confidence = variation.overall
     spared = variation.spared(kernel, frame.size) if variation else kernel
     if slight and all(is_slight(entry.kernel, 2) for entry in [best, *rivals]):
