@@ -23,16 +23,30 @@ SEARCHED = {
         "ridge": (0.01, 0.001, 0.3),
     },
 }
+# Readings of the paper: are the borders padded and then periodic, and where does `paper`'s search start?
+READINGS = {
+    "as published": (False, {}),
+    "40 small rounds": (False, {"max_rounds": 40, "refine": "none", "kappa": 100}),
+    "periodic solves": (True, {}),
+}
 
 
-def searched(case, method):
+def padded(image, width):
+    """With ramps from each border to the opposite one, as a periodic solver needs them."""
+    for _ in range(2):
+        image = np.concatenate([image, np.linspace(image[-1], image[0], width)]).T
+    return image
+
+
+def searched(case, method, periodic, start):
     """The best PSNR of a search through one parameter after another."""
     blurred, sharp, kernel = case
-    chosen, best = {"lambda_": 2e-4}, -np.inf
+    image, inside = padded(blurred, 2 * max(kernel.shape)) if periodic else blurred, tuple(map(slice, sharp.shape))
+    chosen, best = {"lambda_": 2e-4, "boundary": "periodic" if periodic else "unknown"} | start, -np.inf
     for key, values in SEARCHED[method].items():
         for value in values:
-            score = scenes.psnr(deblur(blurred, kernel, method=method, epsilon=0, **chosen | {key: value}).image, sharp)
-            if score > best:
+            result = deblur(image, kernel, method=method, epsilon=0, threads=1, **chosen | {key: value})
+            if (score := scenes.psnr(result.image[inside], sharp)) > best:
                 best, chosen = score, chosen | {key: value}
     return best
 
@@ -47,9 +61,13 @@ def main():
     with multiprocessing.Pool() as pool:
         for name, scene in groups.items():
             cases = [(*make.degrade(scene, kernel), kernel) for kernel in kernels]
-            tv, paper = (np.mean(pool.starmap(searched, [(case, method) for case in cases])) for method in SEARCHED)
-            rows.append([name, tv, paper, paper - tv, PUBLISHED[name]])
-    scenes.print_table(["", "`tv`", "`paper`", "Margin", "Published margin"], rows)
+            for reading, (periodic, start) in READINGS.items():
+                tv, paper = (
+                    np.mean(pool.starmap(searched, [(case, method, periodic, own) for case in cases]))
+                    for method, own in (("tv", {}), ("paper", start))
+                )
+                rows.append([name, reading, tv, paper, paper - tv, PUBLISHED[name]])
+    scenes.print_table(["", "Reading", "`tv`", "`paper`", "Margin", "Published margin"], rows)
 
 
 if __name__ == "__main__":
