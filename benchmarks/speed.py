@@ -16,7 +16,7 @@ from mptv_cli import deblur
 from mptv_cli.files import images
 from mptv_cli.image.picture import Picture
 from mptv_cli.psf import models
-from mptv_cli.solver.core import operators
+from mptv_cli.solver.core import fourier
 from mptv_cli.solver.core.admm import Admm, Penalties
 from mptv_cli.solver.core.grid import Sensor, lay_out
 from sample_data import make
@@ -104,7 +104,7 @@ def iteration():
 
     def transforms():
         for plane, spectrum in zip(planes, spectra, strict=True):
-            operators.ifft(operators.fft(plane, spectrum), plane)
+            fourier.ifft(fourier.fft(plane, spectrum), plane)
 
     print(f"one ADMM iteration: {call(lambda: admm.step(w), 200)[0] / call(transforms, 200)[0]:.2f}× its FFTs")
 

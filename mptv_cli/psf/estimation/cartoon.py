@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...solver.core.compiled import Floats, loop
-from ...solver.core.operators import Spectrum, fast_size, fft, gradient, gradient_norm, ifft, laplacian, transfer
+from ...solver.core.fourier import Spectrum, fast_size, fft, ifft
+from ...solver.core.operators import gradient, gradient_norm, laplacian, transfer
 from ...solver.core.pointers import at
 from ..clean import Kernel
 

@@ -16,8 +16,9 @@ from ...image.frame import Frame
 from ...image.levels import from_srgb
 from ...settings import Settings
 from ...solver.core.compiled import Floats
+from ...solver.core.fourier import fft
 from ...solver.core.grid import fill_holes
-from ...solver.core.operators import fft, laplacian, transfer
+from ...solver.core.operators import laplacian, transfer
 from ...system.progress import Progress
 from .. import models
 from ..clean import Kernel, Prepared, stacked, trim

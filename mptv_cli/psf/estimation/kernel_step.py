@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ...image.window import whole
 from ...solver.core.compiled import Floats
-from ...solver.core.operators import apply, fast_size, ifft
+from ...solver.core.fourier import fast_size, ifft
+from ...solver.core.operators import apply
 from ..clean import Kernel, moments, trim
 
 SHARP_RADIUS = 1.15  # pixels of RMS radius; the edges of a sharp photo are this soft anyway

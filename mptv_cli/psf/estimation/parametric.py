@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from ...solver.core.compiled import Floats
-from ...solver.core.operators import fft, laplacian
+from ...solver.core.fourier import fft
+from ...solver.core.operators import laplacian
 from .. import models
 from ..clean import Kernel, moments, trim
 from .kernel_step import likeness

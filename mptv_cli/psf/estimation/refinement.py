@@ -10,8 +10,9 @@ import numpy as np
 from ...solver.core import steps
 from ...solver.core.admm import Admm, Penalties
 from ...solver.core.compiled import Floats
+from ...solver.core.fourier import Spectrum, fft
 from ...solver.core.grid import Sensor
-from ...solver.core.operators import Spectrum, apply, fft, gradient, gradient_norm, smooth, transfer
+from ...solver.core.operators import apply, gradient, gradient_norm, smooth, transfer
 from ...solver.observation import light, noise, samples
 from ...system.progress import Tick, no_tick
 from ..clean import Kernel, trim

@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...solver.core.compiled import Floats
+from ...solver.core.fourier import fft, ifft
 from ...solver.core.grid import fill_holes
-from ...solver.core.operators import fft, ifft, laplacian, smooth, transfer
+from ...solver.core.operators import laplacian, smooth, transfer
 from ..clean import Kernel
 
 TREND = 10.0  # frequencies over which the spectrum's slow changes are taken out

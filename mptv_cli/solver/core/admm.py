@@ -17,8 +17,9 @@ from ...image.window import Window
 from ...system.pairs import both
 from . import steps
 from .compiled import Floats
+from .fourier import Spectrum, fft, ifft
 from .grid import Grid
-from .operators import Spectrum, apply, fft, gradient, gradient_norm, ifft, laplacian
+from .operators import apply, gradient, gradient_norm, laplacian
 
 RELAXATION = 1.7  # α; over-relaxation nearly halves the iterations needed
 

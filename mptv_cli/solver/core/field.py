@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ...image.window import Window
 from .compiled import Floats
-from .operators import fft, ifft, transfer
+from .fourier import fft, ifft
+from .operators import transfer
 
 SMOOTH = 0.8  # twice the share of the light that neighbouring kernels put in different places
 NEGLIGIBLE = 1e-4  # share of the light that a tile's kernel may lose with its empty margin

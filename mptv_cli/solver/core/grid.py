@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ...image.window import Window, whole
 from .compiled import Floats
-from .operators import Spectrum, fast_size, smooth, transfer
+from .fourier import Spectrum, fast_size
+from .operators import smooth, transfer
 
 GAP = 8  # pixels beyond the kernel's reach, to keep the seam away from anything observed
 SHORT_KERNEL = 30  # pixels; a longer one gets a wider gap, as the iterations carry opposite borders into each other

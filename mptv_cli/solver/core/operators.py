@@ -5,38 +5,12 @@ Space has two axes, or three with Z first. There `aspect`, a voxel's width over 
 
 from __future__ import annotations
 
-import ducc0
 import numpy as np
 from numpy.typing import NDArray
 
 from .compiled import Floats, loop
+from .fourier import Spectrum, fft, ifft
 from .pointers import at
-
-Spectrum = NDArray[np.complex64]
-UNITARY = 1  # ducc0's `inorm` that divides by √N
-
-
-def fast_size(least: int) -> int:
-    """The smallest multiple of 8, from `least` up, whose prime factors are 2, 3, 5 and one 7 or 11."""
-    size = -(-least // 8) * 8
-    while True:
-        rest = size
-        for prime in (2, 3, 5):
-            while rest % prime == 0:
-                rest //= prime
-        if rest in (1, 7, 11):
-            return size
-        size += 8
-
-
-def fft(image: Floats, out: Spectrum | None = None, axes: int = 2) -> Spectrum:
-    """The unitary real FFT over the last `axes` axes."""
-    return ducc0.fft.r2c(np.asarray(image, np.float32), range(-axes, 0), True, UNITARY, out)
-
-
-def ifft(spectrum: Spectrum, out: Floats, axes: int = 2) -> Floats:
-    """The inverse of `fft`, written to `out`. It overwrites `spectrum`."""
-    return ducc0.fft.c2r(spectrum, range(-axes, 0), out.shape[-1], False, UNITARY, out, allow_overwriting_input=True)
 
 
 def transfer(kernel: NDArray[np.floating], shape: tuple[int, ...]) -> Spectrum:

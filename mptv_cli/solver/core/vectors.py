@@ -23,20 +23,20 @@ AREA = SIZE * SIZE
 _N = np.arange(SIZE)
 DCT = (np.cos(np.pi * np.outer(_N, _N + 0.5) / SIZE) * np.sqrt(np.where(_N, 2, 1) / SIZE)[:, None]).astype(np.float32)
 _ROW, _BLOCK = ir.VectorType(ir.FloatType(), SIZE), ir.VectorType(ir.FloatType(), AREA)
-_LANE, _PACKED = ir.IntType(32), ir.IntType(64)(SIZE)
+_LANE = ir.IntType(32)
 _FUSED = ("contract",)
 
 
-class _Vectors:
+class Vectors:
     """Emits the instructions."""
 
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
-    def places(self, pointer: Any, step: Any = _PACKED) -> list[Any]:
-        """Where a block's rows are."""
-        found = [pointer]
-        while len(found) < SIZE:
+    def places(self, pointer: Any, step: Any = SIZE, count: int = SIZE) -> list[Any]:
+        """Pointers that are `step` apart, such as those to a block's rows."""
+        found, step = [pointer], _LANE(step) if isinstance(step, int) else step
+        while len(found) < count:
             found.append(self.builder.gep(found[-1], [step]))
         return found
 
@@ -56,6 +56,9 @@ class _Vectors:
     def add(self, a: Any, b: Any) -> Any:
         return self.builder.fadd(a, b, flags=_FUSED)
 
+    def subtract(self, a: Any, b: Any) -> Any:
+        return self.builder.fsub(a, b, flags=_FUSED)
+
     def times(self, a: Any, b: Any) -> Any:
         return self.builder.fmul(a, b, flags=_FUSED)
 
@@ -71,9 +74,13 @@ class _Vectors:
         return self.builder.extract_element(row, _LANE(0))
 
     def transposed(self, rows: list[Any]) -> list[Any]:
+        """Of eight rows of eight elements, which may each be several floats."""
+        width = rows[0].type.count
         for span in (1, 2, 4):
-            lanes = [SIZE + n - span if n & span else n for n in range(SIZE)]
-            rows = [self.shuffle(rows[r & ~span], rows[r | span], [n + (r & span) for n in lanes]) for r in range(SIZE)]
+            floats = span * width // SIZE
+            upper = [width + n - floats if n & floats else n for n in range(width)]
+            lower = [n + floats for n in upper]
+            rows = [self.shuffle(rows[r & ~span], rows[r | span], lower if r & span else upper) for r in range(SIZE)]
         return rows
 
     def forward(self, rows: list[Any], matrix: NDArray[np.float32] = DCT) -> list[Any]:
@@ -82,7 +89,7 @@ class _Vectors:
             return [self.combine(rows, matrix[0])]
         pairs = [(rows[n], rows[~n]) for n in range(half)]
         even = self.forward([self.add(*pair) for pair in pairs], matrix[::2, :half])
-        differences = [self.builder.fsub(*pair) for pair in pairs]
+        differences = [self.subtract(*pair) for pair in pairs]
         return [row for k in range(half) for row in (even[k], self.combine(differences, matrix[2 * k + 1, :half]))]
 
     def backward(self, rows: list[Any], matrix: NDArray[np.float32] = DCT) -> list[Any]:
@@ -91,7 +98,7 @@ class _Vectors:
             return [self.combine(rows, matrix[0])]
         even = self.backward(rows[::2], matrix[::2, :half])
         pairs = [(even[n], self.combine(rows[1::2], matrix[1::2, n])) for n in range(half)]
-        return [self.add(*pair) for pair in pairs] + [self.builder.fsub(*pair) for pair in reversed(pairs)]
+        return [self.add(*pair) for pair in pairs] + [self.subtract(*pair) for pair in reversed(pairs)]
 
 
 @intrinsic
@@ -99,7 +106,7 @@ def dct(_: Any, block: Any, step: Any, out: Any) -> Any:
     """out = the block's DCT, transposed."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        v = _Vectors(builder)
+        v = Vectors(builder)
         rows = v.forward(v.transposed(v.forward([v.load(place) for place in v.places(*values[:2])])))
         for place, row in zip(v.places(values[2]), rows, strict=True):
             v.store(place, row)
@@ -112,7 +119,7 @@ def add_inverse(_: Any, block: Any, step: Any, spectrum: Any, factor: Any) -> An
     """block += factor · the inverse of `dct`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        v = _Vectors(builder)
+        v = Vectors(builder)
         rows = v.backward(v.transposed(v.backward([v.load(place) for place in v.places(values[2])])))
         scale = v.spread(values[3])
         for place, row in zip(v.places(*values[:2]), rows, strict=True):
@@ -126,7 +133,7 @@ def add_level(_: Any, block: Any, step: Any, level: Any) -> Any:
     """block += level."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        v = _Vectors(builder)
+        v = Vectors(builder)
         row = v.spread(values[2])
         for place in v.places(*values[:2]):
             v.store(place, v.add(v.load(place), row))
@@ -139,7 +146,7 @@ def accumulate(_: Any, a: Any, b: Any, factor: Any) -> Any:
     """a += factor · b."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        v = _Vectors(builder)
+        v = Vectors(builder)
         part = v.times(v.spread(values[2], _BLOCK), v.load(values[1], _BLOCK))
         v.store(values[0], v.add(v.load(values[0], _BLOCK), part))
 
@@ -153,11 +160,11 @@ def hadamard(_: Any, first: Any, count: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        v = _Vectors(builder)
-        places = v.places(values[0], _PACKED.type(AREA))[: count.literal_value]
+        v = Vectors(builder)
+        places = v.places(values[0], AREA, count.literal_value)
         rows = [v.load(place) for place in places]
         for span in (1, 2, 4)[: len(rows).bit_length() - 1]:
-            rows = [(builder.fsub if n & span else v.add)(rows[n & ~span], rows[n | span]) for n in range(len(rows))]
+            rows = [(v.subtract if n & span else v.add)(rows[n & ~span], rows[n | span]) for n in range(len(rows))]
         for place, row in zip(places, rows, strict=True):
             v.store(place, row)
 
@@ -169,9 +176,9 @@ def distance(_: Any, a: Any, b: Any, step: Any) -> Any:
     """The sum of squares of a − b about its mean."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        v = _Vectors(builder)
+        v = Vectors(builder)
         pairs = zip(v.places(values[0], values[2]), v.places(values[1], values[2]), strict=True)
-        rows = [builder.fsub(v.load(first), v.load(second)) for first, second in pairs]
+        rows = [v.subtract(v.load(first), v.load(second)) for first, second in pairs]
         total, squares = (v.across(reduce(v.add, terms)) for terms in (rows, [v.times(row, row) for row in rows]))
         return builder.fsub(squares, builder.fmul(builder.fmul(total, total), total.type(1 / AREA)))
 

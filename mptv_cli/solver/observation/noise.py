@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..core.compiled import Floats, Mask
+from ..core.fourier import fft, ifft
 from ..core.grid import Grid
-from ..core.operators import apply, fft, ifft, laplacian, smooth
+from ..core.operators import apply, laplacian, smooth
 
 MAD = 0.6745  # the median absolute value of a unit Gaussian
 LEAST = 2e-4  # of the contrast; a model is never more exact than this
