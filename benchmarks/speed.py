@@ -106,7 +106,14 @@ def iteration():
         for plane, spectrum in zip(planes, spectra, strict=True):
             fourier.ifft(fourier.fft(plane, spectrum), plane)
 
-    print(f"one ADMM iteration: {call(lambda: admm.step(w), 200)[0] / call(transforms, 200)[0]:.2f}× its FFTs")
+    def numpys():
+        for plane, spectrum in zip(planes, spectra, strict=True):
+            np.fft.fft(np.fft.rfft(plane, norm="ortho", out=spectrum), axis=0, norm="ortho", out=spectrum)
+            np.fft.irfft(np.fft.ifft(spectrum, axis=0, norm="ortho", out=spectrum), norm="ortho", out=plane)
+
+    runs = (lambda: admm.step(w), transforms, numpys)
+    step, ours, theirs = np.min([[call(run, 20)[0] for run in runs] for _ in range(15)], axis=0)
+    print(f"one ADMM iteration: {step / ours:.2f}× its FFTs, and {step / theirs:.2f}× the same FFTs in NumPy")
 
 
 def tv():

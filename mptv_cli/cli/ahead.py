@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import gc
 import subprocess
 import sys
 from contextlib import suppress
@@ -18,6 +19,7 @@ def start() -> None:
 
 
 def _compile() -> None:
+    gc.disable()
     import numpy as np
 
     from ..solver.core import blocks, steps
@@ -25,6 +27,7 @@ def _compile() -> None:
     stack, total, weight = np.ones((3, 1, 8, 8), np.float32)
     steps.gradient_step(stack[0], stack[0], 1.0, np.ones((2, 8, 8), np.float32), 1.0, 1.0, total[0], weight[0])
     steps.relax(stack, total, 1.0, weight)
+    steps.clip(stack, total, weight[0])
     steps.image_step(stack[0], total[0], 1.0, 1.0, weight[0])
     blocks.wiener_pass(stack, stack, blocks.match(stack[0], 0, 0, 1, 8), stack, 0.0, 0.0, total, weight)
 

@@ -195,7 +195,7 @@ def test_loops_compiled_ahead_are_the_ones_that_a_run_asks_for(files, tmp_path):
     subprocess.run([sys.executable, "-m", "mptv_cli.cli.ahead"], env=env, check=True)
     report = """import atexit
 from mptv_cli.solver.core import blocks, steps
-loops = blocks._filter, blocks._match, steps.gradient_step, steps.relax, steps.image_step
+loops = blocks._filter, blocks._match, steps.gradient_step, steps.relax, steps.clip, steps.image_step
 atexit.register(lambda: print([(len(f.stats.cache_hits), len(f.stats.cache_misses)) for f in loops]))"""
     run = script(report, "deblur", "a.png", "-k", "k.npy", "--content", "photo", "--threads", "1", env=env)
-    assert run.stdout.splitlines()[-1] == str([(1, 0)] * 5)
+    assert run.stdout.splitlines()[-1] == str([(1, 0)] * 6)

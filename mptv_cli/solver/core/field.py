@@ -5,12 +5,14 @@ The solver gives each tile the kernel at its centre, and moves what that misses 
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...image.window import Window
 from .compiled import Floats
-from .fourier import fft, ifft
+from .fourier import Spectrum, fft, ifft
 from .operators import transfer
 
 SMOOTH = 0.8  # twice the share of the light that neighbouring kernels put in different places
@@ -78,12 +80,14 @@ class Blur:
         self.cells = [
             (row, column) for row in np.flatnonzero(down.any(axis=0)) for column in np.flatnonzero(across.any(axis=0))
         ]
-        self._terms = [
-            (down[:, row, None], across[:, column], transfer(kernel[row, column], shape)) for row, column in self.cells
-        ]
+        self._down, self._across, self._kernel, self._shape = down, across, kernel, shape
+
+    @cached_property
+    def _spectra(self) -> list[Spectrum]:
+        return [transfer(self._kernel[cell], self._shape) for cell in self.cells]
 
     def __call__(self, stack: Floats) -> Floats:
         spectrum, total, part = fft(stack), np.zeros_like(stack), np.empty_like(stack)
-        for down, across, k in self._terms:
-            total += ifft(spectrum * k, part) * (down * across)
+        for (row, column), k in zip(self.cells, self._spectra, strict=True):
+            total += ifft(spectrum * k, part) * np.outer(self._down[:, row], self._across[:, column])
         return total

@@ -38,7 +38,7 @@ def fast_size(least: int) -> int:
 
 def fft(image: Floats, out: Spectrum | None = None, axes: int = 2) -> Spectrum:
     """The transform over the last `axes` axes."""
-    image, space = np.require(image, np.float32, "CW"), image.shape[-axes:]
+    image, space = np.require(image, np.float32, ["C", "W"]), image.shape[-axes:]
     out = np.empty((*image.shape[:-1], space[-1] // 2 + 1), np.complex64) if out is None else out
     if not _is_fast(space, out):
         return np.fft.rfftn(image, space, range(-axes, 0), "ortho", out)  # type: ignore[arg-type,return-value]
@@ -50,7 +50,7 @@ def fft(image: Floats, out: Spectrum | None = None, axes: int = 2) -> Spectrum:
 
 def ifft(spectrum: Spectrum, out: Floats, axes: int = 2) -> Floats:
     """The inverse of `fft`, written to `out`. It may overwrite `spectrum`."""
-    spectrum, space = np.require(spectrum, np.complex64, "CW"), out.shape[-axes:]
+    spectrum, space = np.require(spectrum, np.complex64, ["C", "W"]), out.shape[-axes:]
     if not _is_fast(space, out) or out.dtype != np.float32:
         return np.fft.irfftn(spectrum, space, range(-axes, 0), "ortho", out)
     for axis in range(-axes, -1):
@@ -67,9 +67,10 @@ def _rows(image: Floats, spectrum: Spectrum, space: tuple[int, ...], sign: np.fl
     width = space[-1]
     if spectrum.shape != (*image.shape[:-1], width // 2 + 1):
         raise ValueError(f"{spectrum.shape} is not the shape of the spectrum of {image.shape}")
-    lines = [image.reshape(-1, LANES, width), spectrum.view(np.float32).reshape(-1, LANES, width + 2)]
-    scale = math.prod(space) ** -0.5 / (2 if sign > 0 else 1)
-    _transform(*lines[:: int(sign)], *_plan(width // 2), _scratch(width // 2), sign, np.float32(scale))
+    real, halved = image.reshape(-1, LANES, width), spectrum.view(np.float32).reshape(-1, LANES, width + 2)
+    source, out, share = (real, halved, 0.5) if sign > 0 else (halved, real, 1.0)
+    scale = share / math.sqrt(math.prod(space))
+    _transform(source, out, *_plan(width // 2), _scratch(width // 2), sign, np.float32(scale))
 
 
 def _columns(spectrum: Spectrum, axis: int, sign: np.float32) -> None:

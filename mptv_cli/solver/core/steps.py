@@ -7,8 +7,6 @@ Each split `a = Lx` with scaled multiplier `b` and over-relaxation α keeps one 
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -79,7 +77,7 @@ def gradient_step(
         for j in range(width):
             tv = a * (below[j] - here[j]) + sv[j]
             th = a * (shifted[j] - here[j]) + sh[j]
-            norm = math.sqrt(tv * tv + th * th)
+            norm = np.sqrt(tv * tv + th * th)
             keep = max(norm - wi[j] * per_weight, np.float32(0)) / max(norm, TINY)
             sv[j], sh[j] = tv - a * keep * tv, th - a * keep * th
             reflect = penalty * (TWO * keep - np.float32(1))
@@ -117,7 +115,7 @@ def volume_gradient_step(
                 tz = a * deep * (beyond[j] - here[j]) + sz[j]
                 tv = a * (below[j] - here[j]) + sv[j]
                 th = a * (down[j] - here[j]) + sh[j]
-                norm = math.sqrt(tz * tz + tv * tv + th * th)
+                norm = np.sqrt(tz * tz + tv * tv + th * th)
                 keep = max(norm - wi[j] * per_weight, np.float32(0)) / max(norm, TINY)
                 sz[j], sv[j], sh[j] = tz - a * keep * tz, tv - a * keep * tv, th - a * keep * th
                 reflect = penalty * (TWO * keep - np.float32(1))

@@ -88,14 +88,15 @@ class View:
         kernel = self.problem.kernel
         if not field.is_field(kernel):
             return lambda admm: None
-        recorded, blur = self.grid.y.copy(), field.Blur(kernel, self.problem.size, self.window, self.grid.y.shape[1:])
-        alike = [np.abs(kernel[cell] - kernel[blur.cells[len(blur.cells) // 2]]).sum() < UNLIKE for cell in blur.cells]
+        blur = field.Blur(kernel, self.problem.size, self.window, self.grid.y.shape[1:])
+        if any(np.abs(kernel[cell] - kernel[blur.cells[len(blur.cells) // 2]]).sum() >= UNLIKE for cell in blur.cells):
+            return lambda admm: None  # the neighbours show another blur, not a change in this one
+        recorded = self.grid.y.copy()
 
         def correct(admm: Admm) -> None:
-            if all(alike):  # else the neighbours show another blur, not a change in this one
-                true = blur(admm.x)
-                admm.to_rgb(true)
-                self.grid.y[:] = recorded - (true - admm.ax)
+            true = blur(admm.x)
+            admm.to_rgb(true)
+            self.grid.y[:] = recorded - (true - admm.ax)
 
         return correct
 
