@@ -15,8 +15,8 @@ from .core.operators import reach
 from .core.vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
-MARGIN = 8  # pixels of overlap beyond one and a half kernel widths, for the reach of the priors
-LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows faster
+MARGIN = 8  # pixels of overlap beyond two kernel widths, for the reach of the priors
+LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows twice as fast
 SIDE_IN_MARGINS = 2.5  # a wide kernel gets larger tiles, or most of the work would be overlap
 FIELD_SIDE = 8  # kernel widths that a tile of a field may span before it is split
 FADE = 16  # pixels to either side of a seam, at the least, if the tiles are twice that
@@ -46,7 +46,7 @@ def cut(
     """Tiles whose cores cover `region` of an image once."""
     axes = []
     for length, span, width in zip(size, region, kernel_shape, strict=True):
-        margin = max(3 * width // 2 + MARGIN, 4 * width - LONG_KERNEL)
+        margin = max(2 * width + MARGIN, 4 * width - LONG_KERNEL)
         side = shrink * max(SIDE, SIDE_IN_MARGINS * margin)
         if len(size) == 3:  # what lies beyond a tile is unknown to it, and light from there is smooth
             margin = min(width // 2, VOLUME_MARGIN) + SIZE
