@@ -22,7 +22,7 @@ from ...system import resources
 from ...system.progress import Progress
 from .. import models
 from ..clean import Kernel, Prepared, trim
-from . import candidates, refinement, varying
+from . import candidates, phase, refinement, varying
 from .curve import has_lamps
 from .judge import IDENTITY, LIKELY, TRACE
 from .kernel_step import is_slight, recentred, thinned, zoomed
@@ -148,6 +148,8 @@ def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, pr
     kernel = trim(kernel, 1e-3)
     level = max(0, math.ceil(math.log(max(kernel.shape) / POLISHED_LENGTH, STEP)))
     kernel = zoomed(kernel, STEP**-level) if level else kernel
+    if not level:
+        kernel = phase.in_phase(pyramid.colours(0, phase.SIDE), kernel, sensor, linear)
     *_, kernel = refinement.stages(
         partial(pyramid.colours, level), kernel, candidates.softened(sensor, level), linear, progress.part(0.3)
     )
