@@ -1,7 +1,7 @@
 """The unitary real FFT, in which the solver spends most of its time.
 
 For the sizes of `fast_size` it is Stockham's algorithm on eight lines at once; for others it is NumPy's, which is
-several times slower as it uses no wide vectors. The libraries that do are under the GPL, or for one make of processor.
+half as fast. FFTW and ducc0, which would do instead, are under the GPL.
 """
 
 from __future__ import annotations
