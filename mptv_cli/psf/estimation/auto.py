@@ -62,7 +62,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         # Lamps mislead the choice of light while the kernel is rough.
         night = best.name == candidates.STREAK or (curve == "srgb" and has_lamps(contest.judge.stack, sensor))
         kernel, linear = best.kernel, best.verdict.linear or night
-        confidence = best.verdict.confidence(alone.verdict, best.evidence)
+        confidence, shown = best.verdict.confidence(alone.verdict, best.evidence), best.verdict.pattern >= 2 * TRACE
         if not is_slight(kernel) and confidence > HOPELESS:
             kernel = models.make(best.name) if best.described else _polished(pyramid, sensor, kernel, linear, progress)
         slight, variation = is_slight(kernel, 1 if best.verdict.pattern > TRACE else 1.6), None
@@ -74,8 +74,8 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         slight, linear, confidence = False, variation.linear, variation.overall
     elif best.name == candidates.STREAK:  # the camera moved, whatever the darkest cells seem to say
         variation = None
-    elif variation and (confidence >= BELIEVABLE or variation.overall >= LIKELY):  # the patch may not be typical
-        confidence = variation.overall
+    elif variation and (confidence >= BELIEVABLE or (shown and variation.overall >= LIKELY)):
+        confidence = variation.overall  # the patch may not be typical, or may have shown something that moved
     spared = variation.spared(kernel, frame.size) if variation else kernel
     if slight and all(is_slight(entry.kernel, 2) for entry in [best, *rivals]):
         prepared = left_alone(SHARP)
@@ -85,7 +85,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         prepared = left_alone("part of the image is in focus", "; --kernel defocus sharpens the rest")
     else:
         kernel = kernel if single else spared
-        if kernel.ndim == 2 and not best.described and not night and best.verdict.pattern < 2 * TRACE:
+        if kernel.ndim == 2 and not best.described and not night and not shown:
             confidence = min(confidence, UNPROVEN)
         prepared = Prepared(
             kernel,
