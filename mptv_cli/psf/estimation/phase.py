@@ -18,7 +18,7 @@ from .refinement import Latent, relative_noise
 
 TRIED = np.array([-1, 0, 1]) / 3  # pixels
 SIDE = 256  # of the part that is tried
-TELLING = 0.0025  # of the objective's logarithm: the swing with the phase that a soft scene stays below
+TELLING = 0.0028  # of the objective's logarithm: the swing with the phase that a soft scene stays below
 
 
 def in_phase(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
