@@ -51,6 +51,10 @@ def searched(case, method, periodic, start):
     return best
 
 
+def mean(pool, cases, *search):
+    return np.mean(pool.starmap(searched, [(case, *search) for case in cases]))
+
+
 def main():
     groups = {
         "shapes": make.shapes(10, SIDE),
@@ -61,11 +65,9 @@ def main():
     with multiprocessing.Pool() as pool:
         for name, scene in groups.items():
             cases = [(*make.degrade(scene, kernel), kernel) for kernel in kernels]
+            baselines = {periodic: mean(pool, cases, "tv", periodic, {}) for periodic in (False, True)}
             for reading, (periodic, start) in READINGS.items():
-                tv, paper = (
-                    np.mean(pool.starmap(searched, [(case, method, periodic, own) for case in cases]))
-                    for method, own in (("tv", {}), ("paper", start))
-                )
+                tv, paper = baselines[periodic], mean(pool, cases, "paper", periodic, start)
                 rows.append([name, reading, tv, paper, paper - tv, PUBLISHED[name]])
     scenes.print_table(["", "Reading", "`tv`", "`paper`", "Margin", "Published margin"], rows)
 

@@ -55,11 +55,8 @@ class Admm:
         self.m, self.cap, self.axes = grid.m, np.inf, len(grid.size)
         self.x, self.ax = start.copy(), apply(start, grid.k)
         self.from_rgb(self.x)
-        self._u, self._z, self._v = (
-            (1 - alpha) * self.ax,
-            gradient(self.x, self.axes, grid.aspect),
-            (1 - alpha) * self.x,
-        )
+        self._u, self._v = (1 - alpha) * self.ax, (1 - alpha) * self.x
+        self._z = gradient(self.x, self.axes, grid.aspect)
         self._z *= 1 - alpha
         self._scratch = np.empty_like(self.x)
         self._rows = np.empty((3, start.shape[-1] + 1), np.float32)

@@ -65,9 +65,8 @@ def wiener_pass(
     """
     assert groups.shape[1] in (4, 8)
     sides = spread * _NEIGHBOURS
-    shares = np.concatenate(
-        [sides, 1 + 4 * spread - sides.sum(axis=0, keepdims=True)]
-    )  # it stands in for those it lacks
+    own = 1 + 4 * spread - sides.sum(axis=0, keepdims=True)  # a frequency stands in for the neighbours that it lacks
+    shares = np.concatenate([sides, own])
     noise = groups.shape[1] * variance.reshape(-1, SIZE, SIZE).swapaxes(1, 2).copy()  # as `dct` and `_mix` leave it
     noise[:, 0, 0] = 0
     energies = np.zeros((len(noisy), groups.shape[1] + 2, AREA), np.float32)  # padded for the neighbours

@@ -116,7 +116,7 @@ def test_even_texture_is_not_taken_for_grain():
 
 
 @pytest.mark.parametrize("description", ["gaussian:1", "gaussian:2", "moffat:3"])
-def test_nor_is_it_under_a_kernel_without_zeros(description):
+def test_even_texture_is_no_grain_under_a_kernel_without_zeros(description):
     kernel = models.make(description)
     image = make.degrade(make.photo("immunohistochemistry", 240, grey=True), kernel / kernel.sum(), 0.005)[0]
     assert deblur(image, description).settings["noise"] < 0.008
