@@ -15,21 +15,39 @@ import numpy as np
 from ..errors import MptvError, blaming
 from ..image.picture import Picture
 from . import atomic, names
-from .formats import FORMATS, MAX_PIXELS, WRITTEN, metadata
+from .formats import FORMATS, MAX_PIXELS, WRITTEN, colour, metadata
 
 for _library in ("imagecodecs", "tifffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-def read(path: Path, max_pixels: int = MAX_PIXELS) -> Picture:
-    """The picture in a file, whose format is told from its content."""
+def read(path: Path, max_pixels: int = MAX_PIXELS, series: int | None = None) -> Picture:
+    """The picture in a file, whose format is told from its content. `series` picks one of several, from 1."""
     kind = names.by_content(path)
     if kind is None or kind not in FORMATS:
         raise MptvError(f"{path}: not an image in a known format; save it as one of {', '.join(WRITTEN)}")
+    held = series_in(path)
+    if series is not None and not 0 < series <= len(held):
+        listed = ", ".join(filter(None, held[:8]))
+        raise MptvError(
+            f"{path}: it holds {len(held)} image(s){listed and f' ({listed})'}; pick among those with --series"
+        )
     with decoding(path, kind):
-        picture = FORMATS[kind].codec.read(path, max_pixels)
+        picture = FORMATS[kind].codec.read(path, max_pixels, *[(series or 1) - 1] * (len(held) > 1))
+    if len(held) > 1:
+        name = held[(series or 1) - 1]
+        picture.notes.append(f"this is image {series or 1} of {len(held)}" + (f", {name}" if name else ""))
     picture.format = picture.format or kind
     return picture
+
+
+def series_in(path: Path) -> list[str]:
+    """A name, or "", for each scene, series or stage position of a file."""
+    kind = names.by_content(path)
+    if kind is None or not names.may_hold_series(path, kind):
+        return [""]
+    with decoding(path, kind):
+        return FORMATS[kind].codec.names(path) or [""]
 
 
 @contextmanager
@@ -75,9 +93,19 @@ def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tu
     return wanted, [] if np.can_cast(own, wanted) else [f"converting {own} samples to {wanted} loses precision"]
 
 
+def needs_curve(picture: Picture, kind: str, dtype: np.dtype[Any]) -> bool:
+    """Must a photo in linear light be saved as sRGB: in too few bits, or in a format that cannot say what it is?"""
+    if dtype.kind != "u" or kind in ("npy", "fits") or not colour.is_linear_photo(picture):
+        return False
+    return dtype.itemsize < picture.pages[0].itemsize or "ICC profile" not in FORMATS[kind].keeps
+
+
 def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
     picture = metadata.true_of_frame(picture)
+    if colour.is_linear_photo(picture) and kind != "png" and "ICC profile" in FORMATS[kind].keeps:
+        icc = picture.icc or colour.profile(np.atleast_3d(picture.pages[0]).shape[2] < 3, 1.0)
+        picture = replace(picture, icc=icc, colour_chunks=[])
     carried = {
         "ICC profile": picture.icc,
         "gamma and colour chunks": picture.colour_chunks,
@@ -88,6 +116,7 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
         "caption": picture.caption,
         "pixel size": picture.voxel[2],
         "channel names": picture.channel_names,
+        "colour mosaic's pattern": picture.bayer,
     }
     lost = [name for name, value in carried.items() if value and name not in FORMATS[kind].keeps]
     if kind != picture.format:

@@ -27,6 +27,11 @@ def read(path: Path, key: str | None = None, max_pixels: int = MAX_PIXELS) -> Pi
         content = text.read_text(path, text.MAX_BYTES, errors="replace")  # only titles can be in a code page
         with images.decoding(path, "text"):
             return np.array(text.parse_table(content))
+    if kind == "fits" and key is not None:
+        from .formats import fits
+
+        with images.decoding(path, kind):
+            return fits.read(path, limit, key)
     picture = images.read(path, limit)
     return picture.as_array() if kind == "npy" else picture
 
@@ -36,6 +41,8 @@ def read_for(image: Picture, path: Path, key: str | None, max_pixels: int) -> Pi
     kernel = read(path, key, max_pixels)
     if not isinstance(kernel, Picture) or (turned := kernel.in_order_of(image)) is kernel:
         return kernel
+    if turned.oversampling > 1:  # whose centre is its middle, whatever its size
+        return turned
     # With an even height, turning would move the centre by a row.
     return replace(
         turned, pages=[np.insert(page, 0, page[0] * 0, axis=0) if len(page) % 2 == 0 else page for page in turned.pages]
@@ -55,10 +62,14 @@ def check_name(path: Path) -> str:
     return kind
 
 
-def write(kernel: Pixels, path: Path, like: Picture | None = None) -> list[str]:
+def write(kernel: Pixels, path: Path, like: Picture | None = None, coloured: bool = False) -> list[str]:
     """Save a kernel as exactly as the format of its name allows. Returns notices."""
     kind = check_name(path)
-    if kernel.ndim > 2 and kind not in (("npy",) if kernel.ndim == 4 else ("npy", "tiff", "fits")):
+    if (
+        kernel.ndim > 2
+        and not (coloured and kind == "png")
+        and kind not in (("npy",) if kernel.ndim == 4 else ("npy", "tiff", "fits"))
+    ):
         raise UsageError(
             f"{path}: this kernel has {kernel.ndim} axes; end the name in {'.npy' if kernel.ndim == 4 else '.tif'}"
         )
@@ -66,14 +77,19 @@ def write(kernel: Pixels, path: Path, like: Picture | None = None) -> list[str]:
         atomic.write_text(path, "".join(separator.join(map(repr, row)) + "\n" for row in kernel.tolist()))
         return []
     with atomic.staged(path) as partial:
-        return write_to(kernel, partial, kind, like)
+        return write_to(kernel, partial, kind, like, coloured)
 
 
-def write_to(kernel: Pixels, path: Path, kind: str, like: Picture | None = None) -> list[str]:
-    """Write a kernel, a volume or a field for images `like` this one, whose row order and voxel size it takes."""
+def write_to(kernel: Pixels, path: Path, kind: str, like: Picture | None = None, coloured: bool = False) -> list[str]:
+    """Write a kernel, a volume or a field for images `like` this one, whose row order and voxel size it takes.
+
+    A `coloured` kernel has its channels last.
+    """
     stored = as_sixteen_bits(kernel) if kind == "png" else kernel.astype(np.float32 if kind == "tiff" else float)
     picture = replace(
-        from_array(stored, 2), stack_axes="Z" * (kernel.ndim == 3), bottom_up=like.bottom_up if like else None
+        from_array(stored, 2 + coloured),
+        stack_axes="Z" * (kernel.ndim == 3 and not coloured),
+        bottom_up=like.bottom_up if like else None,
     )
     images.write(replace(picture, voxel=like.voxel) if like and kind == "tiff" else picture, path, kind)
     moved = np.abs(stored / stored.sum() - kernel / kernel.sum()).sum()

@@ -12,6 +12,7 @@ from .formats import FORMATS, WRITTEN
 
 GZIP = b"\x1f\x8b"
 MATLAB = b"MATLAB", b"# Created by Octave", b"# name: "  # such a file holds kernels, not images
+SNIFFED = 4096  # bytes
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _BY_EXTENSION = {extension: name for name, entry in FORMATS.items() for extension in entry.extensions}
 
@@ -49,6 +50,17 @@ def by_content(path: Path) -> str | None:
     if by_extension(path) == "raw" and re.match(FORMATS["tiff"].signature, start):  # most raw files are TIFFs inside
         return "raw"
     return next((name for name, entry in FORMATS.items() if re.match(entry.signature, start, re.DOTALL)), None)
+
+
+def may_hold_series(path: Path, kind: str) -> bool:
+    """Is it worth opening to count its images? Of TIFFs only OME's are, whose XML lies near one end."""
+    if kind != "tiff":
+        return kind in FORMATS and FORMATS[kind].series
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(SNIFFED)
+        file.seek(max(0, file.seek(0, 2) - SNIFFED))
+        return ".ome." in path.name.lower() or bool(re.search(rb"[</:]OME[ >]", start + file.read()))
+    return False
 
 
 def check_figure(path: Path) -> None:

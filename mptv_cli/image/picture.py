@@ -35,8 +35,10 @@ class Picture:
     stack_axes: str = ""  # a letter for each axis of `stack`: T, Z or C, and Q where the file does not say
     voxel: Voxel = (None, None, None)
     optics: list[Optics] = field(default_factory=list)  # for each channel, or one for all
+    oversampling: float = 1  # of a PSF: its pixels for each of the detector's
+    axial: bool = False  # a page is an XZ scan: its rows are depths
     curve: str | None = None  # "srgb" or "linear", where the file says how it is encoded
-    bayer: str | None = None  # the colours of the first 2×2 pixels of a mosaic, such as "rggb"
+    bayer: str | None = None  # the colours of the square that a mosaic repeats, row by row, such as "rggb"
     icc: bytes | None = None
     dpi: tuple[float, float] | None = None
     exif: bytes | None = None
@@ -148,6 +150,13 @@ def to_eight_bits(pixels: Pixels, highest: int) -> Pixels:
 def to_sixteen_bits(pixels: Pixels, bits: int) -> Pixels:
     """Samples of 9 to 15 bits, stretched to 16."""
     return np.rint(np.minimum(np.arange(2**16) / (2**bits - 1), 1) * 65535).astype(np.uint16)[pixels]
+
+
+def unpremultiply(colour: Pixels, alpha: Pixels) -> None:
+    """Divide colours by the alpha that they were stored with, in place."""
+    full = 1 if colour.dtype.kind == "f" else np.iinfo(colour.dtype).max
+    straight = colour * (np.float32(full) / np.where(alpha > 0, alpha, full))
+    colour[:] = straight if colour.dtype.kind == "f" else np.minimum(np.rint(straight), full)
 
 
 def from_microscope(array: Pixels, axes: str, names: list[str]) -> Picture:

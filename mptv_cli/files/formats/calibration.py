@@ -2,43 +2,50 @@
 
 from __future__ import annotations
 
-import html
 import re
 from contextlib import suppress
 from typing import Any
+from xml.etree import ElementTree
 
 from ...image.picture import Optics, Picture, Voxel
 
 MICRONS = {"nm": 1e-3, "um": 1.0, "micron": 1.0, "microns": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400.0}
+NOTHING = ElementTree.Element("")
 
 
-def take(file: Any, page: Any, picture: Picture) -> None:
-    """Set the picture's voxel size, and from OME its channels' names and optics."""
-    picture.voxel = _voxel(file, page)
+def take(file: Any, page: Any, picture: Picture, series: int = 0) -> None:
+    """Set the picture's voxel size, and from OME its channels' names and optics. `series` picks OME's image."""
     if (file.is_ome or file.is_imagej) and page.samplesperpixel == 1:
         picture.curve = "linear"
     if not file.is_ome:
+        picture.voxel = _imagej_voxel(file, page)
         return
-    xml = file.ome_metadata
-    channels = re.findall(r"<(?:\w+:)?Channel\b[^>]*>", re.split(r"</(?:\w+:)?Pixels>", xml)[0])
-    aperture, index = (float(_attribute(xml, name) or 0) for name in ("LensNA", "RefractiveIndex"))
-    for tag in channels:
-        wavelength = microns(_attribute(tag, "EmissionWavelength"), _attribute(tag, "EmissionWavelengthUnit") or "nm")
-        picture.optics.append(Optics(aperture, 1000 * (wavelength or 0), index))
-    names, series = [html.unescape(_attribute(tag, "Name")) for tag in channels], file.series[0]
-    if all(names) and series.sizes.get("channel") == len(names) and series.size == page.size * len(file.pages):
-        picture.channel_names = names
+    root = ome(file)
+    image = (root.findall("{*}Image")[series:] or [NOTHING])[0]
+    pixels = next(image.iterfind("{*}Pixels"), NOTHING)
+    depth, down, across = (_length(pixels, f"PhysicalSize{axis}", "um") for axis in "ZYX")
+    (aperture, index), channels = _objective(root, image), pixels.findall("{*}Channel")
+    picture.voxel = depth, down, across
+    picture.optics = [Optics(aperture, 1000 * (_length(c, "EmissionWavelength", "nm") or 0), index) for c in channels]
+    picture.channel_names = [channel.get("Name", "") for channel in channels]
 
 
-def _attribute(xml: str, name: str) -> str:
-    found = re.search(rf'\s{name}="([^"]*)"', xml)
-    return found[1] if found else ""
+def ome(file: Any) -> ElementTree.Element:
+    """The OME-XML of a file; empty if it cannot be read."""
+    with suppress(ElementTree.ParseError):
+        return NOTHING if "<!DOCTYPE" in file.ome_metadata else ElementTree.fromstring(file.ome_metadata)
+    return NOTHING
 
 
-def _voxel(file: Any, page: Any) -> Voxel:
+def _objective(root: ElementTree.Element, image: ElementTree.Element) -> tuple[float, float]:
+    """The aperture of the one in use, unknown if the file does not say which that was; and the index of its medium."""
+    settings, lenses = next(image.iterfind("{*}ObjectiveSettings"), NOTHING), root.findall("{*}Instrument/{*}Objective")
+    lenses = [lens for lens in lenses if lens.get("ID") == settings.get("ID")] or lenses
+    return float(len(lenses) == 1 and (lenses[0].get("LensNA") or 0)), float(settings.get("RefractiveIndex") or 0)
+
+
+def _imagej_voxel(file: Any, page: Any) -> Voxel:
     """µm along Z, Y and X. A plain resolution tag is about printing, and does not count."""
-    if file.is_ome:
-        return _ome(file.ome_metadata, "Z"), _ome(file.ome_metadata, "Y"), _ome(file.ome_metadata, "X")
     metadata = file.imagej_metadata or {}
     across, down = (1 / dots if dots and 282 in page.tags else None for dots in page.resolution)
     unit = metadata.get("unit")
@@ -57,5 +64,5 @@ def microns(length: Any, unit: object) -> float | None:
     return None
 
 
-def _ome(xml: str, axis: str) -> float | None:
-    return microns(_attribute(xml, f"PhysicalSize{axis}"), _attribute(xml, f"PhysicalSize{axis}Unit") or "um")
+def _length(element: ElementTree.Element, name: str, usual_unit: str) -> float | None:
+    return microns(element.get(name), element.get(f"{name}Unit") or usual_unit)

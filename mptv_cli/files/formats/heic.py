@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pi_heif
 
-from ...image.picture import Picture, check_size
+from ...image.picture import Picture, check_size, unpremultiply
 from .avif import take_colours
 
 
@@ -18,6 +18,8 @@ def read(path: Path, max_pixels: int) -> Picture:
     info, pixels = file.info, np.array(file)
     if (bits := info["bit_depth"]) > 8:
         pixels |= pixels >> bits  # they come shifted to the top, and white should be 65535
+    if file.premultiplied_alpha:
+        unpremultiply(pixels[..., :-1], pixels[..., -1:])
     picture = Picture(
         [pixels], curve="srgb", icc=info.get("icc_profile") or None, exif=info.get("exif"), xmp=info.get("xmp")
     )

@@ -1,95 +1,69 @@
-"""JPEG XL, through libjxl. The size and the bit depth come from the codestream's header."""
+"""JPEG XL, through libjxl."""
 
 from __future__ import annotations
 
-import struct
 from pathlib import Path
 
 import imagecodecs
+import numpy as np
 
-from ...image.picture import Picture, check_size, to_eight_bits, to_sixteen_bits
+from ...image.levels import to_srgb
+from ...image.picture import Picture, Pixels, check_size, to_eight_bits, to_sixteen_bits, unpremultiply
+from . import colour, jxl_header
+from .avif import take_colours
+from .boxes import first_of_each
+from .jxl_header import PRIMARIES, Header
 
-RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))  # of the width to the height
-
-
-class _Bits:
-    """The codestream's first bits, least significant first."""
-
-    def __init__(self, data: bytes) -> None:
-        self._rest = int.from_bytes(data[2:128], "little")
-
-    def take(self, count: int = 1) -> int:
-        value, self._rest = self._rest & (2**count - 1), self._rest >> count
-        return int(value)
-
-    def choice(self, *options: tuple[int, int]) -> int:
-        """One of four encodings, each an offset and a number of bits."""
-        offset, count = options[self.take(2)]
-        return offset + self.take(count)
-
-    def size(self) -> tuple[int, int]:
-        small = self.take()
-
-        def side() -> int:
-            return 8 * (1 + self.take(5)) if small else self.choice((1, 9), (1, 13), (1, 18), (1, 30))
-
-        height, ratio = side(), self.take(3)
-        return height, height * RATIOS[ratio - 1][0] // RATIOS[ratio - 1][1] if ratio else side()
-
-    def skip_extra_fields(self) -> bool:
-        """Pass the orientation, the intrinsic size, the preview and the animation. Is there an animation?"""
-        self.take(3)
-        if self.take():
-            self.size()
-        if self.take():
-            options = ((16, 0), (32, 0), (1, 5), (33, 9)) if self.take() else ((1, 6), (65, 8), (321, 10), (1345, 12))
-            self.choice(*options)
-            if not self.take(3):
-                self.choice(*options)
-        if animated := bool(self.take()):
-            self.choice((100, 0), (1000, 0), (1, 10), (1, 30))
-            self.choice((1, 0), (1001, 0), (1, 8), (1, 10))
-            self.choice((0, 0), (0, 3), (0, 16), (0, 32))
-            self.take()
-        return animated
+HEADER = 4096  # bytes of the codestream that are looked at
+CODES = {PRIMARIES[1]: 1, PRIMARIES[9]: 9, PRIMARIES[11]: 12}  # of ITU-T H.273, under a white of D65
+GAMMAS = {8: 1.0, 17: 2.6}  # of the curves that are plain powers; sRGB and the like are near 2.2
 
 
 def read(path: Path, max_pixels: int) -> Picture:
     """Every frame, which libjxl turns upright. Integer samples are scaled to 8 or 16 bits."""
-    data = path.read_bytes()
-    boxes = _boxes(data)
-    bits = _Bits(boxes.get(b"jxlc") or boxes.get(b"jxlp", b"")[4:] or data)
-    check_size(size := bits.size(), max_pixels)
-    depth, animated, srgb = 8, False, bool(bits.take())
-    if not srgb:
-        animated = bool(bits.take()) and bits.skip_extra_fields()
-        depth = 32 if bits.take() else bits.choice((8, 0), (10, 0), (12, 0), (1, 6))
-        bits.take()
-        if depth < 32 and not bits.choice((0, 0), (1, 0), (2, 4), (1, 12)):  # no further channels: the colours follow
-            srgb = bool(bits.take(2) >> 1)
+    data = bytearray(path.read_bytes())
+    boxes = first_of_each(data) if data[4:8] == b"JXL " else {}
+    start = boxes[b"jxlc"].start if b"jxlc" in boxes else boxes[b"jxlp"].start + 4 if b"jxlp" in boxes else 0
+    header = jxl_header.parse(bytes(data[start : start + HEADER]))
+    check_size(header.size, max_pixels)
+    # A lossy image with a profile comes as linear sRGB. Its depth is only a wish, and 8 bits would show bands.
+    linear, depth = header.lossy and header.has_profile, header.depth
+    if linear and depth == 8 and not int.from_bytes(data[start : start + HEADER], "little") >> header.depth_place & 3:
+        data[start + (header.depth_place + 1) // 8] |= 1 << (header.depth_place + 1) % 8
+        depth = 12
     pixels = imagecodecs.jpegxl_decode(data)
     if pixels.dtype.kind == "u" and depth % 8 and pixels.max() < 2**depth:
         pixels = to_sixteen_bits(pixels, depth) if depth > 8 else to_eight_bits(pixels, 2**depth - 1)
-    pages = list(pixels) if animated and sorted(pixels.shape[1:3]) == sorted(size) else [pixels]
-    check_size((len(pages), *size), max_pixels)
-    exif = boxes.get(b"Exif", b"")
-    picture = Picture(
-        pages, curve="srgb" if srgb else None, exif=exif[4 + int.from_bytes(exif[:4]) :] or None, xmp=boxes.get(b"xml ")
-    )
-    picture.lost += ["colour profile, if it is not sRGB,"] * (not srgb) + ["HDR gain map"] * (b"jhgm" in boxes)
-    picture.lost += ["compressed EXIF or XMP"] * (b"brob" in boxes)
+    pages = list(pixels) if header.animated and sorted(pixels.shape[1:3]) == sorted(header.size) else [pixels]
+    check_size((len(pages), *header.size), max_pixels)
+    for page in pages if header.premultiplied else ():
+        unpremultiply(page[..., :-1], page[..., -1:])
+    exif, xmp = (bytes(data[boxes.get(name, slice(0))]) for name in (b"Exif", b"xml "))
+    picture = Picture(pages, curve="srgb", exif=exif[4 + int.from_bytes(exif[:4]) :] or None, xmp=xmp or None)
+    if linear:
+        picture.pages = [_with_curve(page, header.depth) for page in pages]
+        picture.notes.append("its colours were converted to sRGB")
+    else:
+        _take_colours(picture, header)
+    picture.lost += ["HDR gain map"] * (b"jhgm" in boxes) + ["compressed EXIF or XMP"] * (b"brob" in boxes)
     return picture
 
 
-def _boxes(data: bytes) -> dict[bytes, bytes]:
-    """The first box of each type in a container; of the codestream, only the start."""
-    boxes: dict[bytes, bytes] = {}
-    place = 0
-    while data[4:8] == b"JXL " and place + 8 <= len(data):
-        (length, name), start = struct.unpack_from(">I4s", data, place), place + 8
-        if length == 1:
-            length, start = int.from_bytes(data[start : start + 8]), start + 8
-        end = place + length if length >= 8 else len(data)
-        boxes.setdefault(name, data[start : min(end, start + 256) if name.startswith(b"jxl") else end])
-        place = end
-    return boxes
+def _with_curve(page: Pixels, depth: int) -> Pixels:
+    if page.dtype.kind == "u":
+        return colour.with_curve(page, np.dtype(np.uint8 if depth <= 8 else np.uint16))
+    colours = np.atleast_3d(page)[..., : 3 if np.atleast_3d(page).shape[2] > 2 else 1]
+    colours[:] = to_srgb(colours)
+    return page
+
+
+def _take_colours(picture: Picture, header: Header) -> None:
+    if header.has_profile:
+        picture.curve = None
+        picture.lost.append("colour profile")
+    elif header.curve and header.white == colour.D65 and header.primaries in CODES:
+        take_colours(picture, CODES[header.primaries], header.curve)
+    else:
+        gamma, grey = header.gamma or GAMMAS.get(header.curve or 0, 2.2), np.atleast_3d(picture.pages[0]).shape[2] < 3
+        picture.icc = colour.profile(grey, gamma, header.white, header.primaries)
+        picture.curve = "linear" if abs(gamma - 1) < 0.05 else None

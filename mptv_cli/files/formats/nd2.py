@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
+
+import numpy as np
 
 from ...errors import require
 from ...image.picture import Optics, Picture, check_size, from_microscope
 
 
-def read(path: Path, max_pixels: int) -> Picture:
-    """All times, positions, depths and channels."""
+def names(path: Path) -> list[str]:
+    """A name for each stage position."""
     with require("nd2", "ND2", "nd2", "microscopy").ND2File(path) as file:
-        check_size(tuple(n for axis, n in file.sizes.items() if axis != "S"), max_pixels)
+        points = [point for loop in file.experiment if loop.type == "XYPosLoop" for point in loop.parameters.points]
+        return [(points[n].name or "") if n < len(points) else "" for n in range(file.sizes.get("P", 1))]
+
+
+def read(path: Path, max_pixels: int, series: int = 0) -> Picture:
+    """All times, depths and channels of one position."""
+    with require("nd2", "ND2", "nd2", "microscopy").ND2File(path) as file:
+        sizes = {axis: length for axis, length in file.sizes.items() if axis != "P"}
+        check_size(tuple(length for axis, length in sizes.items() if axis != "S"), max_pixels)
+        loops = {axis: length for axis, length in file.sizes.items() if axis not in "CYXS"}
+        frames = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
+        frames = frames.take(series, list(loops).index("P")) if "P" in loops else frames
+        pixels = np.array([file.read_frame(int(frame)) for frame in frames.flat]).reshape(tuple(sizes.values()))
+        if file.is_rgb and not file.is_legacy:  # stored as BGR; the old format holds JPEG 2000, which is RGB
+            pixels[..., :3] = pixels[..., 2::-1]
         channels = file.metadata.channels or []
-        picture = from_microscope(file.asarray().copy(), "".join(file.sizes), [each.channel.name for each in channels])
+        picture = from_microscope(pixels, "".join(sizes), [each.channel.name for each in channels])
         if channels and channels[0].volume.axesCalibrated[0]:
             across, down, depth = file.voxel_size()
             picture.voxel = depth if "Z" in file.sizes else None, down, across

@@ -12,7 +12,7 @@ from PIL import Image, ImageSequence
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels, check_size
-from . import metadata
+from . import jpeg_end, metadata
 
 Image.MAX_IMAGE_PIXELS = None  # `check_size` holds the limit
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -27,10 +27,19 @@ LONGEST_SIDE = {"jpeg": 65500, "webp": 16383}
 
 def read(path: Path, max_pixels: int) -> Picture:
     """Every frame of the file. A JPEG's further frames are previews, and are passed over."""
-    with Image.open(path) as image:
+    try:
+        return _read(path, max_pixels)
+    except OSError:
+        if not (data := path.read_bytes()).startswith(b"\xff\xd8") or not (whole := jpeg_end.completed(data)):
+            raise
+    return _read(io.BytesIO(whole), max_pixels)
+
+
+def _read(source: Path | io.BytesIO, max_pixels: int) -> Picture:
+    with Image.open(source) as image:
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         check_size((count, image.height, image.width), max_pixels)
-        picture = Picture([], curve="srgb" if image.format in ("JPEG", "MPO") else None)
+        picture = Picture([])
         orientation = take_metadata(image, picture)
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
         picture.pages = [as_pixels(frame, picture) for frame in frames]

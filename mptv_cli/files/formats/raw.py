@@ -2,24 +2,55 @@
 
 from __future__ import annotations
 
+import io
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+from PIL import ExifTags, Image
 
 from ...errors import require
 from ...image.picture import Picture, check_size
+from . import colour, tiff_tags
 
-LINEAR = (b"gAMA", (100_000).to_bytes(4))  # tells a viewer of the PNG that it has no curve
+STALE = (ExifTags.Base.MakerNote, ExifTags.Base.ExifImageWidth, ExifTags.Base.ExifImageHeight, ExifTags.Base.CFAPattern)
 
 
 def read(path: Path, max_pixels: int) -> Picture:
-    """Upright, demosaiced, in sRGB's primaries at the camera's white balance, and not brightened."""
+    """Upright, demosaiced, in sRGB's primaries at the camera's white balance. White is the sensor's, in any frame."""
     rawpy = require("rawpy", "camera raw", "rawpy", "raw")
     with path.open("rb") as file, rawpy.RawPy() as raw:
         raw.open_buffer(file)
         check_size((raw.sizes.height, raw.sizes.width), max_pixels)
-        pixels = raw.postprocess(gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True)
-    picture = Picture(
-        [pixels[..., 0] if pixels.shape[2] == 1 else pixels], "raw", curve="linear", colour_chunks=[LINEAR]
-    )
-    picture.lost.append("camera's metadata")
+        pixels = raw.postprocess(
+            gamma=(1, 1), no_auto_bright=True, adjust_maximum_thr=0.0, output_bps=16, use_camera_wb=True
+        )
+        exif = _exif(path, raw)
+    grey = pixels.shape[2] == 1
+    picture = Picture([pixels[..., 0] if grey else pixels], "raw", curve="linear", colour_chunks=[colour.LINEAR])
+    picture.icc, picture.exif = colour.profile(grey, 1.0), exif
+    picture.lost.append("maker's own metadata")
     picture.notes.append("the raw data was developed to linear light, at the camera's white balance")
     return picture
+
+
+def _exif(path: Path, raw: Any) -> bytes | None:
+    """That of the file, where it is a TIFF inside, or else that of its preview."""
+
+    def own() -> Image.Exif:
+        with path.open("rb") as file:
+            exif = Image.Exif()
+            exif.load_from_fp(file)
+            return tiff_tags.portable(exif, [])
+
+    def of_preview() -> Image.Exif:
+        with Image.open(io.BytesIO(raw.extract_thumb().data)) as preview:
+            return tiff_tags.portable(preview.getexif(), [])
+
+    for source in (own, of_preview):
+        with suppress(Exception):  # either may be missing, and Pillow and LibRaw raise all sorts
+            if exif := source():
+                for tag in STALE:
+                    exif.get(ExifTags.IFD.Exif, {}).pop(tag, None)
+                return exif.tobytes()
+    return None

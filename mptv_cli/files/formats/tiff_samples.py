@@ -10,7 +10,7 @@ from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ...errors import MptvError
-from ...image.picture import Picture, Pixels, to_eight_bits
+from ...image.picture import Picture, Pixels, to_eight_bits, unpremultiply
 from . import pillow
 
 ROUGH_TABLE = 4  # mean step between neighbours in a table of 8-bit colours; a display table is smoother
@@ -41,7 +41,7 @@ def decode(path: Path, page: Any, data: Pixels | None, picture: Picture) -> list
         white = 1 if data.dtype.kind == "f" else -1 if data.dtype.kind == "i" else 2 ** max(page.bitspersample, 8) - 1
         data[..., 0] = white - data[..., 0]
     if extras[:1] == [EXTRASAMPLE.ASSOCALPHA]:
-        _unpremultiply(data[..., :colours], data[..., colours : colours + 1])
+        unpremultiply(data[..., :colours], data[..., colours : colours + 1])
     has_alpha = data.shape[-1] == colours + 1 and (any(extras) or (colours == 3 and not extras))
     if data.shape[-1] > 1 and (data.shape[-1] == colours or has_alpha):
         return list(data)
@@ -71,9 +71,3 @@ def _look_up(data: Pixels, colormap: Pixels) -> Pixels:
     """Palette colours at 8 bits. Tables are 16-bit by the standard, though some writers fill them with 8."""
     table = (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8)
     return np.concatenate([table.T[data[..., 0].astype(np.intp)], data[..., 1:].astype(np.uint8)], axis=-1)
-
-
-def _unpremultiply(colour: Pixels, alpha: Pixels) -> None:
-    full = 1 if colour.dtype.kind == "f" else np.iinfo(colour.dtype).max
-    straight = colour * (np.float32(full) / np.where(alpha > 0, alpha, full))
-    colour[:] = straight if colour.dtype.kind == "f" else np.minimum(np.rint(straight), full)

@@ -9,7 +9,7 @@ from typing import Any
 from PIL import ExifTags, Image, TiffImagePlugin
 
 from ...image.picture import Picture
-from . import calibration, metadata
+from . import metadata
 
 PER_INCH = {2: 1.0, 3: 2.54}  # by resolution unit: inch, centimetre
 TEXT_TAGS = (271, 272, 306, 315, 33432)  # make, model, date, artist, copyright
@@ -26,7 +26,6 @@ def take(file: Any, page: Any, picture: Picture, described: bool) -> None:
     """`described` is true if an OME description speaks of just this file's planes."""
     picture.icc = page.iccprofile
     picture.xmp, picture.iptc = (_bytes(file, page.tags.get(code)) for code in (XMP, IPTC))
-    calibration.take(file, page, picture)
     if 282 in page.tags and min(page.resolution) > 0:
         picture.native["resolution"] = page.resolution, page.resolutionunit
         if factor := PER_INCH.get(page.resolutionunit):

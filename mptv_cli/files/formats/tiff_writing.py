@@ -105,8 +105,8 @@ def _imagej(picture: Picture, notices: list[str]) -> dict[str, Any]:
 
 
 def _new_ome(picture: Picture) -> dict[str, Any]:
-    spare = iter(letter for letter in "TZC" if letter not in picture.axes)  # OME has no axis without a name
-    values: dict[str, Any] = {"axes": "".join(next(spare) if axis in "QR" else axis for axis in picture.axes)}
+    free = iter(letter for letter in "TZC" if letter not in picture.axes)  # OME has no axis without a name
+    values: dict[str, Any] = {"axes": "".join(next(free) if axis in "QR" else axis for axis in picture.axes)}
     values |= {f"PhysicalSize{axis}": side for axis, side in zip("ZYX", picture.voxel, strict=True) if side}
     return values | ({"Channel": {"Name": picture.channel_names}} if picture.channel_names else {})
 

@@ -1,0 +1,127 @@
+"""From a frame and its kernel to the problems that the solver gets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..errors import MptvError
+from ..image.frame import Frame
+from ..psf.evidence.ringing import kernel_error
+from ..psf.given.review import review
+from ..psf.kernels import Kernel
+from ..psf.record import Psf
+from ..settings import Settings
+from ..solver.core import field
+from ..solver.methods.plan import BRIEF
+from ..solver.observation.problem import Problem
+from ..solver.observation.recording import Recording, Source, source_of
+from ..solver.observation.sampling import Enlargement, Mosaic
+from ..solver.observation.survey import Survey, survey
+from ..solver.observation.volume import VolumeRecording, survey_volume
+from ..system.progress import Progress
+from . import parts
+
+TEXTURE_FALL = 0.5  # power of the enlargement: edges keep their gradient, and slopes lose theirs
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Everything that is settled before a frame is solved."""
+
+    psf: Psf
+    problems: tuple[tuple[parts.Part, Problem], ...]
+    surveys: dict[int | None, Survey]  # by part, at the pitch of the recording
+
+
+def decide(
+    frame: Frame,
+    psf: Psf,
+    settings: Settings,
+    curve: str | None,
+    progress: Progress,
+    aspect: float = 1.0,
+    first: Decision | None = None,
+    alike: bool = False,
+) -> Decision:
+    """Observe a frame. A later one of a stack follows the `first`, and if it is `alike` has its noise model too.
+
+    `aspect` is a voxel's width over its depth.
+    """
+    problems, surveys = [], {}
+    for part in parts.split(frame, psf.kernel):
+        source = source_of(frame, part.channels, curve)
+        shared = first.surveys.get(part.channel) if first and alike else None
+        if len(frame.size) == 3:
+            stack = VolumeRecording(source, settings.method != "mptv")
+            problem = Problem(stack, survey_volume(stack), part.kernel, frame.size, aspect=aspect)
+        elif settings.bayer not in (None, "none"):
+            problem = _mosaic(source, part.kernel, settings, _is_brief(settings, part.kernel, shared))
+        else:
+            psf, problem = _plane(source, part, psf, settings, progress, first, shared)
+        surveys[part.channel] = found = shared or problem.survey
+        problem = replace(problem, survey=found)
+        problems.append((part, _enlarged(problem, settings.scale) if settings.scale > 1 else problem))
+    return Decision(psf, tuple(problems), surveys)
+
+
+def _is_by_hand(settings: Settings) -> bool:
+    """A baseline with its λ given is an expert's run: the survey only informs the log, and nothing is reviewed."""
+    return settings.method != "mptv" and settings.lambda_ is not None
+
+
+def _is_brief(settings: Settings, kernel: Kernel, shared: Survey | None) -> bool:
+    return _is_by_hand(settings) or field.is_field(kernel) or shared is not None or settings.effort < BRIEF
+
+
+def _plane(
+    source: Source,
+    part: parts.Part,
+    psf: Psf,
+    settings: Settings,
+    progress: Progress,
+    first: Decision | None,
+    shared: Survey | None,
+) -> tuple[Psf, Problem]:
+    """The problem of an ordinary picture, and the record with what that showed of its kernel."""
+    kernel, literal, varying = part.kernel, settings.method != "mptv", field.is_field(part.kernel)
+    recording = Recording(source, kernel, _is_brief(settings, kernel, shared), literal)
+    local = field.local(kernel, source.size, recording.windows[-1])
+    if first or psf.measured or _is_by_hand(settings):
+        linear = bool(psf.linear if settings.linear is None else settings.linear)
+        found = shared or survey(recording.patches, local, recording.sensor, linear)
+    elif varying or part.channel is not None:  # one patch or one channel must not change the kernel
+        reviewed, found = review(
+            recording, replace(psf, kernel=local), replace(settings, kernel_refine=False), progress
+        )
+        psf = replace(reviewed, kernel=psf.kernel)
+    else:
+        psf, found = review(recording, psf, settings, progress)
+        kernel = local = psf.kernel
+    if first:
+        error = first.problems[0][1].kernel_error
+    else:
+        error = 0.0 if literal else max(psf.kernel_error, kernel_error(recording, local, found, psf.free_form))
+    return psf, Problem(recording, found, kernel, source.size, kernel_error=error, keeps_sharp=varying)
+
+
+def _mosaic(source: Source, kernel: Kernel, settings: Settings, brief: bool) -> Problem:
+    if source.channels > 1 or settings.scale > 1 or field.is_field(kernel):
+        raise MptvError("a Bayer mosaic needs one channel and one kernel, and cannot be enlarged; try --bayer none")
+    mosaic = Mosaic(pattern=str(settings.bayer))
+    coarse = mosaic.coarse_kernel(kernel)
+    recording = Recording(parts.mosaic_source(source, mosaic), coarse, brief, settings.method != "mptv")
+    return Problem(recording, survey(recording.patches, coarse, recording.sensor), kernel, source.size, mosaic)
+
+
+def _enlarged(problem: Problem, factor: int) -> Problem:
+    """The problem on a finer grid, where each pixel has less to go by and gradients are gentler."""
+    sampling, found = Enlargement(factor), problem.survey
+    found = replace(
+        found,
+        noise=found.noise * factor,
+        white_noise=found.white_noise * factor,
+        block_error=found.block_error * factor,
+        texture=found.texture / factor**TEXTURE_FALL,
+    )
+    size = tuple(factor * n for n in problem.size)
+    return replace(problem, survey=found, kernel=sampling.fine_kernel(problem.kernel), size=size, sampling=sampling)
