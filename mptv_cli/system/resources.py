@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -31,8 +32,13 @@ def memory() -> int:
 
     limits = [psutil.virtual_memory().available]
     for folder in _groups("memory"):
-        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
-    return min(limits)
+        used = _numbers(folder / "memory.current") + _numbers(folder / "memory.usage_in_bytes")
+        cached = re.findall(r"^(?:total_)?(?:in)?active_file (\d+)", _text(folder / "memory.stat"), re.MULTILINE)
+        taken = max(0, sum(used) - sum(map(int, cached[-2:])))  # files in the cache give way; version 1 has totals last
+        limits += [
+            limit - taken for limit in _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+        ]
+    return max(0, min(limits))
 
 
 def _groups(controller: str) -> Iterator[Path]:
@@ -41,7 +47,8 @@ def _groups(controller: str) -> Iterator[Path]:
         _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             group = Path(name.lstrip("/"))
-            yield from (CGROUPS / controllers / part for part in (group, *group.parents))
+            mounts = {controllers, ",".join(sorted(controllers.split(","))), controller} if controllers else {""}
+            yield from (CGROUPS / mount / part for mount in mounts for part in (group, *group.parents))
 
 
 def _numbers(path: Path) -> list[int]:
