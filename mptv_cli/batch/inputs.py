@@ -62,7 +62,7 @@ def is_pattern(place: Place) -> bool:
 
 
 def companion(place: Place, found: Found) -> Path:
-    """The kernel or ground truth of an input: one file, a pattern, or its namesake in a folder."""
+    """The kernel, mask or ground truth of an input: one file, a pattern, or its namesake in a folder."""
     if is_pattern(place):
         text = _fill(place, found)
         options = [found.path.parent / text, Place(text, place.base).path][:: -1 if _has_folder(text) else 1]

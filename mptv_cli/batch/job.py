@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..solver.result import Round
 
 DONE, UP_TO_DATE, FAILED = "done", "up-to-date", "failed"
+SUFFIX = "_deblurred"
 BUSY = "busy"  # another run holds the job; it is tried again at the end
 
 
@@ -28,12 +29,14 @@ class Job:
     log: Path
     output: Path | None = None  # set when the user named it
     ground_truth: Path | None = None
+    mask: Path | None = None
     report: Path | None = None
     iterations: Path | None = None
     output_named: bool = False  # for this input alone, and not by a pattern
     log_named: bool = False
     log_shared: bool = False  # with other jobs, so it is appended to
     overwrite: bool = False
+    series: int | None = None  # which of the input's several images, from 1
     label: str = ""  # the input's name below the folder that was given, the same on every machine
 
     def saved_kernels(self, field: bool) -> list[Path]:
@@ -46,7 +49,7 @@ class Job:
 
     def sources(self) -> dict[str, Path]:
         """The files that the job reads."""
-        named = {"input": self.input, "kernel": self.kernel, "ground_truth": self.ground_truth}
+        named = {"input": self.input, "kernel": self.kernel, "ground_truth": self.ground_truth, "mask": self.mask}
         return {role: path for role, path in named.items() if isinstance(path, Path)}
 
     def absolute(self) -> Job:

@@ -48,6 +48,7 @@ def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict
         "input": str(job.input),
         "kernel": str(job.kernel),
         "ground_truth": job.ground_truth and str(job.ground_truth),
+        "mask": job.mask and str(job.mask),
         "pages": len(results),
         "settings": results[0].settings,
         "estimates": results[0].estimates,

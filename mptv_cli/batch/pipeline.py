@@ -8,11 +8,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from numpy.typing import DTypeLike
+
 from ..errors import MptvError, blaming
 from ..files import atomic, images, kernels
+from ..files.formats import colour
 from ..image.picture import Picture
-from ..psf import description
-from ..restore.frame import Wishes
+from ..psf.models import description
+from ..restore.options import Options
 from ..restore.stack import Restored, restore_picture
 from ..settings import region
 from . import log, resume
@@ -24,7 +27,7 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
     """Deblur one file. The output takes its name last, so its presence means that all else is there."""
     started = time.perf_counter()
     sources = {role: resume.fingerprint(path) for role, path in job.sources().items()}
-    picture = images.read(job.input, job.settings.max_pixels)
+    picture = images.read(job.input, job.settings.max_pixels, job.series)
     kind = job.settings.format or images.natural_format(picture, job.settings.bit_depth)
     output = job.output_as(kind)
     check_replaceable(job, output)
@@ -38,13 +41,7 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
     notes = list(dict.fromkeys(picture.notes + [note for result in results for note in result.notes] + notices))
     with atomic.staged(output) as partial:
         with blaming(job.input):
-            notes += images.write(
-                picture.reframed(
-                    restored.pages, region(crop)[:2] if (crop := job.settings.crop) else (0, 0), job.settings.scale
-                ),
-                partial,
-                kind,
-            )
+            notes += images.write(_finished(job, picture, restored, kind), partial, kind)
         companions = _write_pictures(job, picture, restored)
         if companions:
             notes.append(f"the kernel that was used is in {job.stem.with_name(companions[0])}")
@@ -60,9 +57,18 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
             measures=outcome.measures,
             extras=resume.extras(job),
             companions=companions,
+            series=job.series,
         )
         (atomic.append_text if job.log_shared else atomic.write_text)(job.log, log.text(job, results, outcome))
     return outcome
+
+
+def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
+    """The result as it is written."""
+    settings = job.settings
+    result = picture.reframed(restored.pages, region(settings.crop)[:2] if settings.crop else (0, 0), settings.scale)
+    dtype = images.stored_type(picture, 0, kind, settings.bit_depth)[0]
+    return colour.encoded(result, dtype) if images.needs_curve(picture, kind, dtype) else result
 
 
 def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> tuple[Restored, list[str]]:
@@ -76,17 +82,27 @@ def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> tuple[R
     if picture.bottom_up and isinstance(kernel, str) and kernel.lower().startswith("motion"):
         name, values = description.parse(kernel)  # its angle is meant as a viewer shows the image
         kernel = description.describe(name, values | {"angle": -values["angle"]})
-    truth = images.read(job.ground_truth, settings.max_pixels).in_order_of(picture) if job.ground_truth else None
-    wishes = Wishes(keep_rounds=bool(job.iterations or job.report), keep_all=bool(job.iterations))
-    wishes = replace(
-        wishes, on_round=listener.on_round or wishes.on_round, on_progress=listener.on_progress or wishes.on_progress
+    truth, mask = (
+        _companion(job, path).in_order_of(picture) if path else None for path in (job.ground_truth, job.mask)
     )
-    with blaming(job.input, job.kernel, job.ground_truth):
+    options = Options(keep_rounds=bool(job.iterations or job.report), keep_all=bool(job.iterations))
+    options = replace(
+        options, on_round=listener.on_round or options.on_round, on_progress=listener.on_progress or options.on_progress
+    )
+    with blaming(job.input, job.kernel, job.ground_truth, job.mask):
         if settings.axes:
             picture.name_axes(settings.axes)
         types = [images.stored_type(picture, number, kind, settings.bit_depth) for number in range(len(picture.pages))]
-        restored = restore_picture(picture, kernel, truth, settings, wishes, [dtype for dtype, _ in types])
+        dtypes: list[DTypeLike | None] = [
+            None if images.needs_curve(picture, kind, dtype) else dtype for dtype, _ in types
+        ]
+        restored = restore_picture(picture, kernel, truth, settings, options, dtypes, mask)
     return restored, [notice for _, notices in types for notice in notices]
+
+
+def _companion(job: Job, path: Path) -> Picture:
+    """A ground truth or a mask. Of several images in it, the one that goes with the job's."""
+    return images.read(path, job.settings.max_pixels, job.series if len(images.series_in(path)) > 1 else None)
 
 
 def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]:
@@ -109,7 +125,7 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
         return []
     path = kernel_place(job, field=results[0].kernel.ndim == 4)
     with _claimed(path) as partial:
-        kernels.write_to(results[0].kernel, partial, kernels.check_name(path), picture)
+        kernels.write_to(results[0].kernel, partial, kernels.check_name(path), picture, results[0].kernel.ndim == 3)
     return [path.name]
 
 

@@ -13,13 +13,12 @@ from ..errors import UsageError
 from ..files import names
 from ..files.formats import WRITTEN
 from ..files.protection import Inputs
-from ..psf import description
-from . import inputs, resume
+from ..psf.models import description
+from . import inputs, resume, series
 from .inputs import Found
-from .job import Job, beside
+from .job import SUFFIX, Job, beside
 from .request import Request
 
-SUFFIX = "_deblurred"
 UNKNOWN = "its type is unknown"
 
 
@@ -39,14 +38,14 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
             if found.named and len(pairs) == 1:
                 kept.append(job)
             elif real(found.path) in helpers:
-                passed.append((found.path, "it is a kernel or a ground truth"))
+                passed.append((found.path, "it is a kernel, a mask or a ground truth"))
             elif found.path.stem.endswith((SUFFIX, SUFFIX + "_kernel")) or resume.is_output(found.path):
                 passed.append((found.path, "it is one of our outputs"))
             else:
                 kept.append(job)
         if len(kept) > 1 and kept[0].output and kept[0].output == kept[1].output:
             raise UsageError(f"{kept[0].output}: one output for {len(kept)} inputs; use --output-dir instead")
-        jobs += kept
+        jobs += [each for job in kept for each in series.split(job)]
     jobs = _share_logs(jobs, real)
     _check_names(jobs, [job for pairs in groups for _, job in pairs], real)
     ours = helpers | {real(job.log) for job in jobs}
@@ -127,6 +126,7 @@ def _job(request: Request, found: Found) -> Job:
         log=log or beside(stem, ".jsonl"),
         output=output,
         ground_truth=inputs.companion(request.ground_truth, found) if request.ground_truth else None,
+        mask=inputs.companion(request.mask, found) if request.mask else None,
         report=report,
         iterations=iterations,
         output_named=bool(request.output and not inputs.is_pattern(request.output)),

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import UsageError, blaming
-from ..psf import description
+from ..psf.models import description
 from ..settings import RULES, Settings, canonical, nearest, resolve, validated
 
-PLACES = ("kernel", "output", "output_dir", "ground_truth", "log", "report", "save_iterations")
+PLACES = ("kernel", "output", "output_dir", "ground_truth", "mask", "log", "report", "save_iterations")
 SWITCHES = ("recursive", "overwrite")
 Layer = dict[str, Any]
 
@@ -40,6 +40,7 @@ class Request:
     output: Place | None = None
     output_dir: Place | None = None
     ground_truth: Place | None = None
+    mask: Place | None = None
     log: Place | None = None
     report: Place | None = None
     save_iterations: Place | None = None

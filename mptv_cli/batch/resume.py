@@ -68,6 +68,7 @@ def recipe(job: Job) -> dict[str, Any]:
     """The settings that shape the result. Defaults are left out, so that a new setting redoes nothing."""
     chosen = job.settings.as_dict().items()
     changed = {key: value for key, value in chosen if value != DEFAULTS[key] and RULES[key].section != "resources"}
+    changed.pop("series", None)  # it picks the jobs, and shapes none
     return changed | ({"kernel": job.kernel} if isinstance(job.kernel, str) else {})
 
 
@@ -81,9 +82,11 @@ def reason_to_run(job: Job, record: Record) -> str | None:
     if output.name != record["output"] or not matches(output, record.get("result", {})):
         return "the output changed" if output.exists() else "the output is missing"
     sources, known = job.sources(), record.get("sources", {})
-    for role in ("input", "kernel", "ground_truth"):
+    for role in ("input", "kernel", "ground_truth", "mask"):
         if (role in sources) != (role in known) or (role in sources and not matches(sources[role], known[role])):
             return f"the {role.replace('_', ' ')} changed"
+    if (record.get("series") or 1) != (job.series or 1):
+        return "another image of the file is asked for"
     wanted_settings = recipe(job)
     if record["format"] == 1 and wanted_settings.get("linear") is False:  # the default then, so it was not recorded
         del wanted_settings["linear"]

@@ -61,4 +61,4 @@ def _output_format(job: Job, kind: str | None) -> str:
         return "png"
     from ..files import images
 
-    return images.natural_format(images.read(job.input, job.settings.max_pixels), job.settings.bit_depth)
+    return images.natural_format(images.read(job.input, job.settings.max_pixels, job.series), job.settings.bit_depth)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator
@@ -19,17 +20,19 @@ from .job import Job, Listener, Outcome
 
 WORKER_BYTES = 0.6e9  # the runtime and one colour tile
 BYTES_PER_FILE_BYTE = 20  # a JPEG grows about tenfold in memory, and the output is as large
+MOST_ON_WINDOWS = 61  # it can wait on 63 handles, and takes some for itself
 GRACE = 3.0  # seconds that a worker gets to clean up before it is killed
 
 
 def worker_count(jobs: list[Job], asked: int | None) -> int:
     """As many workers as there are cores, jobs and memory for."""
+    most = MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs)
     if asked:
-        return min(asked, len(jobs))
+        return min(asked, len(jobs), most)
     largest = max((os.path.getsize(job.input) for job in jobs if os.path.exists(job.input)), default=0)
     limits = [job.settings.max_memory * resources.GB for job in jobs if job.settings.max_memory]
     room = min([resources.memory(), *limits]) // (WORKER_BYTES + BYTES_PER_FILE_BYTE * largest)
-    return max(1, min(resources.cores(), len(jobs), int(room)))
+    return max(1, min(resources.cores(), len(jobs), most, int(room)))
 
 
 def run(jobs: list[Job], workers: int, patient: bool, listener: Listener) -> Generator[tuple[Job, Outcome], None, None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import io
 import os
 import sys
 
@@ -51,6 +52,8 @@ def main() -> None:
     """Run the command, and turn every expected failure into one line and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads fill the cores
     gc.set_threshold(100_000)  # importing Numba makes many lasting objects; sweeping them is wasted time
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that its code page lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     notices.listeners[:] = [_notice]
     try:
         signals.exit_on_signals()

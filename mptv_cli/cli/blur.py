@@ -9,7 +9,7 @@ import click
 
 from ..errors import UsageError
 from ..files.protection import Inputs
-from ..psf import description
+from ..psf.models import description
 from ..settings import checked, resolve
 from . import options
 from .display import say

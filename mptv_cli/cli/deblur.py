@@ -25,6 +25,7 @@ from .options import TEXT_PATH
 @options.CONFIG
 @options.PRESET
 @click.option("--ground-truth", type=TEXT_PATH, metavar="FILE|DIR", help="The sharp image, to log PSNR and SSIM.")
+@click.option("--mask", type=TEXT_PATH, metavar="FILE|DIR", help="White is deblurred; black is left out, and kept.")
 @click.option("--log", type=TEXT_PATH, metavar="FILE", help="The JSON Lines log. [default: beside the output]")
 @click.option("--report", type=TEXT_PATH, metavar="FILE.png", help="Draw one sheet that shows what happened.")
 @click.option("--save-iterations", type=TEXT_PATH, metavar="DIR", help="Write each round's image and mask.")

@@ -10,7 +10,7 @@ import click
 
 from ..errors import printable
 from ..files.protection import Inputs
-from ..psf import description
+from ..psf.models import description
 from ..settings import resolve
 from . import options
 from .display import Display, say
@@ -33,10 +33,13 @@ def make(text: str, output: Path, **flags: Any) -> None:
     """Save the kernel of a description. Lengths are in pixels, angles in degrees counter-clockwise.
 
     \b
-      gaussian:SIGMA            disk:RADIUS
+      gaussian:SIGMA[,SIGMA_Z]  disk:RADIUS
       motion:LENGTH[,ANGLE]     moffat:FWHM[,BETA]
       airy:RADIUS[,OBSTRUCTION] (the radius of the first dark ring)
-      widefield:NA,NANOMETRES[,INDEX] with --voxel XY, or Z,XY for a volume
+      widefield:NA,NANOMETRES[,INDEX[,SAMPLE_INDEX,DEPTH]]
+      confocal:NA,EXCITATION,EMISSION[,PINHOLE[,INDEX[,SAMPLE_INDEX,DEPTH]]]
+
+    A microscope needs --voxel XY, or Z,XY for a volume.
 
     \b
     Examples:
@@ -79,19 +82,20 @@ def show(source: str, output: Path | None, **flags: Any) -> None:
 )
 @click.option(
     "--kind",
-    type=click.Choice(description.ESTIMATED),
+    type=click.Choice((*description.ESTIMATED, description.BEADS)),
     default=description.AUTO,
     show_default=True,
-    help="As for 'deblur --kernel'.",
+    help="As for 'deblur --kernel'; or 'beads', for the mean of a recording of beads.",
 )
 @click.option("--field", is_flag=True, help="Give a field of kernels, as .npy, if the blur varies.")
-@options.settings("kernel_region", "linear", "threads", "max_pixels")
+@options.settings("kernel_region", "axes", "voxel", "linear", "threads", "max_pixels")
 def estimate(image: Path, output: Path, kind: str, field: bool, **flags: Any) -> None:
     """Estimate the blur of an image from the image alone, as `deblur` would.
 
     \b
-    Example:
+    Examples:
       mptv kernel estimate shaken.jpg -o k.png --size 45
+      mptv kernel estimate beads.tif --kind beads -o psf.tif
     """
     settings = resolve(options.given(flags))
     Inputs([image]).protect_from(output)

@@ -96,7 +96,8 @@ KERNEL = click.option(
     metavar="KERNEL",
     help="A file, a pattern such as '{stem}_psf.png', 'auto', 'defocus', 'stars', or a description: "
     "gaussian:SIGMA, disk:RADIUS, "
-    "motion:LENGTH,ANGLE, moffat:FWHM,BETA, airy:RADIUS,OBSTRUCTION, widefield:NA,NANOMETRES,INDEX.",
+    "motion:LENGTH,ANGLE, moffat:FWHM,BETA, airy:RADIUS,OBSTRUCTION, widefield:NA,NANOMETRES,INDEX, "
+    "confocal:NA,EXCITATION,EMISSION,PINHOLE.",
 )
 PRESET = click.option(
     "--preset", metavar="|".join(PRESETS), help="A named set of settings.", shell_complete=_completer(tuple(PRESETS))

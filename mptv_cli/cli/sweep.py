@@ -11,7 +11,7 @@ import click
 from ..batch import request
 from ..errors import UsageError
 from ..files.protection import Inputs
-from ..psf import description
+from ..psf.models import description
 from ..settings import RULES, canonical, nearest, resolve
 from . import options
 from .display import say

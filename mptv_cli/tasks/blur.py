@@ -11,7 +11,7 @@ from ..errors import UsageError, blaming
 from ..files import images, kernels, names
 from ..image.frame import Frame
 from ..image.picture import Pixels
-from ..psf import description
+from ..psf.models import description
 from ..psf.prepare import prepare
 from ..restore.layout import arrange
 from ..settings import Settings

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..batch import inputs
-from ..batch.planning import SUFFIX
+from ..batch.job import SUFFIX
 from ..batch.request import Place
 from ..errors import blaming
 from ..files import images

@@ -9,10 +9,10 @@ from ..errors import blaming
 from ..files import atomic, images, kernels, names
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
-from ..psf import description
+from ..psf.models import description
 from ..psf.prepare import prepare
 from ..report import sheet
-from ..restore.frame import Wishes
+from ..restore.options import Options
 from ..restore.stack import restore_picture
 from ..settings import Settings
 
@@ -41,7 +41,7 @@ def sweep(image: Path, trials: dict[str, tuple[Path | str, Settings]], output: P
                 each, crop=crop, kernel_refine=bool(each.kernel_refine)
             )  # or a sweep of the width would show one
             results[label] = restore_picture(
-                picture, str(kernel) if shared is None else shared, None, fixed, Wishes(), [None]
+                picture, str(kernel) if shared is None else shared, None, fixed, Options(), [None]
             ).results[0]
     with atomic.staged(output) as partial:
         sheet.save(sheet.contact(page, results), partial, output)

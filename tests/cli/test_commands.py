@@ -204,3 +204,11 @@ def test_an_exact_kernel_loads_no_more_of_scipy_than_its_name(mptv):
     words = [sys.executable, "-X", "importtime", "-m", "mptv_cli", "deblur", "a.png", "--kernel", "k.npy"]
     imported = subprocess.run(words, capture_output=True, text=True, check=True).stderr
     assert "numba" in imported and not re.search(r"scipy\.(ndimage|interpolate|fft|linalg)", imported)
+
+
+@pytest.mark.parametrize("line", ["deblur λ488.png -k k.npy --dry-run", "compare λ488.png sharp.png"])
+def test_a_name_that_the_code_page_lacks(files, line):
+    Path("a.png").rename("λ488.png")
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    run = subprocess.run([*COMMAND, *line.split()], env=env, capture_output=True)
+    assert run.returncode == 0 and rb"\u03bb488.png" in run.stdout

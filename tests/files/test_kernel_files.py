@@ -9,7 +9,7 @@ from scipy import io
 
 from mptv_cli import MptvError
 from mptv_cli.files import kernels
-from mptv_cli.psf.clean import trim
+from mptv_cli.psf.kernels import trim
 from sample_data import make
 
 KERNEL = trim(make.shake(3, 17))
