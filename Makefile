@@ -25,10 +25,16 @@ quality: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.sensitivity
+	$(BIN)/python -m benchmarks.stacks
+	$(BIN)/python -m benchmarks.photometry
 
-fit: $(VENV)/.test
+fit: $(VENV)/.fit
+	$(if $(PHOTOS),,$(error name a folder of sharp photos: make fit PHOTOS=folder))
 	$(BIN)/python -m fitting.search
-	$(BIN)/python -m fitting.judge
+	$(BIN)/python -m fitting.volumes
+	$(BIN)/python -m fitting.blur_map $(PHOTOS)
+	$(BIN)/python -m fitting.judge $(PHOTOS)
+	$(BIN)/python -m fitting.decisions $(PHOTOS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

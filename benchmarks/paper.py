@@ -5,7 +5,7 @@ import multiprocessing
 import numpy as np
 
 from mptv_cli import deblur
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 from . import scenes
@@ -61,7 +61,7 @@ def main():
         "text": make.text(10, SIDE),
         "photos": make.photo("coffee", SIDE, grey=True)[:, :SIDE],
     }
-    kernels, rows = [models.make("gaussian:1.6"), models.make("disk:7"), make.shake(19, 19)], []
+    kernels, rows = [kernel_of("gaussian:1.6"), kernel_of("disk:7"), make.shake(19, 19)], []
     with multiprocessing.Pool() as pool:
         for name, scene in groups.items():
             cases = [(*make.degrade(scene, kernel), kernel) for kernel in kernels]

@@ -9,7 +9,7 @@ from mptv_cli import deblur
 from mptv_cli.files import images, names
 from mptv_cli.image.frame import Frame
 from mptv_cli.image.metrics import decibels
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 WEIGHTS = 2e-5 * 2.0 ** np.arange(10)  # the values of λ that "tuned" chooses from
@@ -17,7 +17,7 @@ WEIGHTS = 2e-5 * 2.0 ** np.arange(10)  # the values of λ that "tuned" chooses f
 
 def kernels():
     """Eight kernels after the paper's: Gaussian, disk, line, and five shakes of our own making."""
-    described = {text: models.make(text) for text in ("gaussian:1.6", "disk:7", "motion:15,45")}
+    described = {text: kernel_of(text) for text in ("gaussian:1.6", "disk:7", "motion:15,45")}
     return described | {f"shake {size}": make.shake(size, size) for size in (15, 19, 21, 23, 27)}
 
 

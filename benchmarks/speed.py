@@ -15,7 +15,7 @@ from skimage.restoration import richardson_lucy
 from mptv_cli import deblur
 from mptv_cli.files import images
 from mptv_cli.image.picture import Picture
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver.core import fourier
 from mptv_cli.solver.core.admm import Admm, Penalties
 from mptv_cli.solver.core.grid import Sensor, lay_out
@@ -53,7 +53,7 @@ def save_field():
 
 
 def widefield():
-    psf = models.make("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
+    psf = kernel_of("widefield:1.2,520", (0.25, 0.08, 0.08), 13)[:, 16:-16, 16:-16]
     return psf / psf.sum()
 
 

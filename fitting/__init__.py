@@ -1,1 +1,1 @@
-"""The searches that find the solver's constants, on scenes that the project makes itself: `make fit`."""
+"""What finds the constants and trains the models that the package ships: `make fit`."""

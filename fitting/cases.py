@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import ndimage
 
 from mptv_cli.image.levels import to_srgb
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 from . import scenes
@@ -45,7 +45,7 @@ def blur(random, longest=27):
         f"motion:{random.uniform(7, 0.7 * longest)},{random.uniform(0, 180)}",
     ]
     size = int(random.integers(11, longest + 1)) | 1
-    return models.make(described[kind]) if kind < 3 else make.shake(int(random.integers(10**6)), size)
+    return kernel_of(described[kind]) if kind < 3 else make.shake(int(random.integers(10**6)), size)
 
 
 def jpeg(image, quality):
@@ -60,7 +60,7 @@ def draw(kind, number, side=SIDE, kernel=None, softness=0):
     if kernel is None:
         optical = kind in ("stars", "cells")
         kernel = (
-            models.make(f"{'moffat' if kind == 'stars' else 'airy'}:{random.uniform(2.5, 4.5)}")
+            kernel_of(f"{'moffat' if kind == 'stars' else 'airy'}:{random.uniform(2.5, 4.5)}")
             if optical
             else blur(random)
         )

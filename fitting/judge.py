@@ -1,143 +1,81 @@
-"""Fit the judge's weights and write `judge.json`. `python -m fitting.judge`
+"""Train the judge on `fitting.results` and write `judge.npz`. `python -m fitting.judge PHOTOS`
 
-Seeded pictures, some of them sharp, go through the search for candidates, and a few spoilt kernels are added. Each
-candidate is then used, and the result compared with the truth. One logistic regression learns to rank two
-candidates, and another whether one beats leaving the picture alone. A quarter of the pictures is only reported.
+It starts from the blur map's filters, so that must have been trained in the same place.
 """
 
-import argparse
-import itertools
-import json
-import multiprocessing
-import pickle
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-from scipy import fft, ndimage, optimize, signal
+import torch
+from torch.nn import functional
 
-from mptv_cli.files import atomic
-from mptv_cli.image.frame import Frame
-from mptv_cli.psf import models
-from mptv_cli.psf.clean import Prepared, moments, trim
-from mptv_cli.psf.estimation import auto, candidates, judge
-from mptv_cli.psf.estimation.kernel_step import zoomed
-from mptv_cli.psf.estimation.pyramid import Pyramid
-from mptv_cli.restore.frame import Wishes, restore
-from mptv_cli.restore.series import Series
-from mptv_cli.settings import Settings
-from mptv_cli.system.progress import Progress, no_tick
-from sample_data import make
+from mptv_cli.psf.evidence import judge, network
 
-from . import cases
+from . import results, store, training
 
-KINDS = ("photo", "jpeg", "night", "text", "srgb", "photo", "night", "srgb", "noisy", "jpeg", "text")
-SIDE, SCORED = 340, 220  # pixels of a picture, and of the part that is deblurred
-WORST, DECISIVE = -1.5, 3.0  # dB: all harm beyond the first ranks alike, and no pair counts for more than the second
-BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
+SIDE = 112  # pixels of a crop
+WHOLE_RUNS = 3  # times as often as a trial
+SEED = 2
 
 
-def aligned_psnr(result, truth, border=20):
-    """PSNR in grey at the best shift, since an estimated kernel has no fixed origin."""
-    result, truth = (np.atleast_3d(a).mean(axis=2) for a in (result, truth))
-    window = np.outer(*(signal.windows.tukey(n, 0.3) for n in truth.shape))
-    down, across = map(fft.fftfreq, truth.shape)
-    first, second = (fft.fft2((a - a.mean()) * window) for a in (result, truth))
-    shifts = np.arange(-12, 12.01, 0.125)
-    waves = [np.exp(2j * np.pi * np.outer(shifts, axis)) for axis in (down, across)]
-    match = (waves[0] @ (first.conj() * second * np.hypot(down[:, None], across)) @ waves[1].T).real
-    moved = ndimage.shift(truth, -shifts[list(np.unravel_index(match.argmax(), match.shape))])
-    return -10 * np.log10(np.mean((result - moved)[border:-border, border:-border] ** 2))
+def crop(result, random):
+    """Two planes in [0, 1], and the mean squared error of each in every cell."""
+    blocks = np.array(result["before"].shape) // results.BLOCK - SIDE // results.BLOCK
+    top, left = random.integers(blocks + 1)
+    errors = result["errors"][:, top:, left:][:, : SIDE // results.BLOCK, : SIDE // results.BLOCK]
+    planes = [result[name][results.BLOCK * top :, results.BLOCK * left :][:SIDE, :SIDE] for name in ("before", "after")]
+    turn = int(random.integers(8))
+    cells = network.block_means(errors, network.CELL // results.BLOCK)
+    return training.turned(np.array(planes) * np.float32(network.LEVEL), turn), training.turned(cells, turn)
 
 
-def trial(number):
-    """For each candidate of one picture: its measures less those of no kernel, its gain in dB, and if it was found."""
-    random = np.random.default_rng(number)
-    sharp = number % 6 == 5
-    kernel = (
-        models.make(f"gaussian:{random.uniform(0.05, 0.6)}")
-        if sharp
-        else cases.blur(random, random.choice([17, 31, 47, 61]))
-    )
-    case = cases.draw(KINDS[number % len(KINDS)], 1000 + number, SIDE, kernel, softness=random.choice([0, 0.6, 1]))
-    stack, sensor, _ = auto.clean_part(Frame(case.image), Settings(), None)
-    contest, found = candidates.gather(Pyramid(stack), sensor, None, case.linear, None, map)
-    radius = max(moments(kernel)[1], 1)
-    spoilt = [
-        (kernel, case.linear),
-        (kernel, not case.linear),
-        (zoomed(models.make("gaussian:0.8") if sharp else kernel, random.choice([0.7, 1.3, 1.6])), case.linear),
-        (models.make(f"gaussian:{radius * random.uniform(0.2, 0.6)}"), case.linear),
-        (make.misjudged(kernel, random.uniform(2, 8)), case.linear),
+def batch(pool, random):
+    crops = [crop(pool[index], random) for index in random.integers(len(pool), size=training.BATCH)]
+    (before, after), (old, new) = (np.stack(each, axis=1) for each in zip(*crops, strict=True))
+    change = network.block_means((after - before) ** 2, network.CELL)
+    reach = 0.5 + (old - new) / (2 * change + 1e-3 * judge.LEAST_ERROR)
+    old, new = old / judge.LEAST_ERROR + 1, new / judge.LEAST_ERROR + 1
+    # A cell counts by how much it changed, within its crop, and a crop that hardly changed counts little.
+    size = np.sqrt(change)
+    weight = size / (size.mean(axis=(1, 2), keepdims=True) + network.LEVEL)
+    return judge.inputs(before, after), np.stack([reach.clip(-0.5, 1.6), np.log(old / new), np.log(old), weight], 1)
+
+
+def loss(outputs, labels):
+    weight = labels[:, 3]
+    gain = functional.smooth_l1_loss(outputs[:, 1], labels[:, 1], reduction="none", beta=0.5)
+    parts = [
+        3 * (weight * (outputs[:, 0] - labels[:, 0]) ** 2).mean(),
+        ((weight + 0.3) * gain).mean(),
+        0.3 * functional.smooth_l1_loss(outputs[:, 2], labels[:, 2]),
     ]
-    entries = found + [contest.enter("spoilt", trim(each, 1e-3), linear) for each, linear in spoilt]
-    full, corner = np.iinfo(case.image.dtype).max, (SIDE - SCORED) // 2
-    part = np.s_[corner : corner + SCORED, corner : corner + SCORED]
-    image, truth = (np.atleast_3d(a)[..., a.ndim - 2] for a in (case.image, case.truth))  # of colour, the green
-    before, rows = min(aligned_psnr(image[part] / full, truth[part]), 45), []
-    for entry in entries:
-        frame, prepared = Frame(image), Prepared(trim(entry.kernel, 1e-4), measured=True, linear=entry.verdict.linear)
-        settings = Settings(crop=(corner, corner, SCORED, SCORED), effort=0.4, threads=1)
-        result = restore(frame, prepared, None, settings, Wishes(), Series(), Progress(no_tick))
-        gain = aligned_psnr(result.image / full, truth[part]) - before
-        rows.append([*(entry.verdict.measures - contest.alone.verdict.measures), gain, entry.name != "spoilt"])
-    return np.array(rows)
+    return torch.stack(parts)
 
 
-def logistic(rows, weights):
-    """The coefficients that make `rows @ coefficients` positive with the greatest weighted likelihood."""
-
-    def loss(coefficients):
-        return np.average(np.logaddexp(0, -rows @ coefficients), weights=weights) + 1e-4 * coefficients @ coefficients
-
-    return optimize.minimize(loss, np.zeros(rows.shape[1])).x
-
-
-def fit(trials):
-    pairs, leads = [], []
-    for rows in trials:
-        rows = np.vstack([rows, np.zeros(rows.shape[1])])
-        gains = np.maximum(rows[:, -2], WORST)
-        better, worse = np.nonzero(gains[:, None] > gains)
-        pairs.append(rows[better, :-2] - rows[worse, :-2])
-        leads.append(np.minimum(gains[better] - gains[worse], DECISIVE))
-    rows = np.vstack(trials)
-    signed = np.column_stack([rows[:, :-2], np.ones(len(rows))]) * np.where(rows[:, -2] > 0, 1, -1)[:, None]
-    weights = {
-        "score": logistic(np.vstack(pairs), np.concatenate(leads)),
-        "confidence": logistic(signed, np.ones(len(rows))),
-    }
-    return {name: np.round(values, 3).tolist() for name, values in weights.items()}
-
-
-def report(trials, weights):
-    found = [rows[rows[:, -1] > 0] for rows in trials]
-    lost = [max(rows[:, -2].max(), 0) - max(rows[np.argmax(rows[:, :-2] @ weights["score"]), -2], 0) for rows in found]
-    print(f"held out: the chosen candidate is {np.mean(lost):.2f} dB below the best, over {len(trials)} pictures")
-    rows = np.vstack(trials)
-    confidence = 1 / (1 + np.exp(-np.column_stack([rows[:, :-2], np.ones(len(rows))]) @ weights["confidence"]))
-    print("| Confidence | Candidates | Better than the input |\n|---|---|---|")
-    for low, high in itertools.pairwise(BINS):
-        inside = (confidence > low) & (confidence <= high)
-        if inside.any():
-            print(f"| {low} to {high} | {inside.sum()} | {np.mean(rows[inside, -2] > 0):.0%} |")
+def from_blur_map():
+    """The judge's first channels are the blur map's inputs, and the rest begin faint."""
+    model, weights = training.Network(8, 3), torch.load(store.WORK / "blur_map.pt")[1]
+    first = model.filters[0].detach().clone().view(len(model.filters[0]), -1, 8)
+    first *= 0.7 * weights["filters.0"].std() / first.std()
+    first[..., :4] = weights["filters.0"].view(len(first), -1, 4)
+    weights = {key: value for key, value in weights.items() if not key.startswith("head")}
+    model.load_state_dict(weights | {"filters.0": first.flatten(1)}, strict=False)
+    return model
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--pictures", type=int, default=120)
-    parser.add_argument("--state", type=Path, default=Path("out/judge.pickle"), help="keeps the trials that are done")
-    parser.add_argument("--output", type=Path, default=judge.PATH)
+    parser = results.parser(__doc__)
+    parser.add_argument("--steps", type=int, default=5000)
     options = parser.parse_args()
-    trials = pickle.loads(options.state.read_bytes()) if options.state.exists() else []
-    with multiprocessing.Pool() as pool:
-        for rows in pool.imap(trial, range(len(trials), options.pictures)):
-            trials.append(rows)
-            with atomic.staged(options.state) as partial:
-                partial.write_bytes(pickle.dumps(trials))
-    weights = fit([rows for number, rows in enumerate(trials) if number % 4])
-    report(trials[::4], weights)
-    atomic.write_text(options.output, json.dumps(weights) + "\n")
-    options.state.replace(options.state.with_suffix(".done"))
+    pool = [
+        result
+        for cases in results.cases(options).values()
+        for case in cases
+        for result in case.get("trials", []) + WHOLE_RUNS * case.get("finished", [])
+        if not case["held_out"] and min(result["before"].shape) >= SIDE
+    ]
+    torch.manual_seed(SEED)
+    training.train("judge", from_blur_map(), partial(batch, pool), loss, options.steps, options.jobs)
 
 
 if __name__ == "__main__":

@@ -17,10 +17,9 @@ import numpy as np
 from mptv_cli.files import atomic
 from mptv_cli.image.canvas import Canvas
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.clean import Prepared, trim
-from mptv_cli.restore import parts
-from mptv_cli.restore.posing import pose
-from mptv_cli.restore.series import Series
+from mptv_cli.psf.kernels import trim
+from mptv_cli.psf.record import Psf
+from mptv_cli.restore.decision import decide
 from mptv_cli.settings import Settings
 from mptv_cli.solver.methods import constants, content
 from mptv_cli.solver.solve import Solver
@@ -33,28 +32,27 @@ CHOSEN = ("rounds", "inner", "detail_steps", "reach", "sky")  # chosen for time,
 WORTH = 0.05  # dB that a constant must earn, on the kind of case where it earns most
 LEAST_GAIN = 0.004  # dB over the cases that a step touches; less is taken for chance
 FIRST_STEP = 1.5  # a factor; it shrinks with each pass
-_posed = []  # in each worker: (case, frame, problem)
+_posed = []  # in each worker: (case, frame, problems)
 
 
 def _prepare(collection):
     for case in collection:
-        frame, prepared = Frame(case.image), Prepared(trim(case.kernel))
-        part = parts.Part(None, slice(0, frame.colour.shape[2]), prepared.kernel)
-        settings = Settings(linear=case.linear, kernel_refine=False)
-        _posed.append((case, frame, pose(frame, part, settings, None, prepared, Series(), Progress(no_tick))))
+        frame, psf = Frame(case.image), Psf(trim(case.kernel), measured=True, linear=case.linear)
+        _posed.append((case, frame, decide(frame, psf, Settings(), None, Progress(no_tick)).problems))
 
 
 def _score(task):
     table, index = task
-    case, frame, problem = _posed[index]
-    solver = Solver(problem, Settings(), frame.whole, 1e12, constants.Constants.from_table(table))
+    case, frame, problems = _posed[index]
     canvas = Canvas(frame, frame.whole, None)
-    solver.run(1, canvas.writer(np.s_[:], problem.survey.contrast), *[lambda *_: None] * 3)
+    for part, problem in problems:
+        solver = Solver(problem, Settings(), frame.whole, 1e12, constants.Constants.from_table(table))
+        solver.run(1, canvas.writer(np.s_[:] if part.channel is None else part.channels, problem.survey.contrast))
     return case.psnr(canvas.image)
 
 
 def _touched(section, index):
-    survey = _posed[index][2].survey
+    survey = _posed[index][2][0][1].survey
     if section in constants.CONTENTS:
         return content.shares(survey, "auto")[section] > 0.1
     return section == "shared" or (survey.lamps if section == "lamps" else survey.linear)

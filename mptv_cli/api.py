@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .image.picture import Picture, named_axes, page_order
-from .restore.frame import Wishes
+from .image.picture import Picture, from_array, named_axes, page_order
+from .restore.options import Options
 from .restore.stack import restore_picture
 from .settings import choice, resolve
 from .solver.result import Result, Round, merged
@@ -23,6 +23,7 @@ def deblur(
     kernel: ArrayLike | str,
     *,
     ground_truth: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
     dtype: DTypeLike | None = None,
     curve: str | None = None,
     keep_rounds: bool = False,
@@ -39,6 +40,8 @@ def deblur(
             with 3 channels last; a field of (rows, columns, h, w); or for a stack, with a C or a Z axis first.
             Or a description such as "gaussian:1.6", or "auto", "defocus" or "stars" to estimate it.
         ground_truth: The sharp image, to have PSNR and SSIM in every round.
+        mask: Where it is false or black, the image is left out of the fit and comes through unchanged. It has
+            the image's rows and columns; for a stack, it may have all its axes, or one plane for each depth.
         dtype: The type of the result, by default the input's. Integers are clipped; floats are not.
         curve: "srgb" or "linear", if the image's file says how it is encoded. It informs the automatic `linear`.
         keep_rounds: Keep each round's image, active set and score in `Result.snapshots`.
@@ -61,15 +64,22 @@ def deblur(
         True
     """
     chosen, array = resolve(settings), np.asarray(image)
-    wishes = Wishes(curve=curve and choice("curve", curve, ("linear", "srgb")), keep_rounds=keep_rounds)
-    wishes = replace(wishes, on_round=on_round or wishes.on_round, on_progress=on_progress or wishes.on_progress)
+    options = Options(curve=curve and choice("curve", curve, ("linear", "srgb")), keep_rounds=keep_rounds)
+    options = replace(options, on_round=on_round or options.on_round, on_progress=on_progress or options.on_progress)
 
     def picture(values: ArrayLike) -> Picture:
         return named_axes(np.asarray(values), chosen.axes) if chosen.axes else Picture([np.asarray(values)])
 
     source, truth = picture(array), None if ground_truth is None else picture(ground_truth)
     kernel = kernel if isinstance(kernel, str) else np.asarray(kernel)
-    restored = restore_picture(source, kernel, truth, chosen, wishes, [dtype] * len(source.pages))
+    masks = None
+    if mask is not None:
+        masks = (
+            picture(mask)
+            if np.ndim(mask) == array.ndim
+            else from_array(np.asarray(mask), 2 if chosen.axes else np.ndim(mask))
+        )
+    restored = restore_picture(source, kernel, truth, chosen, options, [dtype] * len(source.pages), masks)
     if not chosen.axes:
         return restored.results[0]
     pixels = replace(source, pages=restored.pages).as_array().transpose(np.argsort(page_order(chosen.axes)))

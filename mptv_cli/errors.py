@@ -28,13 +28,17 @@ class TruthError(MptvError):
     """The ground truth does not go with the image."""
 
 
+class MaskError(MptvError):
+    """The mask does not go with the image."""
+
+
 @contextmanager
-def blaming(source: object, kernel: object = None, truth: object = None) -> Iterator[None]:
+def blaming(source: object, kernel: object = None, truth: object = None, mask: object = None) -> Iterator[None]:
     """Put the name of the file at fault before an error from code that knows no files."""
     try:
         yield
     except MptvError as error:
-        culprit = kernel if isinstance(error, KernelError) else truth if isinstance(error, TruthError) else source
+        culprit = {KernelError: kernel, TruthError: truth, MaskError: mask}.get(type(error))
         raise type(error)(f"{culprit or source}: {error}") from error
 
 

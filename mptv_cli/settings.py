@@ -75,6 +75,9 @@ class Settings:
         None, str, "stack", "The image's axes, such as ZYX or TCYX. [default: as the file says]"
     )
     kernel_axes: str | None = _setting(None, str, "stack", "The kernel's axes, such as ZYX or CYX.")
+    series: str | None = _setting(
+        None, str, "stack", "Which of a file's scenes, series or positions, such as 1,3-5 or a name. [default: all]"
+    )
     voxel: str | None = _setting(None, str, "stack", "The voxel size in micrometres, as Z,XY or XY.")
 
     flip_kernel: bool = _setting(False, bool, "kernel", "Turn the kernel by 180 degrees (a correlation kernel).")
@@ -85,11 +88,11 @@ class Settings:
     kernel_background: float | None = _setting(
         None, float, "kernel", "Pedestal to subtract, as a share of the kernel's peak.", 0, 0.999
     )
-    kernel_key: str | None = _setting(None, str, "kernel", "Which kernel of a .mat file: a name or a number.")
+    kernel_key: str | None = _setting(None, str, "kernel", "Which kernel of a .mat or FITS file: a name or a number.")
     kernel_size: int | None = _setting(None, int, "kernel", "The longest blur that 'auto' looks for.", 3, 255)
     kernel_region: str | None = _setting(None, str, "kernel", "Estimate the kernel from the region X,Y,W,H.")
     kernel_refine: bool | None = _setting(
-        None, bool, "kernel", "Improve the kernel from the image. [default: if it is rough]"
+        None, bool, "kernel", "Improve the kernel from the image. [default: for a photo, if that pays]"
     )
 
     format: str | None = _setting(None, str, "output", "File format of the output.", choices=WRITTEN)
@@ -160,6 +163,8 @@ def checked(key: str, value: Any) -> Any:
         return choice(key, {"jpg": "jpeg", "tif": "tiff", "center": "centre"}.get(str(value), value), rule.choices)
     if key in REGIONS:
         return ",".join(map(str, region(value, key)))
+    if key == "series":
+        return ",".join(map(str, value)) if isinstance(value, (list, tuple)) else str(value)
     if key == "voxel":
         return ",".join(f"{side:g}" for side in voxel_size(value)[:2] if side)
     if key in ("axes", "kernel_axes"):

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 
 from mptv_cli.image.levels import to_srgb
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 
 WORDS = (
     "A blurred picture is a sharp one in which every point of light has been spread by the same kernel. "
@@ -143,12 +143,12 @@ def main():
         iio.imwrite(here / name / "kernel.png", stored(kernel / kernel.max(), np.uint16))
     for name, light, kernel in (
         ("night", night(), shake(9, 25)),
-        ("focus", photo("chelsea") ** 2.2, models.make("disk:5.5")),
+        ("focus", photo("chelsea") ** 2.2, kernel_of("disk:5.5")),
     ):
         blurred, sharp = shot(light, kernel)
         iio.imwrite(here / name / "blurred.jpg", blurred, quality=94)
         iio.imwrite(here / name / "sharp.png", sharp)
-    counts, _ = stack(models.make("widefield:1.4,520", (0.2, 0.07, 0.07), 16), (20, 96, 96))
+    counts, _ = stack(kernel_of("widefield:1.4,520", (0.2, 0.07, 0.07), 16), (20, 96, 96))
     metadata = {"axes": "ZYX", "spacing": 0.2, "unit": "um"}
     tifffile.imwrite(here / "stack" / "threads.tif", counts, imagej=True, resolution=(1 / 0.07,) * 2, metadata=metadata)
     fits.writeto(here / "stars" / "field.fits", sky(lambda row, column: 3.6)[0], overwrite=True)

@@ -1,15 +1,21 @@
-"""The search for the constants is seeded and can be resumed."""
+"""The fits are seeded and can be resumed."""
 
 import json
 import subprocess
 import sys
 from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
+import pytest
 from conftest import ROOT
+from scipy import ndimage
 
-from fitting import cases, judge
+from fitting import cases, regression, store
+from fitting.camera import blurs, shots
+from mptv_cli.psf.kernels import covariance
 from mptv_cli.solver.methods import constants
+from sample_data import make
 
 
 def test_cases_are_seeded():
@@ -37,7 +43,23 @@ def test_a_stopped_search_goes_on_from_its_state():
     assert "held out, after" in run.stdout and found["price"] < 1e3 and found["mu"] == 0.123
 
 
-def test_the_judges_fit_finds_the_measure_that_matters():
-    measures = np.random.default_rng(0).normal(size=(30, 6, 3))
-    weights = judge.fit([np.column_stack([each, 2 * each[:, 1], np.ones(6)]) for each in measures])
-    assert weights["score"][1] > 5 * max(abs(weights["score"][0]), abs(weights["score"][2]))
+def test_a_regression_finds_the_measure_that_matters_and_a_bend_in_it():
+    values = np.random.default_rng(0).normal(size=(400, 2))
+    rows, labels = [{"idle": a, "used": b} for a, b in values], np.abs(values[:, 1]) > 0.7
+    model = regression.classifier(rows[:300], labels[:300], hidden=4)
+    assert np.mean((regression.odds(model, rows[300:]) > 0) == labels[300:]) > 0.93
+
+
+def test_the_camera_is_seeded_and_its_labels_are_true():
+    Path("photos").mkdir()
+    iio.imwrite("photos/a.png", make.stored(make.photo("coffee", 200)))
+    made = [shots.shoot(seed, 64, Path("photos").absolute(), kinds={"line": 1}, resizing=False) for seed in (1, 1, 2)]
+    assert (made[0].image == made[1].image).all() and (made[0].image != made[2].image).any()
+    assert made[0].covariances[:, 9, 9] == pytest.approx(covariance(made[0].kernel).ravel()[[0, 3, 1]], abs=1e-3)
+    scene, kernel = np.random.default_rng(0).random((31, 37, 1), np.float32), made[0].kernel
+    assert blurs.convolved(scene, kernel)[..., 0] == pytest.approx(ndimage.convolve(scene[..., 0], kernel), abs=1e-5)
+
+
+def test_pieces_that_were_made_are_not_made_again():
+    assert store.pieces("numbers", float, 2, 1) == [0, 1]
+    assert store.pieces("numbers", str, 3, 1) == [0, 1, "2"]

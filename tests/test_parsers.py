@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from mptv_cli import MptvError
 from mptv_cli.batch import planning, request
 from mptv_cli.files import images, kernels
-from mptv_cli.psf import description
+from mptv_cli.psf.models import description
 from mptv_cli.settings import RULES, region
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200, suppress_health_check=HealthCheck)

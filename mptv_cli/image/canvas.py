@@ -7,13 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from PIL import Image
 
 from ..errors import MptvError
 from .frame import Frame
-from .levels import FULL_SCALE
+from .levels import FULL_SCALE, ROWS
 from .window import Window, extent, within
 
 FEW_LEVELS = 16
+LOBES = 3  # of the Lanczos filter, to either side
 PLASTIC = 1.324717957244746  # steps of its first two inverse powers fill a plane most evenly
 
 
@@ -47,7 +49,7 @@ class Canvas:
             )
 
     def writer(self, channels: slice, contrast: float) -> Callable[[Window, NDArray[np.float32]], None]:
-        """A function that stores a tile in `channels`. Wholly transparent pixels keep their colour.
+        """A function that stores a tile in `channels`. Masked and wholly transparent pixels keep their colour.
 
         Where the image's `contrast` is only a few levels, plain rounding would lose light, so it is dithered.
         """
@@ -60,21 +62,86 @@ class Canvas:
 
         def write(core: Window, stack: NDArray[np.float32]) -> None:
             unit = np.moveaxis(stack, 0, -1)
-            if self.frame.alpha is not None:
-                hidden = np.nan_to_num(self.frame.levels.to_unit(self._under(self.frame.colour[..., channels], core)))
-                unit = np.where(self._under(self.frame.alpha, core)[..., None] > 0, unit, hidden)
             stored, clipped = levels.to_stored(unit, self.image.dtype, _dither(core) if few else 0.0, self.gain)
-            self._colour[*within(core, self.wanted), channels] = stored
+            place = within(core, self.wanted)
+            kept = 0 if self.frame.mask is None else 1 - self._under(self.frame.mask, core) / np.float32(255)
+            kept = kept if self.frame.alpha is None else np.where(self._under(self.frame.alpha, core) > 0, kept, 1)
+            if np.any(kept):
+                stored = _mixed(stored, self._input(place)[..., channels], np.asarray(kept)[..., None])
+            self._colour[*place, channels] = stored
             with self._lock:
                 self.clipped += clipped
 
         return write
+
+    def read(self, window: Window) -> NDArray[np.float32]:
+        """A window of the canvas, as `Frame.read` gives one."""
+        return self._intensities(self._colour[window])
+
+    def read_input(self, window: Window) -> NDArray[np.float32]:
+        """The same for the input, as it would stand on the canvas."""
+        return self._intensities(self._input(window))
+
+    def copy_input(self) -> None:
+        """Fill the canvas with the input: its very bits, unless it is converted or enlarged."""
+        for band in self._bands():
+            self._colour[band] = self._input(band)
+
+    def blend_input(self, shares: NDArray[np.float32], side: float) -> None:
+        """Mix in the input, by a share for each cell of `side` pixels that is interpolated between them."""
+        cells = Image.fromarray(np.pad(shares, 1, "edge"))
+        for band in self._bands():
+            box = (1, 1 + band[0].start / side, 1 + band[1].stop / side, 1 + band[0].stop / side)
+            share = np.asarray(cells.resize(list(extent(band)[::-1]), Image.Resampling.BILINEAR, box))[..., None]
+            self._colour[band] = _mixed(self._colour[band], self._input(band), share)
+
+    def _bands(self) -> list[Window]:
+        rows, columns = extent(self.wanted)
+        return [(slice(top, min(top + ROWS, rows)), slice(0, columns)) for top in range(0, rows, ROWS)]
+
+    def _intensities(self, stored: NDArray) -> NDArray[np.float32]:
+        levels, values = self.frame.levels, np.moveaxis(stored, -1, 0)
+        if levels.counts or self.gain:
+            return levels.to_unit(values / (self.gain or 1))
+        return np.asarray(values / np.float32(FULL_SCALE.get(stored.dtype.name, 1)), np.float32)
+
+    def _input(self, window: Window) -> NDArray:
+        """The input under a window of the canvas, in the canvas's type."""
+        window = tuple(slice(a.start + b.start, a.stop + b.start) for a, b in zip(window, self.wanted, strict=True))
+        frame, kind = self.frame, self.image.dtype
+        if self.scale == 1 and kind == frame.array.dtype.newbyteorder("="):
+            return frame.colour[window]
+        unit = frame.levels.to_unit(frame.colour[window]) if self.scale == 1 else self._enlarged(window)
+        return frame.levels.to_stored(unit if kind.kind == "f" else np.nan_to_num(unit), kind, gain=self.gain)[0]
+
+    def _enlarged(self, window: Window) -> NDArray[np.float32]:
+        """Intensities by Lanczos interpolation, with the channels last."""
+        under = [
+            slice(max(0, span.start // self.scale - LOBES), span.stop // self.scale + LOBES + 1) for span in window
+        ]
+        (top, bottom), (left, right) = (
+            (span.start / self.scale - part.start, span.stop / self.scale - part.start)
+            for span, part in zip(window, under, strict=True)
+        )
+        planes = np.moveaxis(self.frame.levels.to_unit(self.frame.colour[*under]), -1, 0)
+        size, box = list(extent(window)[::-1]), (left, top, right, bottom)
+        return np.dstack(
+            [np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.LANCZOS, box)) for plane in planes]
+        )
 
     def _under(self, array: NDArray, window: Window) -> NDArray:
         """The part of one of the frame's arrays that lies under a window of the output."""
         if self.scale == 1:
             return array[window]
         return array[np.ix_(*(np.arange(span.start, span.stop) // self.scale for span in window))]
+
+
+def _mixed(ours: NDArray, theirs: NDArray, share: NDArray) -> NDArray:
+    """A `share` of theirs, in stored values. All of it is its very bits."""
+    with np.errstate(invalid="ignore"):
+        between = ours + share * np.subtract(theirs, ours, dtype=float)
+    between = np.where(np.isfinite(between), between, ours) if ours.dtype.kind == "f" else np.rint(between)
+    return np.where(share >= 1, theirs, between.astype(ours.dtype))
 
 
 def _dither(window: Window) -> NDArray[np.float64]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,18 @@ from .window import Window, whole
 class Frame:
     """A checked view of a caller's array; nothing is copied."""
 
-    def __init__(self, image: ArrayLike, like: Frame | None = None, volume: bool = False) -> None:
+    def __init__(
+        self,
+        image: ArrayLike,
+        like: Frame | None = None,
+        volume: bool = False,
+        mask: NDArray[np.uint8] | None = None,
+        mosaic: str | None = None,
+    ) -> None:
         """With `like`, the array is a ground truth, and shares that frame's scale if either holds counts.
 
-        A `volume` is (planes, rows, columns), of one channel.
+        A `volume` is (planes, rows, columns), of one channel. A `mask` says how much of the result is wanted, up to
+        255; where it is 0, pixels are left out. A `mosaic` is as in `Picture.bayer`.
         """
         self.array = np.asarray(image)
         if self.array.dtype.kind not in "buif" or not self.array.size:
@@ -31,6 +41,8 @@ class Frame:
         self.size: tuple[int, ...] = pixels.shape[:-1]
         self.colour = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]
         self.alpha: NDArray[Any] | None = None if pixels.shape[-1] % 2 else pixels[..., -1]
+        self.mosaic = None if volume else mosaic
+        self.mask = None if mask is None else np.broadcast_to(mask, self.size)
         self.levels = levels.measure(self.colour.reshape(-1, *self.colour.shape[-2:]), self.alpha)
         if like and (like.levels.counts or self.levels.counts):
             self.levels = like.levels
@@ -48,6 +60,20 @@ class Frame:
             raise MptvError(f"the {name} {where} does not lie within the image; keep it inside {columns}x{rows}")
         return *self.whole[:-2], slice(y, y + height), slice(x, x + width)
 
+    def viewed(self, view: Callable[[NDArray[Any]], NDArray[Any]]) -> Frame:
+        """The frame cut or turned by a function of an array's first two axes, with its levels as they are."""
+        other = copy.copy(self)
+        other.colour, other.array = view(self.colour), view(np.atleast_3d(self.array))
+        other.alpha, other.mask = (None if each is None else view(each) for each in (self.alpha, self.mask))
+        other.size = other.colour.shape[:-1]
+        return other
+
+    def masked(self, mask: NDArray[np.uint8] | None) -> Frame:
+        """The frame under one more mask."""
+        other = copy.copy(self)
+        other.mask = self.mask if mask is None else mask if self.mask is None else np.minimum(mask, self.mask)
+        return other
+
     def is_grey(self) -> bool:
         """True for one channel, and for three that are equal wherever they hold a number."""
         if self.colour.shape[-1] == 1:
@@ -56,11 +82,12 @@ class Frame:
         return not any((part > np.roll(part, 1, axis=2)).any() for part in rows)
 
     def read(self, window: Window, channels: slice = np.s_[:]) -> NDArray[np.float32]:
-        """Intensities as (channels, *space), with NaN where a pixel is missing or transparent."""
+        """Intensities as (channels, *space), with NaN where a pixel is missing, transparent or masked."""
         stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], -1, 0)))
         stack[np.isinf(stack)] = np.nan
-        if self.alpha is not None:
-            stack[:, self.alpha[window] <= 0] = np.nan
+        for shown in (self.alpha, self.mask):
+            if shown is not None:
+                stack[:, shown[window] <= 0] = np.nan
         return stack
 
     def check_matches(self, other: Frame, scale: int = 1) -> None:

@@ -15,6 +15,7 @@ UNIT_PEAK = (0.01, 2.0)  # floats that peak within this are taken to be on the [
 PILE_UP = 2e-4  # share of the samples at the very extreme that marks clipping
 FEWEST_LEVELS = 100  # that counts must span to keep their numbers as integers
 HEADROOM = 0.8  # of full scale, where a stretched peak goes: deblurring raises it
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # of red, green and blue, as JPEG weighs them
 ROWS = 256  # scanned at a time, so that no full-size temporary is made
 
 

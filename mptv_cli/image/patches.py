@@ -41,3 +41,10 @@ def ranked_windows(read: Reader, size: tuple[int, ...], side: int) -> list[Windo
         for top, left in itertools.product(*starts)
     ]
     return sorted(windows, key=activity)
+
+
+def richest(stack: NDArray[np.float32], side: int) -> NDArray[np.float32]:
+    """The square with the most structure. A stack that is barely larger is taken whole."""
+    if math.prod(stack.shape[1:]) <= 1.15 * side**2:
+        return stack
+    return np.ascontiguousarray(stack[:, *ranked_windows(lambda window: stack[:, *window], stack.shape[1:], side)[-1]])

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from ..image.frame import Frame
 from ..settings import Settings
 from ..system.progress import Progress, no_tick
-from .clean import Prepared, clean, fit_to
-from .description import AUTO, DEFOCUS, STARS
-from .models import make
+from .given.clean import clean, fit_to
+from .models.description import AUTO, DEFOCUS, STARS
+from .models.shapes import kernel_of
+from .record import Psf
 
 
 def prepare(
@@ -19,23 +20,23 @@ def prepare(
     curve: str | None = None,
     progress: Progress | None = None,
     single: bool = False,
-) -> Prepared:
+) -> Psf:
     """The kernel for `frame`, from an array, a description, or the name of an estimate. `single` forbids a field."""
     progress = progress or Progress(no_tick)
     if not isinstance(kernel, str):
-        prepared = clean(kernel, settings)
+        psf = clean(kernel, settings)
     elif kernel == AUTO:
-        from .estimation import auto
+        from .blind import auto
 
-        prepared = auto.estimate(frame, settings, curve, progress, single)
+        psf = auto.estimate(frame, settings, curve, progress, single)
     elif kernel == DEFOCUS:
-        from .estimation import defocus
+        from .blind import defocus
 
-        prepared = defocus.estimate(frame, settings, curve, progress)
+        psf = defocus.estimate(frame, settings, curve, progress)
     elif kernel == STARS:
-        from .estimation import stars
+        from .measured import stars
 
-        prepared = stars.estimate(frame, settings, single)
+        psf = stars.estimate(frame, settings, single)
     else:
-        prepared = Prepared(make(kernel))
-    return fit_to(prepared, frame.colour.shape)
+        psf = Psf(kernel_of(kernel))
+    return fit_to(psf, frame.colour.shape)

@@ -7,16 +7,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..psf.clean import Kernel, Prepared, moments
+from ..psf.kernels import Kernel, moments
+from ..psf.record import Psf
 
 SHADES = " .:-=+*#%@"
 MOST_CELLS = 39  # two characters each, to fit 80 columns
 PICTURE_SIDE = 512
 
 
-def describe(stored_shape: tuple[int, ...], prepared: Prepared, volume: bool = False) -> list[str]:
+def describe(stored_shape: tuple[int, ...], psf: Psf, volume: bool = False) -> list[str]:
     """Size, centroid, messages, and a picture in characters."""
-    kernel = prepared.kernel
+    kernel = psf.kernel
     plane = kernel[len(kernel) // 2] if volume else kernel.mean(axis=(0, 1)) if kernel.ndim == 4 else kernel
     (down, across), radius = moments(plane)
     cells = np.atleast_3d(_brightness(flattened(kernel, volume))).max(axis=2)
@@ -27,8 +28,8 @@ def describe(stored_shape: tuple[int, ...], prepared: Prepared, volume: bool = F
         f"size: {size(stored_shape, volume)} as stored, {size(kernel.shape, volume)} as used",
         f"centroid: {across:+z.2f} right, {down:+z.2f} down from the centre",
         f"RMS radius: {radius:.2f} pixels" + " in the middle plane; XY is drawn above XZ" * volume,
-        *(f"note: {note}" for note in prepared.notes),
-        *(f"warning: {warning}" for warning in prepared.warnings),
+        *(f"note: {note}" for note in psf.notes),
+        *(f"warning: {warning}" for warning in psf.warnings),
         *("".join(2 * SHADES[round(cell * (len(SHADES) - 1))] for cell in row).rstrip() for row in cells),
     ]
 

@@ -18,22 +18,24 @@ from ..image.frame import Frame
 from ..image.patches import ranked_windows
 from ..settings import region
 from ..solver.core import field
-from ..solver.result import Result
+from ..solver.result import BlurMap, Result
 from . import kernel_view
 
 MOST_PIXELS = 1600  # along a side of a panel; larger pictures are thinned before drawing
 ZOOM_SIDE = 96
 MOST_ROUNDS = 6
+MOST_STROKES = 24  # along a side of the blur map
 Array = NDArray[Any]
 
 
 def draw(before: Array, result: Result, title: str, volume: bool = False) -> Figure:
     """Before and after, zoomed crops, the kernel, the active set and score by round, and the curves.
 
-    A volume gets XZ views, a field its map, and an estimated kernel the candidates that it was chosen from.
+    A volume gets XZ views, a field its kernels, and an estimate the blur map and the candidates.
     """
     before, after, used = _cropped(before, result, volume), result.image, result.settings
-    rows = {"pair": 5.5, "depth": 2.5 * volume, "zooms": 3, "field": 5 * (result.kernel.ndim == 4)}
+    rows = {"pair": 5.5, "depth": 2.5 * volume, "zooms": 3, "map": 4.5 * bool(result.blur_map)}
+    rows["field"] = 5 * (result.kernel.ndim == 4)
     rows = {
         name: height
         for name, height in (rows | {"candidates": 2.4 * bool(result.candidates), "rounds": 5.2, "curves": 2.8}).items()
@@ -63,6 +65,8 @@ def draw(before: Array, result: Result, title: str, volume: bool = False) -> Fig
             _show(next(panels), view(pixels[window]), f"{name}, at {window[1].start},{window[0].start}", zoomed=True)
     kernel = field.local(result.kernel, frame.size, frame.whole)
     _show(next(panels), kernel_view.enlarged(kernel, volume) / 255, f"kernel, {kernel_view.size(kernel.shape, volume)}")
+    if result.blur_map:
+        _draw_blur_map(areas["map"], result.blur_map)
     if "field" in areas:
         _draw_field(areas["field"], result.kernel)
     if "candidates" in areas:
@@ -90,6 +94,24 @@ def save(figure: Figure, partial: Path, name: Path) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a file name may have letters that the font lacks
         figure.savefig(partial, format=name.suffix[1:].lower())
+
+
+def _draw_blur_map(area: SubFigure, cells: BlurMap) -> None:
+    width, direction, sureness = area.subplots(1, 3)
+    area.colorbar(width.imshow(cells.longer, vmin=0, vmax=max(2, np.quantile(cells.longer, 0.98))), ax=width)
+    area.colorbar(sureness.imshow(np.exp(-cells.error), "gray", vmin=0, vmax=1), ax=sureness)
+    step = math.ceil(max(cells.longer.shape) / MOST_STROKES)
+    thinned = np.s_[step // 2 :: step, step // 2 :: step]
+    rows, columns = np.indices(cells.longer.shape)[:, *thinned]
+    length = step * np.minimum((cells.longer - cells.shorter) / (cells.longer + 0.5) * 1.5, 1)[thinned]
+    turn = np.radians(cells.angle[thinned])
+    direction.imshow(np.zeros_like(cells.longer), "gray", vmin=-10, vmax=1)
+    plain = {"headwidth": 1, "headlength": 0, "headaxislength": 0, "pivot": "middle"}
+    direction.quiver(columns, rows, length * np.cos(turn), length * np.sin(turn), units="xy", scale=1, **plain)
+    titles = "blur map: deviation along the longer axis, pixels", "its direction", "how sure it is"
+    for axes, title in zip((width, direction, sureness), titles, strict=True):
+        axes.set_title(title)
+        axes.set_axis_off()
 
 
 def _draw_field(area: SubFigure, kernels: Array) -> None:
@@ -128,7 +150,9 @@ def _draw_curves(area: SubFigure, result: Result) -> None:
             axes.set_axis_off()
             continue
         axes.plot([entry.iteration for entry in rounds], values, "o-")
-        labels = [entry.stage if entry.stage in ("detail", "ringing") else str(entry.iteration) for entry in rounds]
+        labels = [
+            entry.stage if entry.stage in ("detail", "ringing", "judge") else str(entry.iteration) for entry in rounds
+        ]
         axes.set_xticks([entry.iteration for entry in rounds], labels)
         axes.grid(alpha=0.3)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from ..errors import MptvError
 from ..image.frame import Frame
 from ..psf.evidence.ringing import kernel_error
 from ..psf.given.review import review
-from ..psf.kernels import Kernel
+from ..psf.kernels import Kernel, narrowed
 from ..psf.record import Psf
 from ..settings import Settings
 from ..solver.core import field
@@ -17,10 +18,14 @@ from ..solver.observation.problem import Problem
 from ..solver.observation.recording import Recording, Source, source_of
 from ..solver.observation.sampling import Enlargement, Mosaic
 from ..solver.observation.survey import Survey, survey
-from ..solver.observation.volume import VolumeRecording, survey_volume
+from ..solver.observation.volume import VolumeRecording
+from ..solver.observation.white import LEAST
 from ..system.progress import Progress
 from . import parts
 
+# Pixels² of variance that a star gets by being shared between two pixels. They are left out of its kernel, or the model
+# would be wider than the star, and make up for that with more flux.
+BETWEEN_PIXELS = 0.25
 TEXTURE_FALL = 0.5  # power of the enlargement: edges keep their gradient, and slopes lose theirs
 
 
@@ -52,10 +57,9 @@ def decide(
         source = source_of(frame, part.channels, curve)
         shared = first.surveys.get(part.channel) if first and alike else None
         if len(frame.size) == 3:
-            stack = VolumeRecording(source, settings.method != "mptv")
-            problem = Problem(stack, survey_volume(stack), part.kernel, frame.size, aspect=aspect)
-        elif settings.bayer not in (None, "none"):
-            problem = _mosaic(source, part.kernel, settings, _is_brief(settings, part.kernel, shared))
+            psf, problem = _volume(source, psf, settings, aspect)
+        elif frame.mosaic:
+            problem = _mosaic(source, frame.mosaic, part.kernel, settings, _is_brief(settings, part.kernel, shared))
         else:
             psf, problem = _plane(source, part, psf, settings, progress, first, shared)
         surveys[part.channel] = found = shared or problem.survey
@@ -101,16 +105,30 @@ def _plane(
         error = first.problems[0][1].kernel_error
     else:
         error = 0.0 if literal else max(psf.kernel_error, kernel_error(recording, local, found, psf.free_form))
+    kernel = narrowed(kernel, BETWEEN_PIXELS) if psf.stars else kernel
     return psf, Problem(recording, found, kernel, source.size, kernel_error=error, keeps_sharp=varying)
 
 
-def _mosaic(source: Source, kernel: Kernel, settings: Settings, brief: bool) -> Problem:
+def _volume(source: Source, psf: Psf, settings: Settings, aspect: float) -> tuple[Psf, Problem]:
+    recording = VolumeRecording(source, psf.kernel, settings.method != "mptv")
+    if recording.gains is not None:
+        psf = psf.noted(f"the light varied by {recording.gains.std():.1%} from plane to plane, and was evened out")
+    return psf, Problem(recording, recording.survey, psf.kernel, source.size, aspect=aspect)
+
+
+def _mosaic(source: Source, pattern: str, kernel: Kernel, settings: Settings, brief: bool) -> Problem:
     if source.channels > 1 or settings.scale > 1 or field.is_field(kernel):
-        raise MptvError("a Bayer mosaic needs one channel and one kernel, and cannot be enlarged; try --bayer none")
-    mosaic = Mosaic(pattern=str(settings.bayer))
+        raise MptvError("a colour mosaic needs one channel and one kernel, and cannot be enlarged; try --bayer none")
+    mosaic = Mosaic(math.isqrt(len(pattern)), pattern)
     coarse = mosaic.coarse_kernel(kernel)
     recording = Recording(parts.mosaic_source(source, mosaic), coarse, brief, settings.method != "mptv")
-    return Problem(recording, survey(recording.patches, coarse, recording.sensor), kernel, source.size, mosaic)
+    found = survey(recording.patches, coarse, recording.sensor)
+    if mosaic.factor > 2:  # its planes are too coarse to tell noise from the scene
+        noise = max(mosaic.noise(recording.patches[-1]) / mosaic.channels(1) ** 0.5, LEAST * found.contrast)
+        found = replace(
+            found, noise=noise, white_noise=noise, texture=found.texture / (mosaic.factor / 2) ** TEXTURE_FALL
+        )
+    return Problem(recording, found, kernel, source.size, mosaic)
 
 
 def _enlarged(problem: Problem, factor: int) -> Problem:

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..errors import KernelError, MptvError
 from ..image.picture import Picture, Pixels, Voxel, named_axes
-from ..psf import description, models
-from ..psf.clean import Kernel
+from ..psf.kernels import Kernel, rebinned, trim
+from ..psf.models import description, shapes
 from ..settings import Settings, voxel_size
+
+UNKNOWN_ASPECT = 0.5  # of a voxel, where the file gives no size
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,11 @@ class Layout:
     volume: bool  # the planes are solved as one; else there is one plane to a series
     voxel: Voxel
     kernel_voxel: Voxel = (None, None, None)
+
+    @property
+    def aspect(self) -> float:
+        """A voxel's width over its depth."""
+        return self.voxel[2] / self.voxel[0] if self.voxel[0] and self.voxel[2] else UNKNOWN_ASPECT
 
 
 def arrange(picture: Picture, kernel: Picture | Pixels | str, settings: Settings) -> Layout:
@@ -57,7 +64,8 @@ def arrange(picture: Picture, kernel: Picture | Pixels | str, settings: Settings
             array, count = np.moveaxis(array, 0, 2), 0
         if count and count != channels:
             raise KernelError(
-                f"it has {count} channels, but the image ({picture.axes}) has {channels}; give one for each"
+                f"it has {count} channels, but the image ({picture.axes}) has {channels}; give one for each, "
+                "or if those planes are depths, say so with --kernel-axes ZYX or --axes ZYX"
             )
         kernels = list(array) if count else [array] * channels
     if volume and (settings.scale > 1 or picture.pages[0].ndim > 2):
@@ -75,10 +83,13 @@ def _sizes(picture: Picture) -> list[tuple[str, int]]:
 
 
 def _described(text: str, picture: Picture, channel: int, voxel: Voxel, planes: int | None) -> Kernel | str:
-    if text in description.ESTIMATED or description.parse(text)[0] != description.WIDEFIELD:
+    if text in description.ESTIMATED or not description.may_have_depth(text):
         return text
-    known = picture.optics[min(channel, len(picture.optics) - 1)] if picture.optics else models.UNKNOWN
-    return models.make(text, voxel, planes, known)
+    known = picture.optics[min(channel, len(picture.optics) - 1)] if picture.optics else shapes.UNKNOWN
+    if not picture.axial:
+        return shapes.kernel_of(text, voxel, planes, known)
+    volume = shapes.kernel_of(text, (voxel[1], voxel[2], voxel[2]), len(picture.pages[0]), known)
+    return trim(volume[:, volume.shape[1] // 2])
 
 
 def kernel_array(kernel: Picture | Pixels, settings: Settings, channels: int, deep: bool | None) -> tuple[Pixels, str]:
@@ -86,6 +97,10 @@ def kernel_array(kernel: Picture | Pixels, settings: Settings, channels: int, de
 
     Unnamed axes are told by the image's `channels` and whether it is `deep`; None if there is no image.
     """
+    if isinstance(kernel, Picture) and kernel.oversampling > 1:
+        kernel = replace(
+            kernel, pages=[rebinned(page.astype(float), [1 / kernel.oversampling] * 2) for page in kernel.pages]
+        )
     if settings.kernel_axes:
         try:
             kernel = named_axes(kernel.as_array() if isinstance(kernel, Picture) else kernel, settings.kernel_axes)

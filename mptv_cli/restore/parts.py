@@ -8,7 +8,7 @@ import numpy as np
 
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
-from ..psf.clean import Kernel
+from ..psf.kernels import Kernel
 from ..solver.core.operators import smooth
 from ..solver.observation.recording import Source
 from ..solver.observation.sampling import Mosaic
@@ -36,12 +36,13 @@ def split(frame: Frame, kernel: Kernel) -> list[Part]:
 
 
 def mosaic_source(source: Source, mosaic: Mosaic) -> Source:
-    """A Bayer mosaic as its four planes."""
+    """A mosaic as a plane for each place in its pattern."""
+    side = mosaic.factor
 
     def read(window: tuple[slice, ...]) -> np.ndarray:
-        return mosaic.planes(source.read(tuple(slice(2 * span.start, 2 * span.stop) for span in window)))
+        return mosaic.planes(source.read(tuple(slice(side * span.start, side * span.stop) for span in window)))
 
-    return Source(read, 4, tuple(-(-n // 2) for n in source.size), source.sensor, "linear")
+    return Source(read, side**2, tuple(-(-n // side) for n in source.size), source.sensor, "linear")
 
 
 def _related(frame: Frame) -> bool:

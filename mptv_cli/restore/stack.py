@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..errors import MptvError
 from ..image.frame import Frame, check_pages
 from ..image.levels import integer_gain
 from ..image.picture import Picture, Pixels
-from ..psf import volume
-from ..psf.clean import Prepared
+from ..psf.given import volume
+from ..psf.models.description import STARS
 from ..psf.prepare import prepare
-from ..settings import Settings
+from ..psf.record import Psf
+from ..settings import RULES, Settings
 from ..solver.result import Result
 from ..system import pairs, resources
 from ..system.progress import Progress
-from .frame import Wishes, restore
 from .layout import Layout, arrange
-from .series import Series
+from .masks import page_masks
+from .options import Options
+from .series import following
+from .unchanged import hand_back
+
+if TYPE_CHECKING:
+    from .decision import Decision
+
+MOST_DYES = 8  # with more channels, and no names for them, a writer has probably mislabelled the depths
 
 
 @dataclass(frozen=True)
@@ -31,71 +41,135 @@ class Restored:
     first: list[int]  # the pages of the first result
 
 
+@dataclass(frozen=True)
+class _Lead:
+    """The first frame of a channel, which the others follow."""
+
+    frame: Frame
+    psf: Psf
+    decision: Decision | None = None
+
+
 def restore_picture(
     picture: Picture,
     kernel: Picture | Pixels | str,
     truth: Picture | None,
     settings: Settings,
-    wishes: Wishes,
+    options: Options,
     dtypes: list[DTypeLike | None],
+    mask: Picture | None = None,
 ) -> Restored:
     """`dtypes` has the type of each page of the result."""
     if truth:
         check_pages(len(truth.pages), len(picture.pages))
-    layout, progress = arrange(picture, kernel, settings), Progress(wishes.on_progress)
-    settings = replace(settings, bayer=settings.bayer or picture.bayer)
-    if len(layout.kernels) > 1:
+    layout, progress = arrange(picture, kernel, settings), Progress(options.on_progress)
+    masks = None if mask is None else page_masks(mask, picture)
+    pattern = None if settings.bayer == "none" else settings.bayer or picture.bayer
+    settings = replace(settings, bayer=settings.bayer or (pattern if pattern in RULES["bayer"].choices else None))
+    options, notes = _with_gain(replace(options, curve=options.curve or picture.curve), picture, dtypes[0])
+    if len(layout.kernels) > 1 or (settings.kernel_refine is None and _is_measurement(picture, options.curve)):
         settings = replace(settings, kernel_refine=False)
-    wishes, notes = _with_gain(replace(wishes, curve=wishes.curve or picture.curve), picture, dtypes[0])
+    if isinstance(kernel, Picture) and kernel.oversampling > 1:
+        notes.append(
+            f"the kernel is oversampled {kernel.oversampling:g} times, and was binned to the detector's pixels"
+        )
+    if len(layout.kernels) > MOST_DYES and not (picture.channel_names or settings.axes):
+        notes.append(f"its {len(layout.kernels)} planes are labelled as channels; if they are depths, give --axes ZYX")
     pages, results, left = list(picture.pages), {}, layout.pages.shape[0] * layout.pages.shape[1]
-    prepared: Prepared | None = None
     for channel, units in enumerate(layout.pages):
-        series = Series(layout.voxel)
-        for number, unit in enumerate(np.roll(units, -(len(units) // 2), axis=0)):  # the middle one sets the model
-            frame = Frame(_joined(picture, unit, layout), volume=layout.volume)
-            known = Frame(_joined(truth, unit, layout), like=frame, volume=layout.volume) if truth else None
-            own = Progress(progress.part(1 / left))
-            keep = wishes.keep_rounds and (wishes.keep_all or unit[0] == 0)
-            wanted = replace(wishes, dtype=dtypes[unit[0]], keep_rounds=keep)
+        lead: _Lead | None = None
+        for unit in np.roll(units, -(len(units) // 2), axis=0):  # the middle one sets the model
+            shown = None if masks is None else _joined(masks, unit, layout)
+            frame = Frame(_joined(picture.pages, unit, layout), volume=layout.volume, mask=shown, mosaic=pattern)
+            known = _joined(truth.pages, unit, layout) if truth else None
+            keep = options.keep_rounds and (options.keep_all or unit[0] == 0)
+            own, wanted = Progress(progress.part(1 / left)), replace(options, dtype=dtypes[unit[0]], keep_rounds=keep)
             with pairs.helped(settings.threads or resources.cores()):
-                if prepared is None or (number == 0 and not prepared.measured):
-                    prepared = _prepared(layout, channel, frame, settings, wishes, own)
-                results[unit[0]] = result = restore(frame, prepared, known, settings, wanted, series, own)
+                lead = lead or _Lead(frame, _prepared(layout, channel, frame, settings, options, own))
+                apart = isinstance(kernel, str) and kernel == STARS and frame is not lead.frame
+                model = _own_stars(lead, frame, settings) if apart else lead
+                result, model = _restored(frame, model, known, layout, settings, wanted, own)
+                lead = lead if apart else model
             result.notes += notes
+            results[unit[0]], left = result, left - 1
             for index, page in zip(unit, result.image if layout.volume else [result.image], strict=True):
                 pages[index] = page
-            left -= 1
     return Restored(pages, [results[index] for index in sorted(results)], layout.pages[0, 0].tolist())
 
 
-def _joined(picture: Picture, unit: np.ndarray, layout: Layout) -> Pixels:
-    pages = [picture.pages[index] for index in unit]
-    return Picture(pages).as_array() if layout.volume else pages[0]
+def _restored(
+    frame: Frame,
+    lead: _Lead,
+    known: Pixels | None,
+    layout: Layout,
+    settings: Settings,
+    options: Options,
+    progress: Progress,
+) -> tuple[Result, _Lead]:
+    """One frame's result, and what the next frame of its channel is to follow."""
+    alike = None if frame is lead.frame else following(frame, lead.frame)
+    frame, psf = alike or frame, lead.psf
+    truth = None if known is None else Frame(known, like=frame, volume=layout.volume)
+    if truth:
+        frame.check_matches(truth, settings.scale)
+        if frame.mask is not None:  # only what is deblurred is scored
+            truth.mask = frame.mask.repeat(settings.scale, -2).repeat(settings.scale, -1)
+    if psf.leaves_alone:
+        result = hand_back(frame, psf, truth, settings, options)
+        progress.part(1)(1)
+    else:
+        from .decision import decide  # these load the solver
+        from .frame import restore
+
+        part = frame.masked(psf.mask)
+        decision = decide(part, psf, settings, options.curve, progress, layout.aspect, lead.decision, bool(alike))
+        result, psf = restore(part, decision, truth, settings, options, progress)
+        lead = lead if lead.decision else _Lead(frame, decision.psf, decision)
+    told = replace(result, warnings=list(psf.warnings), notes=list(dict.fromkeys([*psf.notes, *result.notes])))
+    told = replace(told, kernel=psf.kernel, refined=psf.refined, confidence=psf.confidence, blur_map=psf.blur_map)
+    return replace(told, candidates=list(psf.candidates)), lead
+
+
+def _is_measurement(picture: Picture, curve: str | None) -> bool:
+    """Is it an instrument's data, whose owner knows the PSF and will count the photons?"""
+    page = picture.pages[0]
+    if curve == "linear":
+        return not picture.colour_chunks  # which only a photo has
+    dim = page.dtype == np.uint16 and page.ndim == 2 and page.max() < 2**14
+    return len(picture.pages) > 1 or dim or Frame(page).levels.counts
+
+
+def _own_stars(lead: _Lead, frame: Frame, settings: Settings) -> _Lead:
+    """Seeing changes from frame to frame. One with too few stars keeps the PSF of the first."""
+    try:
+        return _Lead(frame, prepare(STARS, frame, settings))
+    except MptvError:
+        return replace(lead, psf=lead.psf.warned("a frame has too few stars, and was given the PSF of another"))
+
+
+def _joined(pages: list[Pixels], unit: np.ndarray, layout: Layout) -> Pixels:
+    return Picture([pages[index] for index in unit]).as_array() if layout.volume else pages[unit[0]]
 
 
 def _prepared(
-    layout: Layout, channel: int, frame: Frame, settings: Settings, wishes: Wishes, progress: Progress
-) -> Prepared:
+    layout: Layout, channel: int, frame: Frame, settings: Settings, options: Options, progress: Progress
+) -> Psf:
     kernel = layout.kernels[channel]
     if layout.volume:
-        prepared = volume.clean(np.asarray(kernel), settings)
-        volume.resample(prepared, layout.kernel_voxel, layout.voxel, 3)
-        prepared.kernel = volume.trimmed(prepared.kernel, frame.size)
-        return prepared
-    prepared = prepare(kernel, frame, settings, wishes.curve, progress)
-    if prepared.kernel.ndim < 4:
-        volume.resample(prepared, layout.kernel_voxel, layout.voxel, 2)
-    return prepared
+        psf = volume.resampled(volume.clean(np.asarray(kernel), settings), layout.kernel_voxel, layout.voxel, 3)
+        return replace(psf, kernel=volume.trimmed(psf.kernel, frame.size))
+    psf = prepare(kernel, frame, settings, options.curve, progress)
+    return psf if psf.kernel.ndim == 4 else volume.resampled(psf, layout.kernel_voxel, layout.voxel, 2)
 
 
-def _with_gain(wishes: Wishes, picture: Picture, dtype: DTypeLike | None) -> tuple[Wishes, list[str]]:
+def _with_gain(options: Options, picture: Picture, dtype: DTypeLike | None) -> tuple[Options, list[str]]:
     if (
         dtype is None
         or np.dtype(dtype).name not in ("uint8", "uint16")
         or any(page.dtype.kind != "f" for page in picture.pages)
     ):
-        return wishes, []
+        return options, []
     gain, stretched = integer_gain(picture.pages, np.dtype(dtype))
-    return replace(wishes, gain=gain), [
+    return replace(options, gain=gain), [
         f"its values were multiplied by {gain:.4g} to suit {np.dtype(dtype)} samples"
     ] * stretched

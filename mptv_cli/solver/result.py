@@ -14,7 +14,7 @@ class Round:
     """One line of the log, for the whole image. Intensities are in [0, 1]."""
 
     iteration: int
-    stage: str  # pursuit, detail, ringing or tv
+    stage: str  # pursuit, detail, ringing, judge or tv
     psi: float  # ‖y − Ax‖² + λ TV(x)
     activated: int  # gradients that joined the active set this round
     released: int  # gradients that left it
@@ -44,7 +44,20 @@ class Candidate:
 
     name: str  # a description, the name of a search, or "none"
     kernel: NDArray[np.float64]
-    score: float  # the judge's log odds that it beats leaving the image alone
+    score: float  # log odds that it beats leaving the image alone
+
+
+@dataclass(frozen=True)
+class BlurMap:
+    """The blur of each cell of a picture, as (rows, columns). Lengths are in the picture's pixels."""
+
+    longer: NDArray[np.float32]  # the kernel's deviation along its longer axis
+    shorter: NDArray[np.float32]
+    angle: NDArray[np.float32]  # of the longer axis, in degrees counter-clockwise from the horizontal
+    error: NDArray[np.float32]  # to expect in the logarithms of those lengths; infinite where pixels are missing
+    blurred: NDArray[np.float32]  # log odds that there is any blur
+    linear: NDArray[np.float32]  # log odds that it happened in linear light
+    pitch: NDArray[np.float32]  # pixels for each of the camera's, if the picture was enlarged
 
 
 @dataclass
@@ -63,6 +76,7 @@ class Result:
     refined: bool = False  # the kernel that was given was improved from the image
     confidence: float | None = None  # in an estimated kernel: the chance that it brings the picture closer to the scene
     candidates: list[Candidate] = field(default_factory=list)  # best first
+    blur_map: BlurMap | None = None  # with the kernels "auto" and "defocus"
     snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`
 
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ..errors import KernelError, MptvError
 from ..image.window import Window, extent, whole
 from ..settings import Settings
+from ..system.progress import Tick, no_tick
 from . import tiles
 from .blending import Blender
 from .core import field
@@ -28,13 +29,14 @@ from .methods.constants import FITTED, Constants
 from .methods.plan import Plan, plan
 from .methods.pursuit import pursue, untouched
 from .methods.step import Step
+from .observation import samples
 from .observation.problem import Problem, View
 from .result import Round
 from .tiles import Tile
 
 SPARSE_EFFORT = 0.75  # power of the pixels for each sample: the gaps between samples fill slowly
 # For a field that is wholly in doubt: more iterations only fit its errors, which are this share of the contrast.
-DOUBTED_EFFORT, DOUBTED_NOISE = 0.3, 0.02
+INEXACT_EFFORT, INEXACT_NOISE = 0.3, 0.02
 VOLUME_BYTES = 3e9  # that the tiles of a volume take at once, at the most
 SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
 
@@ -48,8 +50,11 @@ class Solver:
         """`region` is the part of the image that is wanted, and `memory` the bytes that tiles may take."""
         effort, found = settings.effort * problem.sampling.sparseness**SPARSE_EFFORT, problem.survey
         if field.is_field(problem.kernel):
-            doubt = problem.doubt if settings.ringing_guard is None else settings.ringing_guard
-            effort, more = effort * DOUBTED_EFFORT**doubt, max(1, DOUBTED_NOISE * doubt * found.contrast / found.noise)
+            kernel_error = problem.kernel_error if settings.ringing_guard is None else settings.ringing_guard
+            effort, more = (
+                effort * INEXACT_EFFORT**kernel_error,
+                max(1, INEXACT_NOISE * kernel_error * found.contrast / found.noise),
+            )
             found = replace(found, noise=more * found.noise, white_noise=more * found.white_noise)
         settings = replace(settings, effort=min(effort, 20))
         self.problem, self.settings, self.found = problem, settings, found
@@ -61,8 +66,12 @@ class Solver:
         self.plan = self._plan(field.local(problem.kernel, problem.size, whole(problem.size)))
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
         if self._deep and settings.method == "mptv":
-            self.weight = volume.in_use(self.plan.noise, settings)["lambda"]
+            self._noise = settings.strength * (found.noise if settings.noise is None else max(settings.noise, 1e-9))
+            terms = volume.terms_of(self._noise, found.texture, problem.kernel)
+            self.volume_plan = volume.VolumePlan.of(self._noise, terms, settings, volume.LAWS)
+            self.weight = self.volume_plan.weight
         self.damage: Counter[str] = Counter()  # what `run` left out
+        self.misfits: list[float] = []  # of a volume's tiles: see `samples.coarse_misfit`; 1 is the noise's
 
     def estimates(self) -> dict[str, float]:
         """The values in use, whether estimated or given."""
@@ -71,7 +80,7 @@ class Solver:
         if self.settings.method != "mptv":
             return shared | paper.in_use(self.weight, found.contrast, self.settings)
         if self._deep:
-            return shared | volume.in_use(chosen.noise, self.settings) | {"photon_gain": found.photons.dark_gain}
+            return shared | self.volume_plan.in_use() | {"noise": self._noise, "photon_gain": found.photons.dark_gain}
         return shared | {
             "rho": chosen.penalties.rho,
             "max_rounds": chosen.rounds,
@@ -88,9 +97,9 @@ class Solver:
         self,
         threads: int,
         write: Callable[[Window, Floats], None],
-        watch: Callable[[int, Step, Tile, Callable[[], Floats]], None],
-        on_round: Callable[[Round], None],
-        on_progress: Callable[[float], None],
+        watch: Callable[[int, Step, Tile, Callable[[], Floats]], None] = lambda *_: None,
+        on_round: Callable[[Round], None] = lambda _: None,
+        on_progress: Tick = no_tick,
     ) -> None:
         """Solve. `write` gets each tile's core, `watch` each tile's rounds, and `on_progress` each share of the
         work as it ends, all from any thread. `on_round` gets the whole image's rounds as soon as they are known.
@@ -111,6 +120,8 @@ class Solver:
                 on_progress(share / len(self.tiles))
                 left -= share
             blender.add(number, view.picture(step.admm))
+            if self._deep and self.settings.method == "mptv":
+                self.misfits.append(samples.coarse_misfit(step.admm) / max(self._noise, self.found.noise) ** 2)
             with lock:
                 self.damage += (
                     Counter() if view.untouched else view.damage.count(self.problem.sampling.recorded(tile.kept))
@@ -132,7 +143,9 @@ class Solver:
 
     def _plan(self, kernel: NDArray[np.float64]) -> Plan:
         kernel = kernel[len(kernel) // 2] / kernel[len(kernel) // 2].sum() if kernel.ndim == 3 else kernel
-        return plan(self.found, kernel, self.problem.channels, self.problem.doubt, self.settings, self._constants)
+        return plan(
+            self.found, kernel, self.problem.channels, self.problem.kernel_error, self.settings, self._constants
+        )
 
     def _cut(self, region: Window, memory: float) -> tuple[list[Tile], int]:
         """The tiles, and how many of them fit in memory at once."""
@@ -169,7 +182,7 @@ class Solver:
         if self.settings.method == "tv":
             return paper.plain_tv(grid, self.weight, self.found.contrast, self.settings, len(self.tiles) == 1)
         if self._deep:
-            return volume.pursue_volume(grid, self.plan.noise, self.problem.sensor, self.settings)
+            return volume.pursue_volume(grid, self.volume_plan, self.problem.sensor, view.correction())
         return pursue(
             grid,
             self._plan(view.kernel) if field.is_field(self.problem.kernel) else self.plan,

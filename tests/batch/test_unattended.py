@@ -17,7 +17,7 @@ from conftest import COMMAND, ROOT, tree
 
 from mptv_cli.batch import cluster, inputs
 from mptv_cli.batch.request import Place
-from mptv_cli.psf import description
+from mptv_cli.psf.models import description
 
 
 @pytest.fixture

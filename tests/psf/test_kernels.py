@@ -10,8 +10,9 @@ from scipy import signal
 
 from mptv_cli import MptvError, deblur
 from mptv_cli.files import kernels
-from mptv_cli.psf import models
-from mptv_cli.psf.clean import clean, moments, trim
+from mptv_cli.psf.given.clean import clean
+from mptv_cli.psf.kernels import moments, trim
+from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.restore.layout import kernel_array
 from mptv_cli.settings import Settings
 from sample_data import make
@@ -31,16 +32,16 @@ def distance(first, second):
 
 
 def test_models_have_their_textbook_widths():
-    assert moments(models.make("gaussian:1.6"))[1] ** 2 == pytest.approx(2 * (1.6**2 + 1 / 12), rel=2e-3)
-    assert models.make("disk:7").max() == pytest.approx(1 / (np.pi * 49), rel=2e-3)
-    np.testing.assert_allclose(models.make("motion:4"), [[0.125, 0.25, 0.25, 0.25, 0.125]])
-    moffat, airy = models.make("moffat:10,3"), models.make("airy:6")
+    assert moments(kernel_of("gaussian:1.6"))[1] ** 2 == pytest.approx(2 * (1.6**2 + 1 / 12), rel=2e-3)
+    assert kernel_of("disk:7").max() == pytest.approx(1 / (np.pi * 49), rel=2e-3)
+    np.testing.assert_allclose(kernel_of("motion:4"), [[0.125, 0.25, 0.25, 0.25, 0.125]])
+    moffat, airy = kernel_of("moffat:10,3"), kernel_of("airy:6")
     assert moffat[len(moffat) // 2, len(moffat) // 2 + 5] / moffat.max() == pytest.approx(0.5, abs=0.01)
     assert np.argmin(airy[len(airy) // 2, len(airy) // 2 :][:9]) == 6
 
 
 def test_motion_turns_counter_clockwise():
-    kernel = models.make("motion:15,45")
+    kernel = kernel_of("motion:15,45")
     middle = len(kernel) // 2
     assert kernel[middle - 4, middle + 4] > 0 == kernel[middle + 4, middle + 4]
     assert moments(kernel)[1] == pytest.approx(15 / 12**0.5, rel=0.02)
@@ -49,7 +50,7 @@ def test_motion_turns_counter_clockwise():
 @pytest.mark.parametrize("text", ["gausian:2", "disk", "disk:-1", "disk:1,2", "motion:x", "gaussian:nan"])
 def test_bad_descriptions(text):
     with pytest.raises(MptvError, match=r"did you mean 'gaussian'|write \w+:[A-Z]"):
-        models.make(text)
+        kernel_of(text)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_an_off_centre_kernel_is_moved_only_on_request():
 def test_sound_kernels_are_not_mended():
     bell = signal.windows.gaussian(9, 3)
     sound = [np.ones((7, 7)), np.eye(9), np.outer(bell, bell), *(make.shake(seed, 15) for seed in range(20))]
-    for kernel in sound + [models.make(text) for text in ("disk:7", "disk:2.5", "moffat:3", "airy:2", "motion:9,30")]:
+    for kernel in sound + [kernel_of(text) for text in ("disk:7", "disk:2.5", "moffat:3", "airy:2", "motion:9,30")]:
         result = cleaned(kernel)
         assert distance(result.kernel, kernel / kernel.sum()) < 1e-4
         assert not result.notes + result.warnings
@@ -113,9 +114,7 @@ def test_unusable_kernels(case):
 def test_a_saved_kernel_keeps_its_faint_parts(mptv, name):
     assert mptv("kernel make moffat:3 -o", name).status == 0
     assert (
-        distance(
-            cleaned(kernel_array(kernels.read(Path(name)), Settings(), 1, None)[0]).kernel, models.make("moffat:3")
-        )
+        distance(cleaned(kernel_array(kernels.read(Path(name)), Settings(), 1, None)[0]).kernel, kernel_of("moffat:3"))
         < 1e-3
     )
 

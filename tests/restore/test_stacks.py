@@ -7,12 +7,12 @@ from conftest import read_log
 from scipy import ndimage, signal
 
 from mptv_cli import MptvError, deblur
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver import tiles
 from sample_data import make
 
 VOXEL = (0.3, 0.1, 0.1)
-PSF = models.make("widefield:1.2,520,1.33", VOXEL, 7)[:, 12:-12, 12:-12]
+PSF = kernel_of("widefield:1.2,520,1.33", VOXEL, 7)[:, 12:-12, 12:-12]
 PSF = PSF * np.linspace(0.6, 1.4, len(PSF))[:, None, None]  # as spherical aberration makes it lopsided
 PSF /= PSF.sum()
 STACK, TRUTH = make.stack(PSF, (19, 53, 61))
@@ -112,7 +112,7 @@ def test_the_pages_of_a_series_share_one_noise_model(mptv):
 
 
 def test_the_lens_model_takes_back_the_haze_of_distant_planes():
-    scene, psf = np.zeros((61, 61, 61)), models.make("widefield:1.2,520", (0.25, 0.13, 0.13), 31)
+    scene, psf = np.zeros((61, 61, 61)), kernel_of("widefield:1.2,520", (0.25, 0.13, 0.13), 31)
     scene[29:32, 26:35, 26:35] = 3e4
     stack = np.random.default_rng(0).poisson(signal.fftconvolve(scene, psf, "same")[15:46].clip(0) + 1)
     result = deblur(np.float32(stack), "widefield:1.2,520", axes="ZYX", voxel="0.25,0.13").image

@@ -8,13 +8,13 @@ from PIL import Image
 from scipy import ndimage
 
 from mptv_cli import MptvError, deblur
-from mptv_cli.psf import models
-from mptv_cli.psf.clean import stacked
+from mptv_cli.psf.kernels import stacked
+from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver import tiles
 from sample_data import make
 
 SCENE = make.photo("coffee", 231, grey=True)[:, 30:317]
-FIELD = stacked([models.make(f"motion:{5 + 2 * column},{20 + 15 * row}") for row, column in np.ndindex(3, 4)])
+FIELD = stacked([kernel_of(f"motion:{5 + 2 * column},{20 + 15 * row}") for row, column in np.ndindex(3, 4)])
 FIELD = FIELD.reshape(3, 4, *FIELD.shape[1:])
 
 
@@ -97,7 +97,7 @@ def test_small_cells_get_a_tile_each(size):
 
 
 def test_a_lens_keeps_getting_softer_beyond_the_outer_kernels(mptv):
-    lens = stacked([models.make(f"gaussian:{variance**0.5}") for variance in (2, 3, 4)])
+    lens = stacked([kernel_of(f"gaussian:{variance**0.5}") for variance in (2, 3, 4)])
     np.save("f.npy", lens[None])
     bowl = (
         np.ones((150, 1)) * np.linspace(-1, 1, 41)[None] ** 2

@@ -54,7 +54,7 @@ def read(path: Path, max_pixels: int, key: str | None = None) -> Picture:
                 raise MptvError("this FITS file is cut off; copy or save it again")
             others[-1] = others[-1].ljust(length, b"\0")
         known = fits_header.distortion_tables(header)
-        tables = {n: known[key] for n in images if (key := (units[n].name, units[n].ver)) in known}
+        tables = {n: known[name] for n in images if (name := (units[n].name, units[n].ver)) in known}
         alike = [n for n in images if n != index and units[n].shape[-2:] == units[index].shape[-2:]]
         picture.native = {"header": header, "index": index, "others": others, "tables": tables}
         picture.native["companions"] = [n for n in alike if n not in tables]

@@ -63,8 +63,10 @@ class Grid:
 
 def grid_shape(size: tuple[int, ...], kernel_shape: tuple[int, ...]) -> tuple[int, ...]:
     """The grid for an image of `size` with unknown borders."""
-    if len(size) == 3:  # the outer part of a volume's PSF is faint, and every voxel of gap is dear
-        return tuple(fast_size(n + max(2 * k // 3, 4)) for n, k in zip(size, kernel_shape, strict=True))
+    if len(size) == 3:  # the outer part of a long PSF is faint, and every voxel of gap is dear
+        return tuple(
+            fast_size(n + max(2 * k // 3, min(k, SHORT_KERNEL), 4)) for n, k in zip(size, kernel_shape, strict=True)
+        )
     return tuple(fast_size(n + k + max(GAP, 2 * (k - SHORT_KERNEL))) for n, k in zip(size, kernel_shape, strict=True))
 
 

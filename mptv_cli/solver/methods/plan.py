@@ -15,6 +15,7 @@ from ..core.operators import reach
 from ..core.vectors import DCT
 from ..observation.survey import CORRELATED, Survey
 from . import content
+from .budget import ErrorBudget
 from .constants import Constants, Laws, Recipe
 
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
@@ -26,11 +27,6 @@ LOW_RANK_VARIANCE, LOW_RANK_Q = 1.1, -0.4  # over that of the block filter, and 
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
-KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
-ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
-MOST_EXCESS = 10.0  # effective over white noise; beyond this the white part has merely been filtered away
-BLOCK_NOISE = 0.8  # the least noise, in the steps between the blocks of a JPEG
-ERROR_RANGE = (0.6, 2.0)
 
 
 @dataclass(frozen=True)
@@ -67,7 +63,12 @@ class Plan:
 
 
 def plan(
-    found: Survey, kernel: NDArray[np.floating], channels: int, doubt: float, settings: Settings, constants: Constants
+    found: Survey,
+    kernel: NDArray[np.floating],
+    channels: int,
+    kernel_error: float,
+    settings: Settings,
+    constants: Constants,
 ) -> Plan:
     """Scale the constants to one image. Settings that the user gave take the place of estimates."""
     gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear, found.lamps)
@@ -77,17 +78,11 @@ def plan(
         Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps
     )
 
-    excess = min(found.noise / found.white_noise, MOST_EXCESS)
-    noise = max(found.noise, laws.curve_error * found.contrast * found.linear)
-    guard = doubt * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
+    guard = kernel_error * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
     laws = replace(laws, chroma_weight=laws.chroma_weight ** (1 - guard))  # or the guard would drain small colours
-    laws = replace(laws, distrust=laws.distrust * (not found.starved))
-    error = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
-    inexact = 1 if found.linear else excess**laws.excess
-    sigma = max(
-        noise * inexact ** (1 + 2 * shares["text"]), guard * KERNEL_ERROR * error, BLOCK_NOISE * found.block_error
-    )
-    sigma = settings.strength * (sigma if settings.noise is None else settings.noise / gain)
+    laws = replace(laws, distrust=laws.distrust * (not found.photon_limited))
+    budget = ErrorBudget.of(found, laws, shares["text"], guard)
+    sigma = settings.strength * (budget.sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
     q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
     seen = _seen(kernel, laws.visible * q**1.3) / TYPICAL_SEEN
@@ -98,7 +93,7 @@ def plan(
     stiffening = (weight + price) / (gain * automatic + price)  # 1 unless the user set λ
     rho = settings.rho or recipe.rho * q**laws.rho_q * o**laws.weight_o * stiffening
     tie = recipe.tie * q**laws.tie_q * o**laws.tie_o
-    variance = recipe.variance * (gain * sigma) ** 2 / tie * max(inexact / CORRELATED**laws.excess, 1)
+    variance = recipe.variance * (gain * sigma) ** 2 / tie * max(budget.inexact / CORRELATED**laws.excess, 1)
     shape = q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
     penalties = Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q)
     width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
@@ -132,7 +127,7 @@ def plan(
         ground=found.ground,
         kernel_reach=reach(kernel),
         guard=guard,
-        error=error * settings.strength,
+        error=budget.kernel * settings.strength,
         gain=gain,
     )
 

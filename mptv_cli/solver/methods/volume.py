@@ -6,10 +6,14 @@ Fourier step. The other is a Wiener filter on the finest detail, which spares it
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+import json
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...settings import Settings
 from ..core.admm import Admm, Penalties
@@ -18,30 +22,64 @@ from ..core.grid import Grid, Sensor
 from ..core.operators import gradient_norm, smooth, smooth_depth
 from .step import Step
 
-# Named as in `constants.Recipe`, and in σ where they have a unit.
-WEIGHT, PRICE, OPENING, THRESHOLD = 0.0003, 0.008, 0.3, 9.0
-PENALTIES = Penalties(mu=0.015, rho=0.00015, nu=0.0008, curvature=1e-5)
-VARIANCE = 95.0  # that the filter assumes, in σ²
+PATH = Path(__file__).with_name("volume.json")
+LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
 ROUNDS, INNER = 5, 8
+OPENING = 0.3  # share of the price that is paid everywhere in the first round
+TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
+RANGE = ((-3.0, 3.0), (-3.0, 2.5))  # of the logarithms of q and s, inside which the laws were fitted
 
 
-def in_use(noise: float, settings: Settings) -> dict[str, float]:
-    """The values that a volume gets for the settings left automatic."""
-    rounds, inner = max(2, round(ROUNDS * settings.effort**0.3)), max(2, round(INNER * settings.effort**0.7))
-    return {
-        "lambda": settings.lambda_ or WEIGHT * noise,
-        "rho": settings.rho or PENALTIES.rho,
-        "max_rounds": min(rounds, settings.max_rounds or rounds),
-        "max_inner": min(inner, settings.max_inner or inner),
-        "inactive_price": PRICE * noise,
-        "threshold": THRESHOLD * noise,
-    }
+@dataclass(frozen=True)
+class VolumePlan:
+    """The numbers for one volume. They are named as in `constants.Recipe`, and `fitting.volumes` finds their laws."""
+
+    weight: float
+    price: float
+    threshold: float
+    variance: float  # that the filter assumes
+    penalties: Penalties
+    rounds: int
+    inner: int
+
+    @classmethod
+    def of(
+        cls, noise: float, terms: NDArray[np.float64], settings: Settings, laws: dict[str, list[float]]
+    ) -> VolumePlan:
+        """A law gives the logarithm of its constant as a sum of the `terms`."""
+        value = {name: math.exp(terms @ law) for name, law in laws.items()}
+        rounds, inner = max(2, round(ROUNDS * settings.effort**0.3)), max(2, round(INNER * settings.effort**0.7))
+        return cls(
+            settings.lambda_ or value["weight"] * noise,
+            value["price"] * noise,
+            value["threshold"] * noise,
+            value["variance"] * noise**2,
+            Penalties(value["mu"], settings.rho or value["rho"], value["nu"], value["curvature"]),
+            min(rounds, settings.max_rounds or rounds),
+            min(inner, settings.max_inner or inner),
+        )
+
+    def in_use(self) -> dict[str, float]:
+        """As the log names them."""
+        return {
+            "lambda": self.weight,
+            "rho": self.penalties.rho,
+            "max_rounds": self.rounds,
+            "max_inner": self.inner,
+            "inactive_price": self.price,
+            "threshold": self.threshold,
+        }
 
 
-def pursue_volume(grid: Grid, noise: float, sensor: Sensor, settings: Settings) -> Iterator[Step]:
-    """Run the pursuit, yielding after each round."""
-    used = {key: np.float32(value) for key, value in in_use(noise, settings).items()}
-    admm = Admm(grid, grid.y, replace(PENALTIES, rho=float(used["rho"])))
+def terms_of(noise: float, texture: float, kernel: NDArray[np.floating]) -> NDArray[np.float64]:
+    """1, log q and log s: q is the noise over the light's deviation, and s how far the PSF spreads it."""
+    ratios = noise / texture / TYPICAL_NOISE, 1 / np.sum(kernel**2) / TYPICAL_SPREAD
+    return np.array([1, *np.clip(np.log(ratios), *np.transpose(RANGE))])
+
+
+def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callable[[Admm], None]) -> Iterator[Step]:
+    """Run the pursuit, yielding after each round. `correct` is called between rounds."""
+    admm = Admm(grid, _smoothed(grid.y), plan.penalties)
     inactive: Floats = np.full(grid.y.shape[1:], OPENING, np.float32)
     removed: Floats | None = None  # the share of the finest detail that the filter takes away
 
@@ -50,22 +88,16 @@ def pursue_volume(grid: Grid, noise: float, sensor: Sensor, settings: Settings) 
             stack -= removed * _finest(stack)
         np.maximum(stack, np.float32(sensor.floor), out=stack)
 
-    for number in range(1, int(used["max_rounds"]) + 1):
+    for number in range(1, plan.rounds + 1):
+        correct(admm)
         if number > 1:
-            removed = 1 / (1 + _smoothed(_finest(admm.x) ** 2) / np.float32(VARIANCE * noise**2))
-        w = used["lambda"] + used["inactive_price"] * inactive
-        for _ in range(int(used["max_inner"])):
+            removed = 1 / (1 + _smoothed(_finest(admm.x) ** 2) / np.float32(plan.variance))
+        w = np.float32(plan.weight) + np.float32(plan.price) * inactive
+        for _ in range(plan.inner):
             admm.step(w, prox)
         score = gradient_norm(smooth(admm.x, 0.7), grid.aspect)
-        inactive = 1 / (1 + (score / used["threshold"]) ** 2)
-        yield Step(
-            "pursuit",
-            admm,
-            inactive < 0.5,
-            score,
-            int(used["max_inner"]),
-            stop="rounds" if number == used["max_rounds"] else None,
-        )
+        inactive = 1 / (1 + (score / np.float32(plan.threshold)) ** 2)
+        yield Step("pursuit", admm, inactive < 0.5, score, plan.inner, stop="rounds" if number == plan.rounds else None)
 
 
 def _finest(stack: Floats) -> Floats:

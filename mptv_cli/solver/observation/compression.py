@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image.levels import LUMA
 from ..core.compiled import Floats
 from ..core.grid import Sensor
 from ..core.operators import apply
 from ..core.vectors import DCT, SIZE
 from .samples import lay_grey
 
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 LEAST_BLOCKS = 6  # along a side
 ROUNDING = 0.6 / 255  # the most that an emptied frequency holds; rounding to 8 bits leaves 0.23 / 255
 CLEAR = 5.0  # standard errors by which one place in the period must stand out, along both axes

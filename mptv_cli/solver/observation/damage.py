@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from ...image.window import Window
 from ..core.compiled import Floats, Mask
 from ..core.grid import Sensor
-from . import borders, noise, outliers
+from . import borders, outliers, specks
+from .white import first_guess
 
+# Shares of a kernel's light in one pixel. From the first, a star between the pixels is as hard to fit as a speck.
+UNDERSAMPLED, NO_BLUR = 0.13, 0.7
 LEAST_TOLERANCE = 0.02  # of the range: how much a border of one colour varies once it is compressed
 
 
@@ -29,7 +32,7 @@ class Damage:
         if self.specks is not None:
             from scipy import ndimage
 
-            counts["specks"] = ndimage.label(self.specks[window], np.ones((3, 3)))[1]
+            counts["specks"] = ndimage.label(self.specks[window], np.ones((3,) * self.specks.ndim))[1]
         return counts
 
     def removed_from(self, stack: Floats) -> Floats:
@@ -45,15 +48,13 @@ def find(stack: Floats, kernel: NDArray[np.floating] | None, sensor: Sensor) -> 
     span = float(np.ptp(coarse[np.isfinite(coarse)])) if np.isfinite(coarse).any() else 0.0
     if not span:
         return Damage()
-    sigma = noise.first_guess(stack.mean(axis=0), span)
+    sigma = first_guess(stack.mean(axis=0), span)
     frame = Damage(borders.find(stack, kernel, max(LEAST_TOLERANCE * span, 3 * sigma * len(stack) ** 0.5)))
-    found = (
-        None
-        if kernel is None or kernel.max() > 0.5
-        else outliers.find(frame.removed_from(stack), kernel, sensor, sigma)
-    )
-    if found is None:
+    if kernel is None or kernel.max() > NO_BLUR:
         return frame
-    specks, captions = found
+    inside = frame.removed_from(stack)
+    spots, captions = specks.lone(inside.mean(axis=0), kernel), np.zeros(stack.shape[1:], bool)
+    if kernel.max() < UNDERSAMPLED and (found := outliers.find(inside, kernel, sensor, sigma)):
+        spots, captions = (spots | found[0]) & ~found[1], found[1]
     kept = captions if frame.kept is None else captions | frame.kept
-    return Damage(kept if kept.any() else None, specks if specks.any() else None)
+    return Damage(kept if kept.any() else None, spots if spots.any() else None)

@@ -10,10 +10,8 @@ from ..core.compiled import Floats, Mask
 from ..core.fourier import fft, ifft
 from ..core.grid import Grid
 from ..core.operators import apply, laplacian, smooth
+from .white import MOST_SAMPLES, deviation
 
-MAD = 0.6745  # the median absolute value of a unit Gaussian
-LEAST = 2e-4  # of the contrast; a model is never more exact than this
-MOST_SAMPLES = 60_000  # a median of this many is good to half a percent
 BRIGHTNESS_BINS = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 0.99, 1)  # quantiles; fine at the top, where stars are
 BANDS = ((0.8, 2.4), (0.4, 1.2), (0.2, 0.6), (0.1, 0.3))  # of |D|²
 LEAST_FREQUENCIES = 24  # that a measure rests on
@@ -24,26 +22,12 @@ EVEN, FAINT = 0.66, 0.15  # of grain: its quiet level over its usual one, and th
 PHOTON_RATIO = 4.0  # bright over dark variance from which photon noise is believed; texture alone stays below
 
 
-def deviation(samples: Sequence[Floats]) -> float:
-    """A robust standard deviation of pooled zero-mean samples."""
-    pooled = np.concatenate(samples)
-    return float(np.median(np.abs(pooled[:: pooled.size // MOST_SAMPLES + 1]))) / MAD if pooled.size else 0.0
-
-
 def curvature(plane: Floats) -> Floats:
     """Second differences along both axes, scaled to leave white noise unchanged. A blurred scene all but vanishes."""
     for axis in (0, 1):
         if plane.shape[axis] > 2:
             plane = (np.roll(plane, 1, axis) + np.roll(plane, -1, axis) - 2 * plane) / np.float32(6**0.5)
     return plane
-
-
-def first_guess(plane: Floats, span: float) -> float:
-    """The white noise of a plane whose values cover `span`. Areas without any, as where it clipped, do not count."""
-    step = max(1, round((plane.size / MOST_SAMPLES) ** 0.5))
-    rows = plane[:-2:step] + plane[2::step] - 2 * plane[1:-1:step]
-    second = (rows[:, :-2:step] + rows[:, 2::step] - 2 * rows[:, 1:-1:step]) / 6
-    return max(deviation([second[np.abs(second) > 1e-6 * span]]), LEAST * span)
 
 
 def blind_spots(grid: Grid, low: float, high: float, share: float) -> Floats:
@@ -117,9 +101,7 @@ def unevenness(residual: Floats) -> float:
     return float(np.sqrt(worst / max(quiet, 1e-4 * worst, 1e-30)))
 
 
-def photon_gain(
-    planes: Sequence[Floats], usable: Sequence[Mask], ratio: float = PHOTON_RATIO
-) -> tuple[float, float, float]:
+def photon_gain(planes: Sequence[Floats], usable: Sequence[Mask]) -> tuple[float, float, float]:
     """The fields of `samples.Photons`, with the mean brightness for the level.
 
     The gain is zero unless the variance rises steadily and steeply with brightness.
@@ -133,7 +115,7 @@ def photon_gain(
     bins = np.split(order, (np.array(BRIGHTNESS_BINS[1:-1]) * order.size).astype(int))
     level = np.array([brightness[part[part.size // 2]] for part in bins], float)
     variance = np.array([deviation([noise[part]]) ** 2 for part in bins])
-    if variance.min() <= 0 or variance[-3:].min() < ratio * variance[:2].min() or level[-1] <= level[0]:
+    if variance.min() <= 0 or variance[-3:].min() < PHOTON_RATIO * variance[:2].min() or level[-1] <= level[0]:
         return NONE
     slope, base = np.polyfit(level - level[0], variance, 1, w=1 / variance)
     mean, base = float(brightness.mean()), max(base, variance.min())

@@ -14,6 +14,7 @@ from ..core import field
 from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
+from ..core.operators import smooth
 from . import light, samples
 from .damage import Damage
 from .recording import Recording
@@ -34,9 +35,9 @@ class Problem:
     kernel: NDArray[np.float64]
     size: tuple[int, ...]
     sampling: Sampling = DIRECT
-    doubt: float = 0.0  # from 0 to 1: the evidence that this kernel will ring
+    kernel_error: float = 0.0  # from 0 to 1: the evidence that this kernel will ring
     aspect: float = 1.0  # of a volume: a voxel's width over its depth
-    spare: bool = False  # where the kernel is a single point, the input is handed back untouched
+    keeps_sharp: bool = False  # where the kernel is a single point, the input is handed back untouched
 
     @property
     def channels(self) -> int:
@@ -63,12 +64,12 @@ class Problem:
             grid = samples.lay(stack, kernel, Sensor(), found.linear, NO_PHOTONS, periodic, self.aspect)
             grid.m[:] = grid.m > 0
         else:
-            photons = NO_PHOTONS if found.starved and len(self.size) == 2 else found.photons
+            photons = NO_PHOTONS if found.photon_limited or len(self.size) == 3 else found.photons
             grid = samples.lay(stack, kernel, self.recording.sensor, found.linear, photons, periodic, self.aspect)
         if self.sampling.sparseness > 1:
             grid.m[:] *= self.sampling.sparseness
         return View(
-            self, window, kernel, grid, damage, self.spare and kernel.max() > POINT and self.sampling.factor == 1
+            self, window, kernel, grid, damage, self.keeps_sharp and kernel.max() > POINT and self.sampling.factor == 1
         )
 
 
@@ -84,8 +85,13 @@ class View:
     untouched: bool = False
 
     def correction(self) -> Callable[[Admm], None]:
-        """What keeps the data up to date with the estimate: under a field, y becomes y − (A_field − A_tile) x."""
-        kernel = self.problem.kernel
+        """What keeps the data up to date with the estimate: under a field, y becomes y − (A_field − A_tile) x.
+
+        In a volume m follows the light that the estimate predicts. Taken from the samples, it would follow their noise.
+        """
+        kernel, photons = self.problem.kernel, self.problem.survey.photons
+        if len(self.problem.size) == 3:
+            return lambda admm: setattr(admm, "m", self.grid.m / photons.variance(smooth(admm.ax, 1.0)))
         if not field.is_field(kernel):
             return lambda admm: None
         blur = field.Blur(kernel, self.problem.size, self.window, self.grid.y.shape[1:])

@@ -26,6 +26,7 @@ class Source:
     size: tuple[int, ...]
     sensor: Sensor
     curve: str | None = None  # "linear" or "srgb", where the file or the sample type says
+    zero: float = 0.0  # the intensity of a stored 0
 
 
 class Recording:
@@ -70,6 +71,5 @@ def source_of(frame: Frame, channels: slice, curve: str | None = None) -> Source
     levels = frame.levels
     limits = levels.to_unit(np.array([levels.black, levels.white, levels.floor, levels.ceiling], np.float32))
     count, sensor = channels.stop - channels.start, Sensor(*map(float, limits))
-    return Source(
-        lambda window: frame.read(window, channels), count, frame.size, sensor, "linear" if levels.counts else curve
-    )
+    curve, zero = "linear" if levels.counts else curve, float(levels.to_unit(np.zeros(1, frame.array.dtype))[0])
+    return Source(lambda window: frame.read(window, channels), count, frame.size, sensor, curve, zero)

@@ -11,10 +11,11 @@ from ...image.levels import from_srgb
 from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor, lay_out
-from ..core.operators import smooth
+from ..core.operators import smooth, smooth_depth
 from . import light
 
 MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
+MISFIT_WIDTH = 2.0  # pixels; a PSF that is too wide leaves a misfit of about this size
 MOST_WEIGHT = 10.0  # of a dark sample, over one of mean brightness
 SPILL = 0.1  # share of the brightest channel that counts in the others, whose noise it raises in a colour file
 
@@ -31,6 +32,11 @@ class Photons:
     def dark_gain(self) -> float:
         """The gain with the darkest brightness for the level, as the log has it."""
         return self.gain / max(1 + self.gain * (self.darkest - self.level), 1e-9)
+
+    def variance(self, light: Floats) -> Floats:
+        """Over that at `level`."""
+        above = np.maximum(light, np.float32(self.darkest)) - np.float32(self.level)
+        return np.maximum(1 + np.float32(self.gain) * above, np.float32(1 / MOST_WEIGHT))
 
 
 NO_PHOTONS = Photons()
@@ -90,6 +96,14 @@ def distrust_misfit(admm: Admm, tolerance: float, rate: float) -> None:
     admm.m = grid.m / (1 + np.float32(rate) * np.maximum(misfit - 1, 0))
 
 
+def coarse_misfit(admm: Admm) -> float:
+    """Of a volume: the mean square of its smoothed residual, away from the faces, scaled as white noise would be."""
+    grid = admm.grid
+    left = smooth_depth(smooth((grid.residual(admm.ax) * np.sqrt(admm.m))[0], MISFIT_WIDTH), 0.25)
+    inner = tuple(slice(margin := min(n // 4, 2 * round(MISFIT_WIDTH) + 1), n - margin) for n in grid.size)
+    return float(np.mean(left[inner] ** 2)) * 4 * np.pi * MISFIT_WIDTH**2 / 0.375
+
+
 def _near_clipped(stack: Floats, sensor: Sensor) -> Floats:
     """1 among clipped samples, falling to 0 a few pixels from them."""
     return np.minimum(4 * smooth(stack >= sensor.white, 1.5), 1)
@@ -97,8 +111,7 @@ def _near_clipped(stack: Floats, sensor: Sensor) -> Floats:
 
 def _weigh_photons(grid: Grid, photons: Photons) -> None:
     if photons.gain:
-        above = np.maximum(smooth(grid.y, 1.0), np.float32(photons.darkest)) - np.float32(photons.level)
-        grid.m[:] /= np.maximum(1 + np.float32(photons.gain) * above, np.float32(1 / MOST_WEIGHT))
+        grid.m[:] /= photons.variance(smooth(grid.y, 1.0))
 
 
 def _weigh_light(grid: Grid) -> None:

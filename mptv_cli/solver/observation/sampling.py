@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...image.window import Window
 from ..core.compiled import Floats
+from .white import deviation
 
 
 @dataclass(frozen=True)
@@ -78,16 +79,16 @@ class Enlargement(Sampling):
 
 @dataclass(frozen=True)
 class Mosaic(Sampling):
-    """A Bayer mosaic, recorded as four planes of half the size, solved in colour and written as a mosaic again."""
+    """A colour mosaic: recorded as a plane for each place in its pattern, solved in colour, and written as it was."""
 
     factor: int = 2
     pattern: str = "rggb"
 
     def channels(self, recorded: int) -> int:
-        return 3
+        return len(set(self.pattern))
 
     def spread(self, stack: Floats) -> Floats:
-        fine = np.full((3, 2 * stack.shape[1], 2 * stack.shape[2]), np.nan, np.float32)
+        fine = np.full((self.channels(1), *(self.factor * n for n in stack.shape[1:])), np.nan, np.float32)
         for plane, site in zip(stack, self._sites(), strict=True):
             fine[site] = plane
         return fine
@@ -102,14 +103,27 @@ class Mosaic(Sampling):
         return self.gather(self.spread(stack))
 
     def planes(self, mosaic: Floats) -> Floats:
-        """The four planes of a mosaic of shape (1, rows, columns)."""
-        even = np.pad(mosaic[0], [(0, n % 2) for n in mosaic.shape[1:]], constant_values=np.nan)
+        """The planes of a mosaic of shape (1, rows, columns)."""
+        even = np.pad(mosaic[0], [(0, -n % self.factor) for n in mosaic.shape[1:]], constant_values=np.nan)
         return np.stack([even[site[1:]] for site in self._sites()])
 
     def coarse_kernel(self, kernel: NDArray[np.float64]) -> NDArray[np.float64]:
         """The blur of one such plane."""
-        coarse = kernel[kernel.shape[0] // 2 % 2 :: 2, kernel.shape[1] // 2 % 2 :: 2]
+        coarse = kernel[tuple(slice(n // 2 % self.factor, None, self.factor) for n in kernel.shape)]
         return coarse / coarse.sum() if coarse.sum() > 0 else np.ones((1, 1))
 
+    def noise(self, stack: Floats) -> float:
+        """The deviation of the samples of the commonest colour from the mean of their neighbours of that colour."""
+        plane = max(self.spread(stack), key=lambda each: np.isfinite(each).sum())
+        known, values = np.isfinite(plane), np.nan_to_num(plane)
+        shifts = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
+        total, count = (sum(np.roll(each, shift, (0, 1)) for shift in shifts) for each in (values, 1 * known))
+        usable, count = known & (count > 0), np.maximum(count, 1)
+        return deviation([((values - total / count) / np.sqrt(1 + 1 / count))[usable]])
+
     def _sites(self) -> list[tuple[int, slice, slice]]:
-        return [("rgb".index(c), slice(n // 2, None, 2), slice(n % 2, None, 2)) for n, c in enumerate(self.pattern)]
+        colours, side = sorted(set(self.pattern), key="rgbwcmy".index), self.factor
+        return [
+            (colours.index(colour), slice(n // side, None, side), slice(n % side, None, side))
+            for n, colour in enumerate(self.pattern)
+        ]

@@ -16,6 +16,7 @@ from ..core.grid import Grid, Sensor
 from ..core.operators import apply, gradient_norm, smooth
 from . import compression, light, noise, samples
 from .samples import Photons
+from .white import LEAST, MOST_SAMPLES, deviation
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
 # The trial's recipe, named as in `methods.constants.Recipe`; its ρ is in λ over contrast.
@@ -31,7 +32,8 @@ LEAST_OPEN = (
 )
 LAMP = 1.3  # times white; the misfit around brighter spots is not noise
 MOST_LAMPS = 0.2  # share of the picture; more is paper or sky
-STARVED = 0.1  # white noise over contrast
+PHOTON_LIMITED = 0.1  # white noise over contrast
+SMALLEST, NOISY = 48, 0.08  # pixels a side, and white noise over contrast: see `is_informative`
 HEADROOM = 2.0  # the trial finds the least level above white that will do
 
 
@@ -54,9 +56,14 @@ class Survey:
     block_error: float = 0.0  # of a JPEG
 
     @property
-    def starved(self) -> bool:
+    def photon_limited(self) -> bool:
         """Is there so little light that weights taken from the samples would follow their noise, and lose flux?"""
-        return self.white_noise > STARVED * self.contrast
+        return self.white_noise > PHOTON_LIMITED * self.contrast
+
+    @property
+    def is_informative(self) -> bool:
+        """Is there enough of the image, and above its noise, to say anything of a kernel?"""
+        return min(self.slopes.shape[1:]) >= SMALLEST and self.white_noise < NOISY * self.contrast
 
 
 def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False) -> Survey:
@@ -71,7 +78,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     planes, roots = [grid.y[0] for grid in grids], [np.sqrt(grid.m[0]) for grid in grids]
 
     def level(filtered: Sequence[Floats], where: Sequence[Mask]) -> float:
-        return noise.deviation([(f * root)[ok] for f, root, ok in zip(filtered, roots, where, strict=True)])
+        return deviation([(f * root)[ok] for f, root, ok in zip(filtered, roots, where, strict=True)])
 
     fine, deep = (noise.blind_spots(grids[0], *band) for band in (FINE_BAND, DEEP_BAND))
     blind = [apply(plane, fine) for plane in planes]
@@ -79,7 +86,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     if not white:  # as where most pixels caught no photon: take the level of the places that did
         power = np.concatenate([each[ok] for each, ok in zip(blind, usable, strict=True)], dtype=float) ** 2
         white = float(np.sqrt(power @ power / (3 * power.sum() + 1e-300)))
-    sigma = white = first = max(white, noise.LEAST * contrast)
+    sigma = white = first = max(white, LEAST * contrast)
 
     open_areas, bands = [_open(grid) for grid in grids], 0.0
     trials = [Admm(grid, grid.y, Penalties(1, 1)) for grid in grids]
@@ -145,7 +152,7 @@ def spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, f
     pooled = np.concatenate(values)
     if not pooled.size or not np.ptp(pooled):
         return 1.0, 1.0, 0.0, 0.0
-    thinned = pooled[:: pooled.size // noise.MOST_SAMPLES + 1]
+    thinned = pooled[:: pooled.size // MOST_SAMPLES + 1]
     low, ground, upper, high = map(float, np.percentile(thinned, [1, 20, 90, 99]))
     peak = max(float(smooth(plane, 1.0).max()) for plane in planes)  # smoothed, as a hot pixel is no star
     contrast = max(high - low, 0.05 * float(np.ptp(pooled)))

@@ -1,61 +1,129 @@
-"""A stack of planes as one recording: photon noise above a camera's offset, the same throughout."""
+"""A stack of planes as one recording: photon noise above a camera's offset, and what a camera or a program spoilt."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...image.patches import ranked_windows
 from ...image.window import Window
-from ..core.compiled import Floats
+from ..core.compiled import Floats, Mask
 from ..core.grid import fill_holes
 from ..core.operators import gradient_norm, smooth
-from . import noise
+from . import flicker, specks
 from .damage import Damage
+from .empty_band import noise_alone
 from .recording import Recording, Source
 from .samples import Photons
 from .survey import Survey, spread
+from .white import LEAST
 
 PLANES, SIDE = 12, 256  # that are measured, and their side in pixels
-PHOTON_RATIO = 1.3  # see `noise.PHOTON_RATIO`; a stack has little texture at the scale of a pixel
-OFFSET_DOUBT = 3.0  # deviations below the darkest light at which the floor lies, at the least
+BINS = (0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98, 0.995)  # quantiles of the brightness
+PHOTON_RATIO = 1.3  # bright over dark variance from which photon noise is believed
+BELOW_DARKEST = 1.0  # deviations under the darkest light at which the floor lies, at the least
+EMPTY_GAP = 5.0  # deviations of the dark noise by which zeros must lie below the picture to be no part of it
 
 
 class VolumeRecording(Recording):
-    """Its patches are planes from all depths. No damage is looked for."""
+    """Its patches are planes from all depths."""
 
-    def __init__(self, source: Source, literal: bool) -> None:
-        self.source, self.literal = source, literal
+    kernel: NDArray[np.floating]
+
+    def __init__(self, source: Source, kernel: NDArray[np.floating], literal: bool) -> None:
+        self.source, self.kernel, self.literal = source, kernel, literal
+        self.sensor = replace(source.sensor, ceiling=np.inf)
+        self.gains: NDArray[np.float32] | None = None  # of each plane, where the light flickered
+        self._darkest: float | None = None  # of the picture, where a program has filled the rest with zeros
         depths = np.unique(np.linspace(0, source.size[0] - 1, PLANES + 2).round().astype(int)[1:-1])
 
         def projected(window: Window) -> Floats:
-            return sum(source.read((slice(z, z + 1), *window))[:, 0] for z in depths[::3])  # type: ignore[return-value]
+            return np.nansum([source.read((slice(z, z + 1), *window))[:, 0] for z in depths[::3]], axis=0)
 
         window = ranked_windows(projected, source.size[1:], SIDE)[-1]
-        self.patches = [source.read((slice(z, z + 1), *window))[:, 0] for z in depths]
-        self.sensor = replace(source.sensor, ceiling=np.inf)
+        sample = np.concatenate([source.read((slice(z, z + 1), *window)) for z in depths], axis=1)
+        if not literal:
+            self._darkest = _above_zeros(sample[0], source.zero)
+            sample = self._spoilt(sample).removed_from(sample)
+        self.patches = list(sample.swapaxes(0, 1))
+        self.survey, offset = _measured(sample[0], kernel, self.sensor.white)
+        self.sensor = replace(self.sensor, floor=max(self.sensor.floor, offset))
+        if not literal:
+            self._offset = np.float32(self.sensor.floor if np.isfinite(self.sensor.floor) else source.zero)
+            planes = (source.read((slice(z, z + 1), *window)) for z in range(source.size[0]))
+            known = (np.where(self._empty(plane[0]), np.nan, plane[0])[0] - self._offset for plane in planes)
+            self.gains = flicker.gains(known, kernel)
 
     def read(self, window: Window) -> tuple[Floats, Damage]:
-        return self.source.read(window), Damage()
+        stack = self.source.read(window)
+        found = Damage() if self.literal else self._spoilt(stack)
+        if self.gains is not None:
+            steady = (stack - self._offset) / self.gains[window[0], None, None] + self._offset
+            stack = np.where(stack >= self.sensor.white, stack, steady)
+        return found.removed_from(stack), found
+
+    def _empty(self, volume: Floats) -> Mask:
+        """The zeros that deskewing or registration left, with the samples that were mixed with them."""
+        if self._darkest is None:
+            return np.zeros(volume.shape, bool)
+        zeros = volume == self.source.zero
+        return zeros | ((smooth(zeros, 0.6) > 0.003) & (volume < self._darkest))
+
+    def _spoilt(self, stack: Floats) -> Damage:
+        """A hot pixel is faint in one plane, but lies at the same place in all."""
+        empty = self._empty(stack[0])
+        volume = np.where(empty, np.float32(np.nan), stack[0])
+        sharpest = max(self.kernel, key=np.max)
+        found = np.stack([specks.lone(plane, sharpest) for plane in volume])
+        found |= specks.lone(volume.mean(axis=0), sharpest) & ~empty
+        return Damage(empty if empty.any() else None, found if found.any() else None)
 
 
-def survey_volume(recording: VolumeRecording) -> Survey:
-    """Measure the recording, and put its sensor's floor at the camera's offset: no light is negative."""
-    sensor, planes = recording.sensor, [fill_holes(patch[0]) for patch in recording.patches]
-    usable = []
-    for patch in recording.patches:
-        usable.append(smooth(~(patch[0] < sensor.white), 1.0) < 0.01)
-        usable[-1][[0, -1]] = usable[-1][:, [0, -1]] = False
-    contrast, upper, peak, ground = spread([plane.ravel() for plane in planes], planes)
-    photons = Photons(*noise.photon_gain(planes, usable, PHOTON_RATIO))
-    levels = np.stack([smooth(plane, 1.0) for plane in planes])
-    variance = np.maximum(1 + photons.gain * (np.maximum(levels, photons.darkest) - photons.level), 0.1)
-    scaled = [(noise.curvature(plane) / np.sqrt(v))[ok] for plane, v, ok in zip(planes, variance, usable, strict=True)]
-    sigma = max(noise.deviation(scaled) or float(np.concatenate([*scaled, [0]]).std()), noise.LEAST * contrast)
-    darkest = float(np.quantile(levels, 0.001)) - 0.3 * OFFSET_DOUBT * sigma * float(np.sqrt(variance.min()))
-    offset = min(photons.level - 1 / photons.gain, darkest) if photons.gain else -np.inf  # where the variance ends
-    recording.sensor = replace(sensor, floor=max(sensor.floor, offset))
+def _above_zeros(planes: Floats, zero: float) -> float | None:
+    """The darkest level of a picture that lies clear above areas of zeros; None if its zeros are just dark."""
+    zeros = planes == zero
+    clear = np.isfinite(planes) & (smooth(zeros, 1.0) == 0)
+    if np.count_nonzero(smooth(zeros, 0.6) > 0.8) < 0.3 * np.count_nonzero(zeros) + 1 or np.count_nonzero(clear) < 100:
+        return None
+    darkest, dark = np.quantile(planes[clear], [0.002, 0.2])
+    steps = np.abs(np.diff(planes))[
+        clear[..., 1:] & clear[..., :-1] & (smooth(np.nan_to_num(planes), 1.5) <= dark)[..., 1:]
+    ]
+    rim = planes[~zeros & np.isfinite(planes) & (smooth(zeros, 0.6) > 0.003)]
+    abrupt = steps.size and rim.size and min(darkest, np.median(rim)) - zero > EMPTY_GAP * steps.mean()
+    return float(darkest) if abrupt and np.median(rim) - zero > (darkest - zero) / 2 else None
+
+
+def _measured(recorded: Floats, kernel: NDArray[np.floating], white: float) -> tuple[Survey, float]:
+    """The measures, and the camera's offset, below which there is no light."""
+    planes = np.stack([fill_holes(plane) for plane in recorded])
+    usable = smooth(np.pad(~(recorded < white), [(0, 0), (1, 1), (1, 1)], constant_values=True), 1.0)[:, 1:-1, 1:-1]
+    usable = usable < 0.01 if np.count_nonzero(usable < 0.01) > 100 else np.ones(planes.shape, bool)
+    levels = smooth(np.pad(planes, [(0, 0), (4, 4), (4, 4)], "symmetric"), 1.5)[:, 4:-4, 4:-4]
+    contrast, upper, peak, ground = spread([planes[usable]], list(planes))
+    variance, photons, unlit = _variance_law(levels[usable], noise_alone(planes, kernel)[usable] ** 2)
+    sigma = max(variance**0.5, LEAST * contrast)
+    dark = sigma * max(1 + photons.gain * (photons.darkest - photons.level), 0) ** 0.5
+    darkest = float(np.quantile(levels[usable], 0.001)) - BELOW_DARKEST * dark
+    offset = min(unlit, darkest)
     slopes = np.stack([gradient_norm(level[None]) for level in levels])
-    texture = max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast)
-    return Survey(False, sigma, sigma, photons, contrast, upper, peak, ground, slopes, texture)
+    texture = max(float(levels[usable].std()), 1e-3 * contrast)
+    return Survey(False, sigma, sigma, photons, contrast, upper, peak, ground, slopes, texture), offset
+
+
+def _variance_law(levels: Floats, squares: Floats) -> tuple[float, Photons, float]:
+    """The variance at the mean brightness, how it grows, and the level at which it would end.
+
+    Means are used, not medians: most samples may hold no photon.
+    """
+    bins = np.array_split(np.argsort(levels), (np.array(BINS) * levels.size).astype(int))
+    level, variance = (np.array([each[part].mean() for part in bins if part.size], float) for each in (levels, squares))
+    if variance[-3:].mean() <= PHOTON_RATIO * variance[:3].mean() or level[-1] <= level[0]:
+        return float(squares.mean()), Photons(), -np.inf
+    counts = np.array([part.size for part in bins if part.size])
+    slope, base = np.polyfit(level - level[0], variance, 1, w=counts**0.25 / (variance + 0.1 * squares.mean()))
+    mean, slope = float(levels.mean()), max(slope, 1e-12)
+    usual = max(base + slope * (mean - level[0]), slope * (mean - level[0]), float(variance.min()), 1e-30)
+    return float(usual), Photons(float(slope / usual), mean, float(level[0])), float(level[0] - variance[0] / slope)

@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from mptv_cli import deblur
 from mptv_cli.image.levels import to_srgb
 from mptv_cli.image.metrics import flat_error
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 KERNEL = make.shake(3, 17)
@@ -79,7 +79,7 @@ def test_clipped_lamps_do_not_ring():
 
 
 def test_stars_keep_their_flux_and_get_no_dark_rings():
-    random, kernel = np.random.default_rng(0), models.make("moffat:4,3.5")
+    random, kernel = np.random.default_rng(0), kernel_of("moffat:4,3.5")
     sky, stars = np.full((220, 220), 200.0), np.zeros((220, 220))
     stars[tuple(random.integers(45, 175, (2, 25)))] = np.geomspace(3e3, 1e6, 25)
     counts = random.poisson(signal.fftconvolve(stars, kernel, "same").clip(0) + sky).astype(np.float32)
@@ -139,7 +139,7 @@ def test_a_heavy_lambda_smooths_no_worse_than_plain_tv(case):
 
 
 def test_anti_aliased_shapes_keep_up_with_tuned_tv():
-    kernel = models.make("gaussian:1.6")
+    kernel = kernel_of("gaussian:1.6")
     blurred, sharp = make.degrade(
         make.shapes(4, 216).repeat(3, 0).repeat(3, 1)[1:-2, 1:-2].reshape(215, 3, 215, 3).mean(axis=(1, 3)), kernel
     )

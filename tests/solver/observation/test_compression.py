@@ -6,13 +6,13 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from fitting import cases
 from mptv_cli import deblur
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver.observation.compression import block_error
 from sample_data import make
 
 
 def blurred(scene, description, noise=0.005):
-    kernel = models.make(description)
+    kernel = kernel_of(description)
     image, sharp = make.degrade(scene, kernel / kernel.sum(), noise)
     return make.stored(image), sharp
 

@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 
 from fitting import cases
 from mptv_cli import deblur
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 KERNEL = make.shake(3, 15)
@@ -66,7 +66,7 @@ def test_a_caption_comes_through_unchanged():
 def test_stars_are_no_specks(psf):
     random, stars = np.random.default_rng(0), np.zeros((150, 170))
     stars[tuple(random.integers(10, 140, (2, 40)))] = np.geomspace(1e3, 3e5, 40)
-    counts = random.poisson(signal.fftconvolve(stars, models.make(psf), "same").clip(0) + 100).astype(np.float32)
+    counts = random.poisson(signal.fftconvolve(stars, kernel_of(psf), "same").clip(0) + 100).astype(np.float32)
     assert deblur(counts, psf).notes == []
 
 

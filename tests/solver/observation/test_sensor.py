@@ -9,12 +9,12 @@ from scipy import ndimage
 from fitting import cases, scenes
 from mptv_cli import MptvError, deblur
 from mptv_cli.image.levels import to_srgb
-from mptv_cli.psf import models
+from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver.core.grid import Sensor
 from mptv_cli.solver.observation import clipping
 from sample_data import make
 
-SHAKE, BELL = make.shake(3, 17), models.make("gaussian:1.5")
+SHAKE, BELL = make.shake(3, 17), kernel_of("gaussian:1.5")
 
 
 def test_print_on_clipped_paper_gains():
@@ -61,7 +61,7 @@ def test_dark_parts_keep_their_detail_in_linear_light():
 
 
 def test_the_noise_of_an_enlarged_image_is_not_underrated():
-    kernel = models.make("disk:9")
+    kernel = kernel_of("disk:9")
     blurred, sharp = make.degrade(ndimage.zoom(make.photo("coffee", 100, grey=True), 2)[:198, :198], kernel, 0.025)
     image = np.asarray(Image.fromarray(make.stored(blurred)).reduce(3).resize((180, 180), Image.Resampling.BICUBIC))
     result = deblur(image, kernel)
@@ -104,19 +104,19 @@ def test_a_bayer_mosaic(pattern):
 
 
 def test_a_dark_scene_with_bright_points_is_not_decoded_for_that_alone():
-    kernel = models.make("disk:7")
+    kernel = kernel_of("disk:7")
     image = cases.jpeg(make.stored(make.degrade(make.photo("hubble_deep_field", 240), kernel, 0.005)[0]), 85)
     assert deblur(image, kernel).settings["linear"] is False
 
 
 def test_even_texture_is_not_taken_for_grain():
-    kernel = models.make("motion:15,45")
+    kernel = kernel_of("motion:15,45")
     image = cases.jpeg(make.stored(make.degrade(make.photo("immunohistochemistry", 240), kernel, 0.005)[0]), 85)
     assert deblur(image, kernel, linear=False).settings["noise"] < 0.025
 
 
 @pytest.mark.parametrize("description", ["gaussian:1", "gaussian:2", "moffat:3"])
 def test_even_texture_is_no_grain_under_a_kernel_without_zeros(description):
-    kernel = models.make(description)
+    kernel = kernel_of(description)
     image = make.degrade(make.photo("immunohistochemistry", 240, grey=True), kernel / kernel.sum(), 0.005)[0]
     assert deblur(image, description).settings["noise"] < 0.008

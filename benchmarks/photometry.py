@@ -1,0 +1,98 @@
+"""Flux and position of stars after `--kernel stars`, by brightness. `python -m benchmarks.photometry [FITS ...]`
+
+Seeded skies are measured against their truth. Real frames are measured with sep, before against after.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import sep
+from scipy import ndimage, signal, spatial
+
+from mptv_cli import deblur
+from mptv_cli.files import images
+
+SIDE, STARS, SKY = 384, 110, 200.0  # pixels, stars, and photons a pixel
+BINS = 5
+APERTURE = 4.0  # pixels
+
+
+def moffat(fwhm, offset=(0, 0), radius=24, fine=3):
+    along = (np.arange((2 * radius + 1) * fine) + 0.5) / fine - radius - 0.5
+    values = (
+        1 + 4 * (2 ** (1 / 3) - 1) * ((along[:, None] - offset[0]) ** 2 + (along - offset[1]) ** 2) / fwhm**2
+    ) ** -3
+    return values.reshape(2 * radius + 1, fine, -1, fine).sum(axis=(1, 3)) / values.sum()
+
+
+def sky(seed, nebula):
+    """Counts, the true ground, and the place, flux and peak over the noise of each lone star."""
+    random = np.random.default_rng([seed, 5])
+    fwhm, places = random.uniform(2, 4.5), random.uniform(10, SIDE - 10, (STARS, 2))
+    fluxes = np.geomspace(3e3, 6e5, STARS)
+    cloud, mottle = (ndimage.gaussian_filter(random.normal(size=(SIDE + 48,) * 2), width) for width in (16, 2))
+    ground = SKY + nebula * np.maximum(cloud / cloud.std() + 0.3, 0) * np.exp(0.2 * mottle / mottle.std())
+    light = np.pad(signal.fftconvolve(ground, moffat(fwhm), "valid"), 24)
+    for place, flux in zip(places, fluxes, strict=True):
+        row, column = np.rint(place).astype(int)
+        light[row : row + 49, column : column + 49] += flux * moffat(fwhm, place - (row, column))
+    inner, lone = np.s_[24:-24, 24:-24], spatial.cKDTree(places).query(places, 2)[0][:, 1] > 12
+    clear = fluxes * moffat(fwhm).max() / np.sqrt(ground[inner][*np.rint(places).astype(int).T])
+    return np.float32(random.poisson(light[inner])), ground[inner], places[lone], fluxes[lone], clear[lone]
+
+
+def centroids(light, places):
+    rows, columns = np.indices((7, 7)) - 3
+    boxes = [(at, light[at[0] - 3 : at[0] + 4, at[1] - 3 : at[1] + 4]) for at in np.rint(places).astype(int)]
+    return np.array([at + np.array([np.sum(rows * box), np.sum(columns * box)]) / box.sum() for at, box in boxes])
+
+
+def table(title, brightness, shares, shifts):
+    print(f"\n| {title} | Stars | Median flux | Scatter | Median shift, pixels |\n|---|---|---|---|---|")
+    for part in np.array_split(np.argsort(brightness), BINS):
+        low, middle, high = np.quantile(shares[part], [0.16, 0.5, 0.84])
+        span = f"{brightness[part].min():.0f} to {brightness[part].max():.0f} σ"
+        print(f"| {span} | {len(part)} | {middle:.1%} | {(high - low) / 2:.1%} | {np.median(shifts[part]):.3f} |")
+
+
+def made(nebula, seeds):
+    rows = []
+    for seed in seeds:
+        image, ground, places, fluxes, clear = sky(seed, nebula)
+        light = np.ascontiguousarray(deblur(image, "stars", curve="linear").image - ground)
+        shares = sep.sum_circle(light, places[:, 1], places[:, 0], APERTURE)[0] / fluxes
+        rows.append(np.array([clear, shares, np.hypot(*(centroids(light, places) - places).T)])[:, clear > 20])
+    table("On a nebula" if nebula else "On a plain sky", *np.hstack(rows))
+
+
+def real(path):
+    """In an aperture that holds nearly all of a blurred star, about its place before."""
+    image = np.float32(images.read(path).pages[0])
+    result, background = deblur(image, "stars", curve="linear"), sep.Background(image)
+    before, after = image - background.back(), result.image - background.back()
+    found = sep.extract(before, 5, err=background.globalrms)
+    places = np.column_stack([found["y"], found["x"]])
+    radius = 5 * np.median(found["b"])
+    lone = (spatial.cKDTree(places).query(places, 2)[0][:, 1] > 2 * radius) & (
+        found["peak"] > 20 * background.globalrms
+    )
+    lone &= ((places > 4 + radius) & (places < np.array(image.shape) - 5 - radius)).all(axis=1)
+    fluxes = [sep.sum_circle(each, found["x"][lone], found["y"][lone], radius)[0] for each in (before, after)]
+    moved = np.subtract(
+        *(sep.winpos(each, found["x"][lone], found["y"][lone], radius / 2)[:2] for each in (after, before))
+    )
+    table(path.name, found["peak"][lone] / background.globalrms, fluxes[1] / fluxes[0], np.hypot(*moved))
+    print(f"{np.sum(fluxes[1] < 0.5 * fluxes[0])} of {lone.sum()} lose half their flux; {result.notes[0]}")
+    return image, result.image
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("frames", nargs="*", type=Path)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3])
+    options = parser.parse_args()
+    for nebula in () if options.frames else (0, 500):
+        made(nebula, options.seeds)
+    for frame in options.frames:
+        real(frame)

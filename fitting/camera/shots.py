@@ -1,0 +1,102 @@
+"""One case: a scene, a blur and a sensor, drawn from a seed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from mptv_cli.image.levels import from_srgb
+
+from . import blurs, scenes, sensor
+
+BLURS = {"none": 0.17, "portrait": 0.07, "slight": 0.12, "bell": 0.08, "focus": 0.13, "line": 0.09, "shake": 0.21}
+BLURS |= {"turn": 0.05, "subject": 0.06, "depth": 0.02}
+SHARP = ("none", "portrait")  # what `auto` must leave alone
+PHOTOGRAPHED, ENLARGED, SHRUNK = 0.7, 0.12, 0.06  # shares of the cases
+MARGIN = 12  # pixels that are cut away, so that light comes from beyond the frame
+
+
+@dataclass(frozen=True)
+class Shot:
+    scene: str
+    blur: str
+    image: np.ndarray  # uint8, (rows, columns, channels)
+    truth: np.ndarray  # in [0, 1]
+    kernel: np.ndarray  # before any resizing; where the blur varies, the widest
+    covariances: np.ndarray  # (3, rows, columns): see `blurs.covariance`
+    linear: bool  # the blur came before the curve
+    pitch: float  # pixels for each of the sensor's, if it was enlarged
+
+
+def _chosen(random, shares):
+    return str(random.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values())))
+
+
+def _signs(random, values):
+    """Lit windows and letters, whose clipped outlines stay sharp however they are blurred."""
+    side = len(values)
+    drawn = scenes.cut(random, random.choice(["page", "sign", "graphic"]), side, None, False, values.shape[2] > 1)
+    lit = (
+        np.abs(drawn - np.median(drawn))
+        * np.outer(*(np.abs(np.arange(side) / side - random.random()) < random.uniform(0.1, 0.4) for _ in "yx"))[
+            ..., None
+        ]
+    )
+    return (lit / (lit.max() + 0.1)) ** 2 * blurs.log_uniform(random, 1.5, 40)
+
+
+def _lit(random, values, kind, photographed):
+    """The scene in the light in which it is blurred, where highlights and lamps may be far brighter than white."""
+    light = from_srgb(values) if photographed else values
+    if kind == "night":
+        lamps, count = np.zeros_like(light), 1 + random.poisson(len(light) ** 2 * blurs.log_uniform(random, 1e-5, 5e-4))
+        powers = np.exp(random.uniform(0, 6.5, (count, 1))) * random.uniform(0.4, 1, (count, light.shape[2]))
+        lamps[tuple(random.integers(len(light), size=(2, count)))] = powers
+        width = blurs.log_uniform(random, 0.15, 2)
+        light = light ** random.uniform(1, 1.5) * blurs.log_uniform(random, 0.06, 0.9)
+        light = (
+            light + ndimage.gaussian_filter(lamps, (width, width, 0)) + (random.random() < 0.5) * _signs(random, values)
+        )
+    elif kind in ("page", "sign") and photographed:
+        light = light * np.linspace(*random.uniform(0.25, 1.05, 2), len(light))[:, None, None]
+    elif random.random() < 0.3:
+        light = light * random.uniform(0.3, 1.2)
+    if random.random() < (0.5 if photographed else 0.2) and np.mean(light > 0.9) < 0.1:
+        light = light + np.maximum(light - 0.9, 0) * blurs.log_uniform(random, 2, 50)
+    return np.float32(light)
+
+
+def shoot(
+    seed, side, photos, held_out=False, colour=False, kinds=BLURS, longest=48, resizing=True, cameras=PHOTOGRAPHED
+):
+    """A case of `side` pixels. `photos` is a folder of sharp ones, and `kinds` the share of each kind of blur.
+
+    `cameras` is the share that is blurred in linear light; the rest is blurred as it is stored.
+    """
+    random = np.random.default_rng(seed)
+    scene, kind = _chosen(random, scenes.SHARES), _chosen(random, kinds)
+    photographed = random.random() < (0.5 if kind in SHARP else cameras)
+    enlarged = resizing and random.random() < ENLARGED * (4 if scene == "sign" else 1) * (0.3 if kind in SHARP else 1)
+    pitch = random.uniform(1.3, 4) if enlarged else 0.7 if resizing and random.random() < SHRUNK else 1.0
+    own = round(side / pitch)
+    size, inner = own + 2 * MARGIN, np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    light = _lit(random, scenes.cut(random, scene, size, photos, held_out, colour), scene, photographed)
+    blur, behind = blurs.draw(random, kind, size, longest / max(pitch, 1) ** 0.8), light
+    if blur.layered and random.random() < 0.7:
+        behind = _lit(random, scenes.cut(random, "photo", size, photos, held_out, colour), "photo", photographed)
+    seen, sharp = (each[inner] for each in blur(light, behind))
+    if photographed:
+        image, truth = sensor.photographed(random, seen, sharp, scene == "night")
+    else:
+        image, truth = sensor.computed(random, seen, sharp)
+    covariances = blur.covariances()[:, *inner]
+    if pitch != 1:
+        method = random.choice([Image.BICUBIC, Image.LANCZOS, Image.BILINEAR], p=[0.5, 0.2, 0.3])
+        image, truth = (sensor.resized(each, side, method) for each in (np.rint(255 * image.clip(0, 1)) / 255, truth))
+        image = sensor.jpeg(image, random.uniform(75, 98)) if random.random() < 0.4 else image
+        nearest = np.arange(side) * own // side
+        covariances = covariances[:, nearest][:, :, nearest] * pitch**2
+    kernel = max(blur.kernels, key=lambda each: blurs.covariance(each)[:2].sum())
+    stored = np.uint8(np.rint(255 * image.clip(0, 1)))
+    return Shot(scene, kind, stored, truth.clip(0, 1), kernel, covariances, photographed, max(pitch, 1))

@@ -1,0 +1,180 @@
+"""This program's own results on the camera model's cases, good and ruined, each with its true error.
+
+`python -m fitting.results PHOTOS` makes them; `fitting.judge` and `fitting.decisions` learn from them.
+"""
+
+from functools import partial
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from mptv_cli.image.frame import Frame
+from mptv_cli.psf.blind import defocus
+from mptv_cli.psf.blind.search import Search
+from mptv_cli.psf.evidence import blur_map, judge, light, luma, network, trial
+from mptv_cli.psf.evidence.part import clean_part
+from mptv_cli.psf.given import correction, review
+from mptv_cli.psf.kernels import trim, zoomed
+from mptv_cli.psf.record import Psf
+from mptv_cli.restore import frame as solving
+from mptv_cli.restore.decision import decide
+from mptv_cli.restore.options import Options
+from mptv_cli.settings import Settings
+from mptv_cli.solver.observation.recording import Recording, source_of
+from mptv_cli.solver.observation.survey import survey
+from mptv_cli.system.progress import Progress, no_tick
+
+from . import store
+from .alignment import aligned
+from .camera import blurs, sensor, shots
+
+TINY, SMALL, LARGE = 128, 192, 256  # pixels a side; the patches that the program tries are the whole of each
+BLOCK = 4  # pixels a side over which errors are kept
+COLOUR = 0.1  # share of the cases
+HELD_OUT = 4  # one case in so many has a scene that nothing is trained on
+COUNTS = {"given": 800, "blind": 198, "defocus": 40, "guessed": 1800}
+EVEN = {"slight": 0.1, "bell": 0.14, "focus": 0.18, "line": 0.13, "shake": 0.45}
+DEEP = {"portrait": 0.3, "depth": 0.25, "focus": 0.2, "bell": 0.15, "none": 0.05, "shake": 0.05}
+
+
+def _quiet():
+    return Progress(no_tick)
+
+
+def _shot(stream, number, photos, side, **options):
+    random = np.random.default_rng([list(COUNTS).index(stream), number, 1])
+    seed, colour = [2, list(COUNTS).index(stream), number], random.random() < COLOUR
+    return random, shots.shoot(seed, side, photos, number % HELD_OUT == 0, colour, longest=max(side / 7, 27), **options)
+
+
+def scored(before, after, truth):
+    """Two planes as the judge sees them, with the squared error of each, by blocks."""
+    truth = np.float32(truth)
+    errors = [(before - truth) ** 2, (after - aligned(truth, np.float32(after), 6)) ** 2]
+    blocks = np.array([network.block_means(network.in_cells(each), BLOCK) for each in errors]) * network.LEVEL**2
+    inner = (
+        blocks[:, 3 : len(truth) // BLOCK - 3, 3 : truth.shape[1] // BLOCK - 3].mean(axis=(1, 2)) + judge.LEAST_ERROR
+    )
+    return {"before": before, "after": after, "errors": np.float32(blocks), "gain": 10 * np.log10(inner[0] / inner[1])}
+
+
+def _tried(shot, stack, kernel, camera, linear):
+    return scored(*luma.of_stacks(*trial.solved(stack, kernel, camera, linear), shot.truth.transpose(2, 0, 1))[0])
+
+
+def _finished(shot, psf):
+    """A whole run with this record, up to the judge."""
+    frame, settings = Frame(shot.image), Settings(threads=1, linear=psf.linear)
+    canvas = Options().canvas(frame, settings)
+    solving.solve(canvas, decide(frame, psf, settings, None, _quiet()), None, settings, Options(), _quiet())
+    readers = [canvas.read_input, canvas.read, lambda window: shot.truth.transpose(2, 0, 1)[:, *window]]
+    return scored(*luma.planes(readers, frame.whole, judge.shrink_for(psf.kernel, psf.pitch))[0])
+
+
+def spoilt(random, kernel):
+    """The kernel as a user might have it: exact, rough in some of many ways, or plainly wrong."""
+    kind = random.choice(["exact", "rough", "wrong"], p=[0.36, 0.52, 0.12])
+    if kind == "wrong":
+        other = blurs.kernel_of(random, random.choice(list(EVEN)), 28)
+        ways = [other, kernel.T, kernel[::-1, ::-1], zoomed(kernel, random.uniform(1.3, 2.2))]
+        return kind, trim(ways[random.integers(len(ways))], 1e-4)
+    kernel = np.pad(kernel, 4)
+    for way in random.choice(6, random.integers(1, 4), replace=False) if kind == "rough" else ():
+        if way == 0:
+            kernel = ndimage.rotate(kernel, random.normal(0, 5), reshape=False, order=1)
+        elif way == 1:
+            kernel = zoomed(kernel, np.exp(random.normal(0, 0.09)))
+        elif way == 2:
+            kernel = ndimage.gaussian_filter(kernel, random.uniform(0.3, 0.9))
+        elif way == 3:
+            kernel = kernel * (kernel > random.uniform(0.03, 0.3) * kernel.max())
+        elif way == 4:
+            mottle = ndimage.gaussian_filter(random.normal(size=kernel.shape), random.uniform(0, 2))
+            kernel = kernel * np.exp(random.uniform(0.1, 0.6) * mottle / mottle.std())
+        else:
+            bends = ndimage.gaussian_filter(random.normal(size=(2, *kernel.shape)), (0, 4, 4))
+            places = np.indices(kernel.shape) + bends / bends.std() * random.uniform(0.3, 1.2)
+            kernel = ndimage.map_coordinates(kernel, places, order=1)
+    return kind, trim(kernel, 1e-4)
+
+
+def given(photos, number):
+    """A kernel of the user's in both lights; for every third case, whole runs with it and with its refinement."""
+    refining = number % 3 == 0
+    random, shot = _shot("given", number, photos, LARGE if refining else SMALL, kinds=EVEN, resizing=False)
+    (kind, kernel), frame = spoilt(random, shot.kernel), Frame(shot.image)
+    recording = Recording(source_of(frame, slice(0, shot.image.shape[2])), kernel)
+    stack, camera = frame.read(frame.whole), recording.sensor
+    case = {"kind": kind, "scene": shot.scene, "blur": shot.blur, "linear": shot.linear, "image": shot.image}
+    case |= {"sensor": camera, "light": light.in_both_lights(stack, kernel, camera)}
+    case["trials"] = [_tried(shot, stack, kernel, camera, linear) for linear in (False, True)]
+    found = refining and survey(recording.patches, kernel, camera, shot.linear)
+    if found and found.is_informative:
+        patch = review.patch_for(recording, kernel)
+        fit, refined = patch.fit(kernel, shot.linear), correction.refined(recording, kernel, shot.linear, _quiet())
+        case["signs"] = correction.signs_of_error(patch, fit, found)
+        case["lead"] = correction.lead_in_fit(correction.compared_in(recording, kernel), fit, refined)
+        case["trials"].append(_tried(shot, stack, refined, camera, shot.linear))
+        case["finished"] = [_finished(shot, Psf(k, measured=True, linear=shot.linear)) for k in (kernel, refined)]
+    return case
+
+
+def blind(photos, number):
+    """Every entry of a search, whether or not the map would have asked for one, and a whole run with the best."""
+    random, shot = _shot(
+        "blind", number, photos, LARGE, kinds=shots.BLURS | {"none": 0.07, "portrait": 0.04, "turn": 0.09}
+    )
+    frame, case = Frame(shot.image), {"scene": shot.scene, "blur": shot.blur, "pitch": shot.pitch}
+    stack, camera = clean_part(frame)
+    if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
+        return case
+    settings = Settings(linear=bool(shot.linear != (random.random() < 0.1)))
+    search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], settings, None)
+    contest, entries = search.ranked(map, _quiet())
+    truth = sensor.resized(shot.truth, contest.patch.stack.shape[1], Image.BICUBIC).transpose(2, 0, 1)
+    truth = luma.of_stacks(contest.patch.stack, truth)[0][1]
+    case["alone"] = {"evidence": contest.alone.evidence}
+    case["trials"] = [scored(*each.planes, truth) | {"name": each.name, "evidence": each.evidence} for each in entries]
+    case["finished"] = [_finished(shot, search.record(entries[0]))]
+    return case
+
+
+def defocused(photos, number):
+    """A whole run of `--kernel defocus`."""
+    _, shot = _shot("defocus", number, photos, LARGE, kinds=DEEP, resizing=False)
+    psf = defocus.estimate(Frame(shot.image), Settings(), None, _quiet())
+    return {"scene": shot.scene, "blur": shot.blur, "finished": [] if psf.leaves_alone else [_finished(shot, psf)]}
+
+
+def guessed(photos, number):
+    """Trials of kernels such as a search ends with, near the blur or not, on many more scenes than it has time for."""
+    random, shot = _shot("guessed", number, photos, TINY, resizing=False)
+    frame, spread = Frame(shot.image), shot.covariances[:2].mean(axis=0).max() ** 0.5
+    stack, camera = frame.read(frame.whole), source_of(frame, slice(0, 1)).sensor
+    simple = blurs.kernel_of(random, random.choice(["slight", "line", "bell", "focus"]), 12 + 2 * spread)
+    near = shot.kernel if spread > 0.6 else blurs.bell(random, random.uniform(0.5, 1.2))
+    kernels = trim(simple, 1e-3), spoilt(random, near)[1], spoilt(random, near)[1]
+    trials = [_tried(shot, stack, each, camera, shot.linear != (random.random() < 0.15)) for each in kernels]
+    return {"scene": shot.scene, "blur": shot.blur, "trials": trials}
+
+
+def parser(description):
+    """The options of the scripts that use these results."""
+    options = store.parser(description)
+    for stream, count in COUNTS.items():
+        options.add_argument(f"--{stream}", type=int, default=count, help="cases")
+    return options
+
+
+def cases(options):
+    """The cases of each stream, made if need be. Each says whether it is `held_out`."""
+    makers, streams = {"given": given, "blind": blind, "defocus": defocused, "guessed": guessed}, {}
+    for stream, make in makers.items():
+        made = store.pieces(stream, partial(make, options.photos), getattr(options, stream), options.jobs)
+        streams[stream] = [case | {"held_out": number % HELD_OUT == 0} for number, case in enumerate(made)]
+    return streams
+
+
+if __name__ == "__main__":
+    cases(parser(__doc__).parse_args())

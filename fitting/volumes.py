@@ -1,0 +1,80 @@
+"""Fit the laws of the constants for volumes and write `volume.json`. `python -m fitting.volumes`
+
+Each stack is solved twice, with all constants nudged one way and then the other, and the laws follow the better side.
+Every stack is new, so there is nothing to overfit. It starts from the file as it stands.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+from pathlib import Path
+
+import numpy as np
+
+from mptv_cli.files import atomic
+from mptv_cli.image.frame import Frame
+from mptv_cli.psf.record import Psf
+from mptv_cli.restore.decision import decide
+from mptv_cli.restore.options import Options
+from mptv_cli.settings import Settings
+from mptv_cli.solver.methods import volume
+from mptv_cli.solver.solve import Solver
+from mptv_cli.system.progress import Progress, no_tick
+
+from .camera import microscope
+from .store import WORK
+
+BATCH, PAIRS = 4, 2  # stacks in a step, and pairs of solves for each
+NUDGE, RATE = 0.35, 0.22  # in the logarithm of a constant
+SPREADS = np.array([1, 1.6, 1.2])  # of the terms over the stacks
+
+
+def slopes(task):
+    """How the PSNR of one stack changes with each law's coefficients."""
+    seed, laws = task
+    stack, random, settings = microscope.record(seed), np.random.default_rng([*seed, 1]), Settings()
+    frame, aspect = Frame(stack.image, volume=True), stack.voxel[1] / stack.voxel[0]
+    problem = decide(frame, Psf(stack.kernel), settings, None, Progress(no_tick), aspect).problems[0][1]
+    terms = volume.terms_of(problem.survey.noise, problem.survey.texture, stack.kernel)
+
+    def score(nudges):
+        solver, canvas = Solver(problem, settings, frame.whole, 1e12), Options().canvas(frame, settings)
+        nudged = {name: [law[0] + by, *law[1:]] for (name, law), by in zip(laws.items(), nudges, strict=True)}
+        solver.volume_plan = volume.VolumePlan.of(problem.survey.noise, terms, settings, nudged)
+        solver.run(1, canvas.writer(np.s_[:], problem.survey.contrast))
+        return stack.psnr(canvas.image)
+
+    signs = random.choice([-1, 1], (PAIRS, len(laws)))
+    scores = np.array([[score(NUDGE * sign), score(-NUDGE * sign)] for sign in signs])
+    return np.outer(np.tanh(scores[:, 0] - scores[:, 1]) @ signs, terms / SPREADS), scores.mean() - stack.psnr(
+        stack.image
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--steps", type=int, default=80)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--output", type=Path, default=volume.PATH)
+    options, path = parser.parse_args(), WORK / "volumes.json"
+    state = json.loads(path.read_text()) if path.exists() else {"laws": volume.LAWS, "gains": [], "power": 0}
+    with multiprocessing.Pool(options.jobs) as pool:
+        for step in range(len(state["gains"]), options.steps):
+            found, gains = zip(*pool.map(slopes, [([4, step, n], state["laws"]) for n in range(BATCH)]), strict=True)
+            slope = np.mean(found, axis=0)
+            power = 0.9 * (state["power"] or np.mean(slope**2)) + 0.1 * np.mean(slope**2)
+            moved = np.array(list(state["laws"].values()))
+            moved += RATE * (1 - step / options.steps) * np.clip(slope / power**0.5, -2, 2) / SPREADS**2 * 0.8
+            laws = dict(zip(state["laws"], moved.round(3).tolist(), strict=True))
+            state = {"laws": laws, "gains": [*state["gains"], float(np.mean(gains))], "power": power}
+            atomic.write_text(path, json.dumps(state))
+    print(
+        f"over the input: {np.mean(state['gains'][:20]):.2f} dB at first, {np.mean(state['gains'][-20:]):.2f} at last"
+    )
+    lines = (f' "{name}": {json.dumps(law)}' for name, law in state["laws"].items())
+    atomic.write_text(options.output, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()

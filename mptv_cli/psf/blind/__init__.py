@@ -1,0 +1,1 @@
+"""Kernels found from the picture alone."""

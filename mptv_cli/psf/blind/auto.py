@@ -1,0 +1,59 @@
+"""`--kernel auto`: whatever blur a photo has, or none. The blur map comes first, and a search only if it sees any."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...image.frame import Frame
+from ...settings import Settings, region
+from ...system.progress import Progress
+from ..evidence import blur_map
+from ..evidence.regression import chance
+from ..kernels import trim
+from ..record import SHARP, Psf, left_alone
+from . import moving
+from .orientation import Orientation
+
+WORTH_A_SEARCH = -2.0  # log odds of blur; a sharp picture that gets through has the judge still to pass
+SMALLEST_IMAGE = 48  # pixels a side
+
+
+def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress, single: bool = False) -> Psf:
+    """The estimated kernel or field, or the identity with a warning. With `single` it is never a field."""
+    window = frame.window(region(settings.kernel_region), "kernel region") if settings.kernel_region else frame.whole
+    part = frame.viewed(lambda array: array[window])
+    if min(part.size) < SMALLEST_IMAGE:
+        return left_alone(f"the image is too small to estimate a kernel from (under {SMALLEST_IMAGE} pixels a side)")
+    orientation = Orientation.of(part)
+    part = part.viewed(orientation.applied)
+    shown, cells = blur_map.survey(part.read, part.whole)
+    odds, mask = blur_map.odds_of_blur(cells), moving.mask(shown, part.size) if window == frame.whole else None
+    if odds < WORTH_A_SEARCH and mask is None:
+        psf = left_alone(SHARP, confidence=float(chance(odds)))
+    else:
+        from . import search  # which loads the solver
+
+        if mask is not None:
+            part = part.masked(mask)
+            cells = blur_map.survey(part.read, part.whole)[1]
+        one = single or window != frame.whole or mask is not None
+        psf = replace(search.best_kernel(part, cells, settings, curve, progress, one), mask=mask)
+    psf = orientation.undone(replace(psf, blur_map=shown))
+    if psf.leaves_alone:
+        return psf
+    psf = psf.noted(f"the blur {_in_words(psf)}")
+    return (
+        psf
+        if psf.mask is None
+        else psf.noted(f"{np.mean(psf.mask > 0):.0%} of the image moved; the rest is sharp, and is kept")
+    )
+
+
+def _in_words(psf: Psf) -> str:
+    if psf.kernel.ndim == 4:
+        return "varies, in a field of {}x{} kernels".format(*psf.kernel.shape[1::-1])
+    if psf.free_form:
+        return "is a path or of no simple shape, {1}x{0} pixels".format(*trim(psf.kernel, 0.02).shape)
+    return "is " + next(each.name for each in psf.candidates if ":" in each.name)

@@ -1,0 +1,133 @@
+"""A cartoon of the scene: few edges, all sharp. A kernel that is fitted to it moves far in one step.
+
+It minimises ‖y − k * x‖² + price · ‖Dx‖₀ by half-quadratic splitting (Xu et al., CVPR 2013), optionally with a
+sparse or bounded intensity (Pan et al., CVPR 2014).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...solver.core.compiled import Floats, loop
+from ...solver.core.fourier import Spectrum, fast_size, fft, ifft
+from ...solver.core.operators import gradient, gradient_norm, laplacian, transfer
+from ...solver.core.pointers import at
+from ..kernels import Kernel
+
+STIFFEST, STIFFENING = 30.0, 2.5  # the splitting's last penalty, and its growth in each step
+EDGE = 0.02  # fainter gradients say nothing about the kernel
+CLIPPED = 0.97  # of white
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a cartoon assumes of the scene."""
+
+    edge_share: float = 0.2  # of the gradients: the strongest, to which the kernel is fitted
+    tie: float = 0.0  # of the cartoon to its bounded intensities, over that to its gradients
+    dark: float | None = None  # intensities below this are zero, as at night; None keeps them to [0, 1], as in print
+
+
+def stretch(plane: Floats) -> tuple[np.float32, np.float32]:
+    """The offset and the span that give a plane a contrast of 1."""
+    low, high = np.percentile(plane[::2, ::2], [0.5, 99.5])
+    return np.float32(low), np.float32(max(high - low, 0.25 * np.ptp(plane), 1e-9))
+
+
+class Cartoon:
+    """The cartoon of one plane. It is used like `refinement.Latent`."""
+
+    def __init__(self, plane: Floats, kernel: Kernel, style: Style, levels: tuple[np.float32, np.float32]) -> None:
+        self.style = style
+        self.shape = tuple(fast_size(n + k + 4) for n, k in zip(plane.shape, kernel.shape, strict=True))
+        self._y = self._x = self._seen = _wrapped((plane - levels[0]) / levels[1], self.shape)
+        self._inside, self._linked, self._clipped = np.zeros((3, *self.shape), bool)
+        self._inside[: plane.shape[0], : plane.shape[1]] = self._linked[: plane.shape[0] - 1, : plane.shape[1] - 1] = (
+            True
+        )
+        self._clipped[self._inside] = (plane > CLIPPED).ravel() & (style.dark is not None)
+        self._stiffness = laplacian(self.shape) + np.float32(style.tie)
+
+    def use(self, kernel: Kernel) -> None:
+        """Set the kernel."""
+        self._k = transfer(kernel, self.shape)
+
+    def advance(self, price: float) -> None:
+        """Solve afresh. Inactive gradients are forbidden, as in the paper; the threshold falls as the penalty grows."""
+        k, style = self._k, self.style
+        data, gain = k.conj() * fft(self._y), k.real**2 + k.imag**2
+        x, pull, spectrum, penalty = self._y.copy(), np.empty_like(self._y), np.empty_like(k), 2 * float(price)
+        bounds = (0.0, 1.0) if style.dark is None else (style.dark, np.inf)
+        while penalty < STIFFEST:
+            _hard_step(x, price / penalty, penalty, style.tie, *bounds, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
+            _solve_step(fft(pull, spectrum), data, gain, self._stiffness, penalty)
+            ifft(spectrum, x)
+            penalty *= STIFFENING
+        self._x, ax = x, ifft(fft(x, spectrum) * k, pull)
+        # The model stands in where nothing was seen.
+        self._y = np.where(self._inside & ~(self._clipped & (ax > self._seen)), self._seen, ax)
+
+    def normal_equations(self) -> tuple[Floats, Spectrum]:
+        """The spectra of the Hessian and of the descent of ‖Dy − k * edges‖² in k."""
+        heights = gradient_norm(self._x[None]) * self._linked
+        least = max(EDGE, float(np.quantile(heights[::3, ::3], 1 - self.style.edge_share)))
+        edges = fft(gradient(self._x) * (heights > least))
+        power = (edges.real**2 + edges.imag**2).sum(axis=0)
+        return power, (edges.conj() * fft(gradient(self._y))).sum(axis=0) - power * self._k
+
+
+@loop
+def _hard_step(
+    x: Floats, least: float, penalty: float, tie: float, low: float, high: float, rows: Floats, out: Floats
+) -> None:
+    """out = penalty · (Dᵀz + tie · v). z is Dx where ‖Dx‖² > least; v is x up to `high`, and zero below `low`.
+
+    `rows` is scratch, 3 · columns + 1 zeros.
+    """
+    height, width = x.shape
+    above, down, across = at(rows, 0), at(rows, width), at(rows, 2 * width)
+    limit, scale, share, bottom, top = (
+        np.float32(least),
+        np.float32(penalty),
+        np.float32(tie),
+        np.float32(low),
+        np.float32(high),
+    )
+    for i in range(height):
+        here, below, row = at(x, i * width), at(x, (i + 1) % height * width), at(out, i * width)
+        for j in range(width - 1):
+            down[j] = here[j + 1]
+        down[width - 1] = here[0]
+        for j in range(width):
+            v, h = below[j] - here[j], down[j] - here[j]
+            keep = scale * np.float32(v * v + h * h > limit)
+            down[j], across[j + 1] = keep * v, keep * h
+        across[0] = across[width]
+        for j in range(width):
+            bounded = min(here[j], top) * np.float32(here[j] > bottom)
+            row[j] = above[j] - down[j] + across[j] - across[j + 1] + scale * share * bounded
+            above[j] = down[j]
+    row = at(out, 0)
+    for j in range(width):
+        row[j] += above[j]
+
+
+@loop
+def _solve_step(spectrum: Spectrum, data: Spectrum, gain: Floats, stiffness: Floats, penalty: float) -> None:
+    """spectrum ← (data + spectrum) / (gain + penalty · stiffness)."""
+    out, given, g, s = at(spectrum, 0), at(data, 0), at(gain, 0), at(stiffness, 0)
+    for i in range(gain.size):
+        inverse = np.float32(1) / (g[i] + np.float32(penalty) * s[i])
+        out[2 * i] = (out[2 * i] + given[2 * i]) * inverse
+        out[2 * i + 1] = (out[2 * i + 1] + given[2 * i + 1]) * inverse
+
+
+def _wrapped(plane: Floats, shape: tuple[int, ...]) -> Floats:
+    """The plane, padded by ramps that lead from each border to the opposite one."""
+    for axis, size in enumerate(shape):
+        lines = plane.swapaxes(0, axis)
+        share = np.linspace(0, 1, size - len(lines) + 2, dtype=np.float32)[1:-1, None]
+        plane = np.concatenate([lines, (1 - share) * lines[-1] + share * lines[0]]).swapaxes(0, axis)
+    return np.ascontiguousarray(plane)

@@ -1,0 +1,116 @@
+"""`--kernel defocus`: a radius for each place, from its spectrum.
+
+A scene's gradients have a nearly level spectrum. A disk makes it fall, and leaves rings in it, until the noise takes
+over. Each cell is matched with that model for every radius.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from ...image.frame import Frame
+from ...image.levels import from_srgb
+from ...settings import Settings
+from ...solver.core.compiled import Floats
+from ...solver.core.fourier import fft
+from ...solver.core.grid import fill_holes
+from ...solver.core.operators import laplacian, transfer
+from ...system.progress import Progress
+from ..evidence import blur_map
+from ..evidence.light import STATED
+from ..kernels import IDENTITY, Kernel, stacked, trim
+from ..models import shapes
+from ..record import SHARP, Psf, left_alone
+from .cells import Cells
+
+CELLS, SMALLEST_CELL = 150, 48
+LONGEST_SIDE = 1200  # pixels; a larger picture is measured at a coarser pitch as well
+SIDE = 96  # pixels of the window whose spectrum is taken
+RINGS = np.arange(2, 38)  # that are matched, in cycles for each window
+RADII = np.array([0, *np.geomspace(1, 17, 48)])  # pixels
+FLOORS = np.geomspace(1e-7, 0.1, 19)  # the noise, over the scene's power
+SLOPE, OWN_BLUR = 0.3, 0.05  # of the gradients' spectrum in focus: a power of |D|², and a variance in pixels²
+EMPHASIS = -0.7  # power of the frequency by which a ring counts
+SHARING = 0.5  # cells over which evidence is pooled
+CERTAINTY = 5.0  # power of the misfit that gives a radius its odds
+QUANTILE = 0.4  # of those odds: a disk that is too wide does harm, and one that is too narrow does not
+SOFT = 1.4  # pixels of radius; less is in focus
+RIM = 0.05  # of the radius: the Gaussian that softens a disk
+
+
+def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Psf:
+    """A field of disks, with a single point wherever the picture is in focus."""
+    if min(frame.size) < SIDE:
+        return left_alone(f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
+    shown, seen = blur_map.survey(frame.read, frame.whole)
+    linear = settings.linear
+    if linear is None:
+        linear = (
+            curve != "linear"
+            and not frame.levels.counts
+            and blur_map.mean(seen, seen.linear) + STATED * (curve == "srgb") > 0
+        )
+    cells, pitch = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
+    pitch = min(pitch, min(frame.size) // SIDE)
+    tick, spectra = progress.part(0.1), []
+    for window in cells.around(SIDE * pitch, SIDE * pitch):
+        stack = frame.read(window)
+        plane = fill_holes((from_srgb(stack) if linear else stack).mean(axis=0))
+        spectra.append([_spectrum(plane), _spectrum(plane.reshape(SIDE, pitch, SIDE, pitch).mean(axis=(1, 3)))])
+        tick(1 / math.prod(cells.shape))
+    fine, coarse = (_radii(each.reshape(*cells.shape, -1)) for each in np.swapaxes(spectra, 0, 1))
+    radii = np.where(pitch * coarse > 0.7 * RADII[-1], pitch * coarse, fine)
+    soft = radii > SOFT
+    if not soft.any():
+        return left_alone(SHARP, blur_map=shown)
+    kernels = stacked([_disk(radius) if radius > SOFT else IDENTITY for radius in radii.flat])
+    spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
+    note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}"
+    field = kernels.reshape(*cells.shape, *kernels.shape[1:])  # no such disk is exact
+    return Psf(field, (note,), measured=True, blind=True, kernel_error=1.0, linear=linear, blur_map=shown)
+
+
+def _spectrum(plane: Floats) -> np.ndarray:
+    """The power of the gradients in each ring, over all the windows that a square plane holds."""
+    count, taper = len(plane) // SIDE, np.hanning(SIDE).astype(np.float32)
+    slopes = np.stack([np.diff(plane, axis=axis, append=np.take(plane, [-1], axis)) for axis in (0, 1)])
+    windows = slopes.reshape(2, count, SIDE, count, SIDE).swapaxes(2, 3).reshape(-1, SIDE, SIDE)
+    return _in_rings((np.abs(fft(windows * np.outer(taper, taper))) ** 2).sum(axis=0, dtype=float))[RINGS]
+
+
+def _radii(spectra: np.ndarray) -> np.ndarray:
+    """The radius of each cell. One with little to show borrows from its neighbours."""
+    weights = RINGS**EMPHASIS / np.sum(RINGS**EMPHASIS)
+    gaps = np.log(spectra + 1e-12 * spectra.max() + 1e-300)[:, :, None, None] - _models()
+    misfit = (gaps**2 @ weights - (gaps @ weights) ** 2).min(axis=3)  # the scene's level is unknown
+    odds, structure = -CERTAINTY * np.log(misfit + 0.005), np.sqrt(spectra[..., :8].mean(axis=2, keepdims=True))
+    odds *= np.minimum(structure / max(np.median(structure), 1e-3 * structure.max(), 1e-150), 1)
+    odds = ndimage.gaussian_filter(odds, (SHARING, SHARING, 0))
+    shares = np.cumsum(np.exp(odds - odds.max(axis=2, keepdims=True)), axis=2)
+    return RADII[(shares < QUANTILE * shares[..., -1:]).sum(axis=2)]
+
+
+@cache
+def _models() -> np.ndarray:
+    """(radii, floors, rings): the logarithm of the spectrum to expect."""
+    rough = _in_rings(laplacian((SIDE, SIDE)))[RINGS]
+    gains = [_in_rings(np.abs(transfer(_disk(radius), (SIDE, SIDE))) ** 2) for radius in RADII]
+    leak = 0.15 * np.minimum(1, 2.5 / np.maximum(2 * np.pi * np.outer(RADII, RINGS / SIDE), 1) ** 3)  # fills the zeros
+    scene = (ndimage.gaussian_filter1d(gains, 0.6)[:, RINGS] + leak) * np.exp(-OWN_BLUR * rough) / rough**SLOPE
+    return np.log(scene[:, None] + np.outer(FLOORS, rough))
+
+
+def _in_rings(spectrum: Floats) -> np.ndarray:
+    rings = np.rint(SIDE * np.hypot(np.fft.fftfreq(SIDE)[:, None], np.fft.rfftfreq(SIDE))).astype(int).ravel()
+    return np.bincount(rings, spectrum.ravel()) / np.bincount(rings)
+
+
+def _disk(radius: float) -> Kernel:
+    if not radius:
+        return IDENTITY
+    disk = np.pad(shapes.kernel_of(f"disk:{radius:.2f}"), math.ceil(3 * RIM * radius))
+    return trim(ndimage.gaussian_filter(disk, RIM * radius), 1e-3)

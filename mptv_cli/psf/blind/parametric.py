@@ -1,0 +1,93 @@
+"""Blurs of one or two numbers, which the user can type back: a disk, a Gaussian and a line."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...solver.core.compiled import Floats
+from ...solver.core.fourier import fft
+from ...solver.core.operators import laplacian
+from ..evidence.spectrum import Ripples
+from ..kernels import Kernel, likeness, moments, trim
+from ..models import description, shapes
+
+RADII = np.geomspace(1.5, 24, 160)  # pixels: the disks that are tried
+LEAST_RADIUS = 2.05  # pixels; the first ring of a smaller disk lies where every picture fades
+DISTINCT = (0.35, 0.65)  # the best radius's misfit over that of any clearly other one: from sure to chance
+ALIKE = 0.85  # a shape less like the free-form kernel than this is not worth judging
+LEAST_LENGTH = 3.0  # pixels
+LINE_RANGE = (0.6, 2.2)  # of the length that the map gives a smear: where its echo is sought
+
+
+def disk_radius(plane: Floats) -> tuple[float, float]:
+    """The radius whose rings of zeros best match the plane's spectrum, and from 0 to 1 how distinctly."""
+    from scipy.special import j1
+
+    plane = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
+    window = np.outer(*(np.hanning(n) for n in plane.shape)).astype(np.float32)
+    frequency = np.hypot(np.fft.fftfreq(len(plane))[:, None], np.fft.rfftfreq(plane.shape[1]))
+    rings = np.rint(frequency * min(plane.shape) / 2).astype(int).ravel()
+    counts = np.maximum(np.bincount(rings), 1)
+    logs = np.bincount(rings, np.log(np.abs(fft((plane - plane.mean()) * window)).ravel() ** 2 + 1e-20)) / counts
+    rough = np.bincount(rings, laplacian(plane.shape).ravel()) / counts
+    used = np.s_[2 : int(0.4 * min(plane.shape) / 2)]
+    places = (2 * np.arange(len(counts)) / min(plane.shape))[used]
+    v = 2 * np.pi * np.outer(RADII, places)
+    blur = ((2 * j1(v) / v) ** 2 + 0.15 * np.minimum(1, 2.5 / v**3)) / rough[used] ** 1.2  # no lens has perfect zeros
+    model = np.log(blur[:, None] + np.geomspace(1e-5, 1, 16)[:, None]) - logs[used]
+    trend = np.linalg.qr(np.vander(np.log(places), 2))[0]  # the scene's level and slope are unknown
+    misfit = ((model - model @ trend @ trend.T) ** 2).sum(axis=2)
+    misfit = misfit.min(axis=1)
+    radius = float(RADII[misfit.argmin()])
+    rival = misfit[np.abs(np.log(RADII / radius)) > 0.25].min()
+    return radius, float(np.interp(misfit.min() / rival, DISTINCT, (1, 0))) if radius > LEAST_RADIUS else 0.0
+
+
+def like(kernel: Kernel) -> list[str]:
+    """Descriptions of the Gaussian, the disk and the line that resemble a free-form kernel, where any does."""
+    core = np.where(kernel > 0.1 * kernel.max(), kernel, 0)
+    rows, columns = np.indices(core.shape).reshape(2, -1)
+    spread, axes = np.linalg.eigh(np.cov(columns, -rows, aweights=core.ravel(), ddof=0))
+    radius, angle = max(moments(core)[1], 0.5), math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+    length = math.sqrt(12 * max(spread[1] - spread[0], 0))
+    texts = [f"gaussian:{0.8 * radius:.1f}", f"disk:{2**0.5 * radius:.1f}"] if radius < 60 else []
+    texts += [f"motion:{length:.1f},{angle:.0f}"] if LEAST_LENGTH < length < 700 else []
+    return [text for text in texts if likeness(trimmed_kernel(text), kernel) > ALIKE]
+
+
+def spreading(covariance: NDArray[np.float64], ripples: Ripples, pitch: float) -> list[str]:
+    """Descriptions of blurs that spread light about so. `ripples` are those of a picture `pitch` times smaller."""
+    spread, axes = np.linalg.eigh(covariance)
+    sigma, length = max(spread.clip(0).mean() ** 0.5, 0.6), math.sqrt(12 * np.ptp(spread))
+    texts = [f"gaussian:{0.85 * sigma:.2f}", f"moffat:{1.5 * sigma:.1f}"] if sigma < 20 else []
+    if length < max(LEAST_LENGTH, 2 * sigma):
+        return texts
+    echoes = ripples.echoes()
+    places = pitch * (np.moveaxis(np.indices(echoes.shape), 0, 2) - np.array(echoes.shape) // 2)
+    along, aside = np.moveaxis(np.abs(places @ axes[:, ::-1]), 2, 0)
+    sought = (
+        (along > max(LINE_RANGE[0] * length, LEAST_LENGTH)) & (along < LINE_RANGE[1] * length) & (aside < along / 2)
+    )
+    if not sought.any():
+        return texts
+    near = sought & (np.linalg.norm(places - places[sought][echoes[sought].argmin()], axis=2) < 1.5 * pitch)
+    down, across = np.average(places[near], axis=0, weights=np.maximum(-echoes[near], 0) + 1e-9)
+    return [
+        *texts,
+        f"motion:{min(math.hypot(down, across), 700):.1f},{math.degrees(math.atan2(-down, across)) % 180:.0f}",
+    ]
+
+
+def scaled(text: str, factor: float) -> str:
+    """The description of the same blur, `factor` times as large."""
+    name, values = description.parse(text)
+    key, low, high, _ = description.MODELS[name][0]
+    return description.describe(name, values | {key: min(max(float(f"{values[key] * factor:.3g}"), low), high)})
+
+
+def trimmed_kernel(text: str) -> Kernel:
+    """The kernel of a description, without the faint wings that would slow the judge."""
+    return trim(shapes.kernel_of(text), 1e-3)

@@ -1,0 +1,120 @@
+"""The search behind `--kernel auto`: gather candidates, polish the best, and see whether the camera turned."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...image.frame import Frame
+from ...settings import Settings
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ...solver.result import BlurMap, Candidate
+from ...system import resources
+from ...system.progress import Progress
+from ..evidence import blur_map, refinement
+from ..evidence.part import clean_part
+from ..kernels import Kernel, recentred, thinned, trim, zoomed
+from ..record import NOT_FOUND, TRY, Psf, left_alone
+from . import candidates, parametric, phase, varying
+from .contest import Contest, Entry
+from .pyramid import STEP, Pyramid, shrunk, softened
+
+SMALLEST_PART = 32  # pixels a side, at the camera's pitch
+ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
+HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
+PATH_ROUGHNESS = 1.0  # see `kernels.roughness`; measured camera paths have from 0.6 to 2.5
+POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
+OUTCLASSED = 2.0  # log odds by which a described blur must lead for no free-form one to be polished
+
+
+@dataclass(frozen=True)
+class Search:
+    """A picture at the camera's pitch, and what is known of its blur."""
+
+    pyramid: Pyramid
+    sensor: Sensor
+    hints: candidates.Hints
+    pitch: float
+
+    @classmethod
+    def of(cls, stack: Floats, sensor: Sensor, cells: BlurMap, settings: Settings, curve: str | None) -> Search:
+        """`cells` is the stack's blur map."""
+        pitch = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_PART)
+        pitch = pitch if pitch >= ENLARGED else 1.0
+        longest = settings.kernel_size and max(3, round(settings.kernel_size / pitch))
+        seems_linear = blur_map.mean(cells, cells.linear) > 0
+        hints = candidates.Hints(blur_map.covariance(cells) / pitch**2, seems_linear, curve, settings.linear, longest)
+        return cls(Pyramid(shrunk(stack, pitch)), softened(sensor, pitch > 1), hints, pitch)
+
+    def ranked(self, each: Callable, progress: Progress) -> tuple[Contest, list[Entry]]:
+        """The contest and all its entries, the one to use first. `each` is `map`, or a pool's."""
+        contest, entries = candidates.gather(self.pyramid, self.sensor, self.hints, each, progress.part(0.3))
+        rough = next(entry for entry in entries if not entry.described)
+        if rough.score < entries[0].score - OUTCLASSED:
+            return contest, entries
+        polished = _polished(self.pyramid, self.sensor, rough.kernel, rough.fit.linear, progress)
+        # A fit takes the scene's own softness for blur. A shrunk patch shows neither that nor what polishing won.
+        forms = {"thinned": thinned(polished, PATH_ROUGHNESS)} | ({} if contest.level else {"polished": polished})
+        finished = list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
+        rivals = [entry for entry in entries if entry.described or not contest.level]
+        return contest, sorted([*finished, *rivals], key=lambda entry: -entry.score)
+
+    def record(self, entry: Entry) -> Psf:
+        """An entry's kernel, at the pitch of the picture."""
+        kernel = trim(zoomed(entry.kernel, self.pitch), 1e-4) if self.pitch > 1 else entry.kernel
+        return Psf(
+            kernel, measured=True, blind=True, free_form=not entry.described, linear=entry.fit.linear, pitch=self.pitch
+        )
+
+    def candidate(self, entry: Entry, alone: Entry) -> Candidate:
+        """An entry as the user sees it."""
+        name = parametric.scaled(entry.name, self.pitch) if entry.described else entry.name
+        return Candidate(name, trim(self.record(entry).kernel, 1e-3), entry.score - alone.score)
+
+
+def best_kernel(
+    frame: Frame, cells: BlurMap, settings: Settings, curve: str | None, progress: Progress, single: bool
+) -> Psf:
+    """The kernel or field of a frame that the map `cells` shows to be blurred. With `single` it is never a field."""
+    stack, sensor = clean_part(frame)
+    known = stack[np.isfinite(stack)]
+    if min(stack.shape[1:]) < SMALLEST_PART or not known.size or not np.ptp(known):
+        return left_alone("the image has no edges to estimate a kernel from")
+    curve = "linear" if settings.linear is False or frame.levels.counts else curve
+    search = Search.of(stack, sensor, cells, settings, curve)
+    with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
+        contest, entries = search.ranked(pool.map, progress)
+        psf, verdict = search.record(entries[0]), entries[0].verdict
+        whole = not single and search.pyramid.size == frame.size
+        if whole and (turned := varying.field(search.pyramid, sensor, curve, entries, pool.map, progress)):
+            kernel, linear, verdict = turned
+            psf = replace(psf, kernel=kernel, linear=linear, free_form=True, kernel_error=1.0)  # no path is exact
+    listed = sorted(
+        (search.candidate(each, contest.alone) for each in [*entries, contest.alone]), key=lambda each: -each.score
+    )
+    psf = replace(psf, confidence=verdict.confidence(verdict.shares), candidates=tuple(listed))
+    if (psf.confidence or 0) < HOPELESS or psf.leaves_alone:
+        return left_alone(NOT_FOUND, TRY, confidence=psf.confidence, candidates=psf.candidates)
+    return psf
+
+
+def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, progress: Progress) -> Kernel:
+    kernel = trim(kernel, 1e-3)
+    level = max(0, math.ceil(math.log(max(kernel.shape) / POLISHED_LENGTH, STEP)))
+    kernel = zoomed(kernel, STEP**-level) if level else kernel
+    if not level:
+        kernel = phase.in_phase(pyramid.colours(0, phase.SIDE), kernel, sensor, linear)
+    *_, kernel = refinement.stages(
+        partial(pyramid.colours, level), kernel, softened(sensor, level), linear, progress.part(0.3)
+    )
+    return zoomed(kernel, STEP**level) if level else kernel
+
+
+def _centred(kernel: Kernel) -> Kernel:
+    return trim(recentred(kernel, tuple(2 * n + 1 for n in kernel.shape)))

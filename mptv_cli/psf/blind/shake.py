@@ -1,0 +1,82 @@
+"""Camera shake from the picture alone: from coarse to fine, alternate between a cartoon of the scene and a kernel.
+
+The kernel's canvas follows its support, so no size is needed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...solver.core.compiled import Floats
+from ..evidence.kernel_step import fitted, tidied
+from ..kernels import Kernel, recentred, trim, zoomed
+from .cartoon import Cartoon, Style, stretch
+from .pyramid import STEP, Pyramid
+
+
+@dataclass(frozen=True)
+class Start:
+    """One way down the pyramid. The problem has many local minima, and no single way avoids them all."""
+
+    name: str
+    prices: tuple[float, float]  # of a gradient, at the coarsest level and at the finest; the contrast is 1
+    ridges: tuple[
+        float, float
+    ]  # on the kernel, likewise. It keeps the sharp outlines of clipped lamps from passing for no blur
+    style: Style
+    power: float = 1.0  # raises the intensities towards linear light
+    coarsest: int = 25  # pixels of the picture's shorter side
+    room: int = 8  # pixels by which the kernel may grow at each level
+
+
+STARTS = (
+    Start("edges", (0.008, 0.0008), (1.0, 1.0), Style()),
+    Start("short", (0.008, 0.0008), (0.3, 0.03), Style(), coarsest=70, room=4),
+    Start("lamps", (0.012, 0.0008), (3.0, 7.0), Style(tie=0.15, dark=0.15), power=1.4),
+    Start("print", (0.004, 0.0005), (1.0, 1.0), Style(edge_share=0.5, tie=0.2)),
+    Start("long", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1), room=30),
+)
+LEVELS = 10  # over which the price falls, at the most
+MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel
+LONGEST = 80  # pixels; a kernel that has grown this long is taken no further down
+ALTERNATIONS = 5  # at each level
+EASING = 0.7  # a level's last price over its first, so that finer edges come to help
+KERNEL_STEPS = 30
+FAINT, SPECK = 0.04, 0.01  # see `tidied`
+GAP, STRAY = 5, 0.15  # pixels, and share of the light: lighter pieces further from the rest are dropped
+
+
+def descend(pyramid: Pyramid, start: Start, longest: int | None = None) -> tuple[Kernel, int]:
+    """A kernel, and the level that it belongs to. `longest` limits its side, in pixels of the picture."""
+    top, kernel = pyramid.top(start.coarsest), np.ones((1, 1))
+    bottom = min(1, top) if min(pyramid.size) > 300 else 0
+    for level in range(top, bottom - 1, -1):
+        plane = np.maximum(pyramid.plane(level), 0) ** np.float32(start.power)
+        most = max(5.0, MOST_SHARE * min(plane.shape)) if longest is None else max(3.0, longest / STEP**level)
+        kernel = zoomed(kernel, STEP) if level < top else kernel
+        radii = np.array(trim(kernel).shape) // 2
+        shape = tuple(int(min(2 * (r + max(start.room, 0.3 * radii.max())), most)) | 1 for r in radii)
+        ends = [min(1.0, (top - level + part) / min(top + 1, LEVELS)) for part in (0, 0.8)]
+        first, last = (start.prices[0] ** (1 - end) * start.prices[1] ** end for end in ends)
+        prices = np.geomspace(first, last, ALTERNATIONS)
+        prices *= np.geomspace(EASING**-0.5, EASING**0.5, ALTERNATIONS)
+        ridge = start.ridges[0] ** (1 - ends[0]) * start.ridges[1] ** ends[0]
+        kernel = _alternate(plane, recentred(kernel, shape), start, prices, ridge)
+        if max(trim(kernel).shape) > LONGEST and level > 1:
+            break
+    return trim(kernel), level
+
+
+def _alternate(plane: Floats, kernel: Kernel, start: Start, prices: np.ndarray, ridge: float) -> Kernel:
+    cartoon = Cartoon(plane, kernel, start.style, stretch(plane))
+    for price in prices:
+        cartoon.use(kernel)
+        cartoon.advance(float(price))
+        kernel = tidied(fitted(kernel, *cartoon.normal_equations(), cartoon.shape, KERNEL_STEPS, ridge), FAINT, SPECK)
+        pieces, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, GAP))
+        light = np.bincount(pieces.ravel(), kernel.ravel())
+        kernel = recentred(kernel * (light >= min(STRAY, light.max()))[pieces], kernel.shape)
+    return kernel

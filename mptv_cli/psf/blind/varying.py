@@ -1,0 +1,112 @@
+"""From one kernel to a field, where the camera turned."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...solver.core.grid import Sensor
+from ...system.progress import Progress
+from ..evidence import light, trial
+from ..evidence.fit import Patch
+from ..evidence.judge import Verdict
+from ..evidence.kernel_step import tidied
+from ..evidence.refinement import Schedule
+from ..kernels import Kernel, stacked, thinned, trim, zoomed
+from . import roll
+from .cells import Cells
+from .contest import JUDGED_LENGTH, Entry
+from .pyramid import STEP, Pyramid, softened
+
+# Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
+COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
+SMALLEST_AREA = 0.1e6
+LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
+GROWING = [Schedule(alternations=10, price=(p, p / 2), threshold=0.1, faint=0.003) for p in (0.02, 0.01)]
+FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
+CLEARLY = 0.1  # mean log odds, over the cells, for the field against one kernel
+SUFFICIENT = 0.9  # `Verdict.reach` of one kernel, over the frame, from which no path is sought
+SHAKEN = 0.15  # `Fit.pattern` that some candidate must have for a path to be grown from nothing
+ROUGHNESS = 2.0  # see `kernels.roughness`; the turns are interpolated, which widens a path
+JUDGED_CELLS, FIELD_CELLS = 9, 100
+
+
+def field(
+    pyramid: Pyramid, sensor: Sensor, curve: str | None, entries: list[Entry], each: Callable, progress: Progress
+) -> tuple[Kernel, bool, Verdict] | None:
+    """The field of a camera's path, its light and its verdict, if that beats the first of the `entries`."""
+    best = entries[0]
+    kernel, linear, cells = best.kernel, best.fit.linear, Cells.of(pyramid.size, JUDGED_CELLS)
+    fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
+    if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(np.divide(pyramid.size, cells.shape)):
+        return None
+    # Long kernels are judged in a smaller picture, as in the contest.
+    coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
+    level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
+    stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
+    one = trial.verdict(stack, small, softened(sensor, level), linear)
+    if best.evidence["rings"] > 0.5 or one.measures()["usual_reach"] > SUFFICIENT:
+        return None
+    patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
+    structure = [np.nan_to_num(np.abs(np.diff(patch.stack[:, ::2, ::2]))).mean() + 1e-12 for patch in patches]
+
+    def score(kernels: list[Kernel]) -> float:
+        scores = each(lambda patch, kernel: patch.fit(kernel, linear).score, patches, kernels)
+        return float(np.average(list(scores), weights=structure))
+
+    def paths() -> Iterator[roll.Path]:
+        if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
+            yield even
+        if any(entry.fit.pattern > SHAKEN for entry in entries):
+            stack = pyramid.whole(coarse)
+            path = roll.Path.haze(stack.shape[1:])
+            for plan in GROWING:
+                path = roll.refine(stack, path, softened(sensor, coarse), linear, plan, each, progress.part(0.05))
+            yield path.zoomed(STEP ** (coarse - fine))
+
+    to_beat = score([small] * len(patches))
+    for path in paths():
+        if score(_kernels(path, cells, STEP**fine, STEP ** (fine - level))) > to_beat + CLEARLY:
+            path, linear = _finished(path, pyramid, softened(sensor, fine), curve, linear, each, progress)
+            sought = Cells.of(pyramid.size, roll.SOUGHT_CELLS)
+            tried = _field(_kernels(path, sought, STEP**fine, STEP ** (fine - level)), sought)
+            many = trial.verdict(stack, tried, softened(sensor, level), linear)
+            if many.decibels <= one.decibels:
+                return None
+            cells = Cells.of(pyramid.size, FIELD_CELLS, 64)
+            return (
+                _field([thinned(k, ROUGHNESS) for k in _kernels(path, cells, STEP**fine, STEP**fine)], cells),
+                linear,
+                many,
+            )
+    return None
+
+
+def _finished(
+    path: roll.Path,
+    pyramid: Pyramid,
+    sensor: Sensor,
+    curve: str | None,
+    linear: bool,
+    each: Callable,
+    progress: Progress,
+) -> tuple[roll.Path, bool]:
+    """The refined path, and its light. That is chosen afresh, since one kernel could not tell."""
+    stack = pyramid.whole(pyramid.level_within(FINE_AREA))
+    path = roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1))
+    middle = Cells(stack.shape[1:], (1, 1)).around(light.SIDE, light.SIDE)[0]
+    linear = light.is_linear(stack[:, *middle], trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3), sensor, curve)
+    return roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1)), linear
+
+
+def _field(kernels: list[Kernel], cells: Cells) -> Kernel:
+    array = stacked(kernels)
+    return array.reshape(*cells.shape, *array.shape[1:])
+
+
+def _kernels(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
+    """The kernel of each cell, from a path that was fitted in a picture `pitch` times smaller."""
+    kernels = path.centred().at(cells.centres() / pitch)
+    return [trim(tidied(kernel if zoom == 1 else zoomed(kernel, zoom), 1e-3, 0)) for kernel in kernels]

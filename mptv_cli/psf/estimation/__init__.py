@@ -1,1 +1,0 @@
-"""Kernels found from the image itself."""

@@ -1,0 +1,111 @@
+"""How well a kernel explains a patch.
+
+A short pursuit is run with a ninth of the pixels withheld, in small blocks. The right kernel predicts those blocks
+best, since it knows where else their light fell, and it leaves the sparsest edges. Its pattern also shows in the
+spectrum, and it is in few pieces. `fitting.decisions` finds how much each measure counts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy  # which loads its parts on first use: an exact kernel needs none of them
+
+from ...image.levels import to_srgb
+from ...solver.core import steps
+from ...solver.core.admm import Admm, Penalties
+from ...solver.core.compiled import Floats, Mask
+from ...solver.core.grid import Sensor, fill_holes
+from ...solver.core.operators import gradient_norm, laplacian, smooth
+from ...solver.observation import light, samples
+from ..kernels import Kernel, moments
+from . import regression
+from .spectrum import Ripples
+
+BLOCK = 5  # pixels a side
+PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `refinement.Schedule`
+ROUNDS = (6, 5, 5)  # ADMM iterations
+RIM = 4  # pixels along the border that do not count
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One kernel on one patch, in one light."""
+
+    kernel: Kernel
+    linear: bool
+    measures: dict[str, float]
+
+    @property
+    def score(self) -> float:
+        """Higher is better. A difference is the log odds that one kernel gives the better picture of the patch."""
+        return regression.log_odds("fit", self.measures)
+
+    @property
+    def coarse_error(self) -> float:
+        """The logarithm of the error on withheld blocks, without its finest grain."""
+        return self.measures["coarse_error"]
+
+    @property
+    def pattern(self) -> float:
+        """The correlation of the kernel's pattern with the patch's spectrum."""
+        return self.measures["pattern"]
+
+    def over(self, other: Fit) -> dict[str, float]:
+        """By how much each measure is above another fit's."""
+        return {name: value - other.measures[name] for name, value in self.measures.items()}
+
+
+class Patch:
+    """A part of a picture that kernels are held against."""
+
+    def __init__(self, stack: Floats, sensor: Sensor) -> None:
+        self.stack, self.sensor, self.contrast = stack, sensor, np.float32(samples.contrast(stack))
+        self.ripples = Ripples(stack.mean(axis=0))
+        self._inside = tuple(slice(RIM, n - RIM) if n > 4 * RIM else slice(0, n) for n in stack.shape[1:])
+
+    def fit(self, kernel: Kernel, linear: bool = False) -> Fit:
+        """Measure one kernel."""
+        grid = samples.lay_grey(self.stack, kernel, self.sensor, linear)
+        held = _blocks(grid.y.shape[1:]) & (grid.m[0] > 0)
+        grid.m[0][held] = 0
+        start = fill_holes(np.where(held, np.float32(np.nan), grid.y[0]))[None]
+        admm = self._pursue(Admm(grid, start, Penalties(0.15, 6 * PRICE, 2 * PRICE)), linear)
+        shown = to_srgb if linear else np.asarray
+        gap = shown(grid.y[0]) - shown(admm.ax[0])
+        error = gap * (held & (grid.side[0] * gap >= 0)) / self.contrast
+        slopes = gradient_norm(np.minimum(shown(admm.x), self.sensor.white))[self._inside] / self.contrast
+        gain = grid.k.real**2 + grid.k.imag**2
+        passed = gain / (gain + 0.01 * laplacian(held.shape) + 1e-6)
+        means = {
+            "coarse_error": smooth(error, 1.0)[self._inside] ** 2,
+            "error": error[self._inside] ** 2,
+            "edges": np.sqrt(slopes),
+            "steepness": slopes**2,
+            "passed": passed,
+            "pieces": scipy.ndimage.label(kernel > 0.05 * kernel.max(), np.ones((3, 3)))[1],
+            "radius": 1 + moments(kernel)[1],
+        }
+        measures = {name: float(np.log(np.mean(values) + 1e-12)) for name, values in means.items()}
+        measures["pattern"], measures["explained"] = map(float, self.ripples.match(kernel))
+        return Fit(kernel, linear, measures)
+
+    def _pursue(self, admm: Admm, linear: bool) -> Admm:
+        floor, ceiling = np.full_like(admm.x, self.sensor.floor), np.full_like(admm.x[0], np.inf)
+        inactive = np.full_like(ceiling, 0.4)
+        for number, count in enumerate(ROUNDS):
+            slope = light.slope_of(admm.x, linear)
+            if number:
+                inactive = 1 / (1 + (gradient_norm(admm.x) * (slope / self.contrast / np.float32(THRESHOLD))) ** 2)
+            w = np.float32(PRICE) * self.contrast * slope * (inactive + np.float32(ACTIVE))
+            for _ in range(count):
+                admm.step(w, lambda x: steps.clip(x, floor, ceiling))
+        return admm
+
+
+def _blocks(shape: tuple[int, ...]) -> Mask:
+    """One block in nine, each row of them shifted by half a period."""
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    period = 3 * BLOCK
+    return (rows % period < BLOCK) & ((columns + rows // period * (period // 2)) % period < BLOCK)

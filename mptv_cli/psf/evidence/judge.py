@@ -1,0 +1,86 @@
+"""The judge: where, and how surely, a result is closer to the scene than its input.
+
+A network sees the two side by side, and says for each cell how far the scene lies along the way from the one to the
+other. It draws nothing: all it can do is choose between them. `fitting.judge` trains it on this program's own results.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels import Kernel, trim
+from . import blur_map, network, regression
+from .luma import Bytes
+from .network import CELL, LEVEL, Planes
+
+LONGEST = 40  # pixels; the result of a longer kernel is judged in a picture that is shrunk to match
+LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
+KEPT = (0.2, 0.7)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
+LIKELY, BELIEVABLE = 0.8, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
+
+
+def inputs(before: Planes, after: Planes) -> Planes:
+    """What the network sees: the input as the blur map does, the result's detail, and the change."""
+    change, fine = after - before, network.detail(after)
+    levels = [network.local_level(each) + np.float32(LEVEL) for each in (change, fine)]
+    more = [change / levels[0], fine / levels[1], np.log(levels[0] / LEVEL) - 2, np.log(levels[1] / LEVEL) - 1]
+    return np.concatenate([blur_map.inputs(before), np.stack(more, axis=-3)], axis=-3)
+
+
+def shrink_for(kernel: Kernel, pitch: float) -> float:
+    """How much smaller a picture is judged, which has `pitch` pixels for each of the camera's."""
+    flat = kernel.mean(axis=(0, 1)) if kernel.ndim == 4 else kernel
+    return max(pitch, max(trim(flat, 0.05).shape[:2]) / LONGEST)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Planes with a value for each cell. Errors are mean squares, in units of white."""
+
+    reach: Planes  # where the scene lies on the line from the input, 0, to the result, 1; over ½ the result is closer
+    gain: Planes  # the logarithm of the input's error over the result's
+    error: Planes  # the input's
+    change: Planes  # from the input to the result, which is measured
+
+    @cached_property
+    def shares(self) -> Planes:
+        """How much of the result to use in each cell. One that changes little follows its neighbours."""
+        weight = np.sqrt(self.change + LEAST_ERROR)
+        pooled = network.binomial(self.reach * weight) / network.binomial(weight)
+        return np.interp(pooled, KEPT, (0, 1)).astype(np.float32)
+
+    @property
+    def decibels(self) -> float:
+        """What the whole result is expected to gain."""
+        return float(10 * np.log10(self.error.sum() / (self.error * np.exp(-self.gain)).sum()))
+
+    def measures(self, shares: Planes | float = 1.0) -> dict[str, float]:
+        """What speaks for the picture that has these `shares` of the result."""
+        used = np.broadcast_to(shares, self.change.shape)
+        change = self.change * used**2 + 1e-3 * LEAST_ERROR
+        saved = np.sum(self.change * used * (2 * self.reach - used))
+        return {
+            "gain": float(np.arcsinh(self.decibels)),
+            "usual_gain": float(np.arcsinh(4 * np.average(self.gain, weights=used + 1e-6))),
+            "saved": float(np.arcsinh(5 * saved / self.error.sum())),
+            "reach": float(np.average(self.reach.clip(-0.5, 1.5), weights=change)),
+            "usual_reach": float(np.average(self.reach.clip(-0.5, 1.5), weights=np.sqrt(change))),
+            "harmed": float(np.average(self.reach < used / 2, weights=change)),
+            "used": float(np.average(used, weights=self.change + 1e-3 * LEAST_ERROR)),
+            "change": float(np.log(change.mean() + LEAST_ERROR)),
+            "error": float(np.log(self.error.mean())),
+        }
+
+    def confidence(self, shares: Planes | float = 1.0) -> float:
+        """The chance that such a picture is closer to the scene than the input is."""
+        return float(regression.chance(regression.log_odds("confidence", self.measures(shares))))
+
+
+def compare(before: Bytes, after: Bytes) -> Verdict:
+    """The verdict on two planes from `luma`."""
+    reach, gain, error = network.scan("judge", inputs, before, after)
+    change = network.block_means((network.in_cells(after) - network.in_cells(before)) ** 2, CELL) * np.float32(LEVEL**2)
+    return Verdict(reach, gain, np.exp(error) * np.float32(LEAST_ERROR), change)

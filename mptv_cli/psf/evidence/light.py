@@ -1,0 +1,75 @@
+"""Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
+
+The pixels decide, by what the blur map sees in them and by how a kernel fits in either light.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...image.levels import to_srgb
+from ...image.patches import richest
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ...solver.core.operators import gradient_norm
+from ...solver.observation import samples
+from ..kernels import Kernel, trim
+from . import blur_map, luma, regression
+from .fit import Patch
+from .refinement import Latent, Schedule, relative_noise
+
+TRIAL = Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1)  # loose and long, since lamps are slow to gather
+PRICE = 0.001
+SEEN_SIDE = 288  # pixels of the part that the map is made of
+SIDE, SIDE_IN_KERNELS = 200, 3  # of the part that is solved: in pixels, and at least in kernel sizes
+DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
+STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
+SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
+
+
+def is_linear(stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None) -> bool:
+    """Should a stack with this blur be decoded from sRGB? `curve` is what its file states."""
+    if curve == "linear" or not np.any(stack > DIM):
+        return False
+    stack = richest(stack, max(SEEN_SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
+    prior, measures = STATED * (curve == "srgb"), first_sight(stack, sensor)
+    odds = regression.log_odds("light_at_sight", measures) + prior
+    if odds > SETTLED or measures["clipped"]:  # lamps hide the light from the map, and show it to a solve
+        odds = regression.log_odds("light", measures | in_both_lights(stack, kernel, sensor)) + prior
+    return odds > 0
+
+
+def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
+    """The measures that need no kernel."""
+    (plane,), holes = luma.of_stacks(stack)
+    cells = blur_map.of_plane(plane, holes)
+    return {
+        "map": blur_map.mean(cells, cells.linear),
+        "map_low": blur_map.typical(cells, cells.linear, 0.1),
+        "map_high": blur_map.typical(cells, cells.linear, 0.9),
+        "clipped": float(np.mean(stack >= sensor.white)) ** 0.25,
+        "noise": math.log(relative_noise(stack)),
+    }
+
+
+def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
+    """By how much each measure of a fit is higher in linear light."""
+    patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
+    decoded, recorded = (
+        patch.fit(kernel, linear).measures | _solved(patch, kernel, linear) for linear in (True, False)
+    )
+    names = ("coarse_error", "error", "edges", "steepness", "variation", "sparsity", "misfit")
+    return {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names} | {
+        "pattern": recorded["pattern"]
+    }
+
+
+def _solved(patch: Patch, kernel: Kernel, linear: bool) -> dict[str, float]:
+    latent = Latent(patch.stack, kernel, patch.sensor, linear, TRIAL, samples.contrast(patch.stack))
+    latent.advance(PRICE)
+    grid, shown = latent.grid, np.minimum(to_srgb(latent.admm.x) if linear else latent.admm.x, patch.sensor.white)
+    slopes, misfit = gradient_norm(shown), (grid.m * grid.residual(latent.admm.ax) ** 2)[0]
+    planes = {"variation": slopes, "sparsity": np.sqrt(slopes), "misfit": misfit}
+    return {name: math.log(float(grid.crop(plane)[6:-6, 6:-6].mean()) + 1e-12) for name, plane in planes.items()}

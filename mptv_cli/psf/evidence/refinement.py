@@ -1,0 +1,144 @@
+"""A nearly right kernel made right: alternate a few steps of the pursuit with a fit of the kernel to its edges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...solver.core import steps
+from ...solver.core.admm import Admm, Penalties
+from ...solver.core.compiled import Floats
+from ...solver.core.fourier import Spectrum, fft
+from ...solver.core.grid import Sensor
+from ...solver.core.operators import apply, gradient, gradient_norm, smooth, transfer
+from ...solver.observation import light, samples
+from ...solver.observation.white import first_guess
+from ...system.progress import Tick, no_tick
+from ..kernels import Kernel, trim
+from .kernel_step import fitted, tidied
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Intensities are in units of the image's contrast."""
+
+    alternations: int = 11
+    inner: int = 5  # ADMM iterations in each
+    # Of an inactive gradient, first and last; a cartoon would bias the end.
+    price: tuple[float, float] = (0.003, 0.0005)
+    active: float = 0.02  # share of that price that an active gradient pays
+    threshold: float = 0.06  # the gradient that activates
+    edge: float = 0.025  # fainter gradients say little about the kernel
+    sparsity: float = 1e-3  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
+    mu: float = 0.15
+    rho: float = 6.0  # in prices
+    momentum: float = 0.6  # the image adapts to each kernel, so plain steps fall short
+    body: float = 0.015  # of the peak: where the sparsity weight halves
+    faint: float = 0.005  # see `tidied`
+    speck: float = 0.01
+    ridge: float = 0.002
+    room: float = 0.1  # share of its side by which the kernel may grow on each side
+    most_weight: float = 0.5  # of a sample in the kernel step, whose Hessian holds for even weights only
+    steps: int = 30
+
+    def prices(self, noise: float) -> list[float]:
+        """The price in each alternation, which stays above what the `noise` would activate."""
+        return list(np.geomspace(max(self.price[0], 0.3 * noise), max(self.price[1], 0.08 * noise), self.alternations))
+
+
+COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))  # for the objectives of two kernels
+GLARE = 3.0  # times as sparse in linear light, where the glare of lamps would pass for a haze in the kernel
+# Each with the side of its square, in kernel sizes and in pixels. The second lets the faint parts in.
+STAGES = (
+    (Schedule(), 12, (400, 640)),
+    (Schedule(alternations=8, price=(0.001, 0.0003), sparsity=3e-4, faint=0.002), 20, (400, 800)),
+)
+
+
+class Latent:
+    """The sharp image behind one window, which follows its kernel as that changes."""
+
+    def __init__(
+        self, stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, contrast: float
+    ) -> None:
+        self.grid, self.linear, self.plan = samples.lay_grey(stack, kernel, sensor, linear), linear, plan
+        self.shape, self.contrast = self.grid.y.shape[1:], np.float32(contrast)
+        self.admm = Admm(self.grid, self.grid.y, Penalties(1, 1, 1))
+        self._heights: Floats | None = None  # of its gradients
+        self._limits = np.full_like(self.grid.y, sensor.floor), np.full(self.shape, np.inf, np.float32)
+
+    def advance(self, price: float) -> None:
+        """A round of the pursuit; three on the first call."""
+        plan, admm = self.plan, self.admm
+        admm.retune(Penalties(plan.mu, plan.rho * price, 0.3 * plan.rho * price * self.linear))
+        for _ in range(3 if self._heights is None else 1):
+            inactive = 0.3 if self._heights is None else 1 / (1 + (self._heights / np.float32(plan.threshold)) ** 2)
+            w = (
+                np.full(self.shape, price * self.contrast, np.float32)
+                * light.slope_of(admm.x, self.linear)
+                * (inactive + plan.active)
+            )
+            for _ in range(plan.inner):
+                admm.step(w, (lambda x: steps.clip(x, *self._limits)) if self.linear else None)
+            self._heights = gradient_norm(admm.x) * (light.slope_of(admm.x, self.linear) / self.contrast)
+
+    def normal_equations(self) -> tuple[Floats, Spectrum]:
+        """The spectra of the Hessian and of the descent of Σ m ‖D(y − k * x)‖² in k, from the edges of x."""
+        assert self._heights is not None
+        grid, gap = self.grid, self.grid.y[0] - self.admm.ax[0]
+        m = np.minimum(grid.m[0], np.float32(self.plan.most_weight)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
+        m = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1)))
+        edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self._heights / np.float32(self.plan.edge)) ** 2))
+        weighted = fft(edges * np.sqrt(np.maximum(apply(m, grid.k.conj()), 0)))
+        return (weighted.real**2 + weighted.imag**2).sum(axis=0), (fft(edges).conj() * fft(m * gradient(gap))).sum(
+            axis=0
+        )
+
+    def use(self, kernel: Kernel) -> None:
+        """Go on with another kernel of the same size."""
+        self.admm.replace_kernel(transfer(kernel, self.shape))
+
+    def objective(self, price: float) -> float:
+        """The logarithm of what the pursuit minimises, after `advance`."""
+        self.advance(price)
+        assert self._heights is not None
+        inside, knee = tuple(slice(8, n - 8) if n > 32 else slice(0, n) for n in self.grid.size), self.plan.threshold
+        misfit = (self.grid.m * self.grid.residual(self.admm.ax) ** 2)[0][inside].mean() / self.contrast**2
+        heights = self._heights[inside]
+        prior = np.mean(knee * np.arctan(heights / knee) + self.plan.active * heights)
+        return float(np.log(misfit / 2 + price * prior + 1e-20))
+
+
+def relative_noise(stack: Floats) -> float:
+    """The white noise of the channels' mean, over the contrast."""
+    contrast = samples.contrast(stack)
+    return first_guess(stack.mean(axis=0), contrast) / contrast
+
+
+def stages(
+    richest: Callable[[int], Floats], kernel: Kernel, sensor: Sensor, linear: bool, tick: Tick
+) -> Iterator[Kernel]:
+    """The kernel after each of the `STAGES`. `richest` gives a square of the picture."""
+    for plan, kernels, sides in STAGES:
+        plan = replace(plan, sparsity=GLARE * plan.sparsity, faint=GLARE * plan.faint) if linear else plan
+        stack = richest(int(np.clip(kernels * max(kernel.shape), *sides)))
+        kernel = refine(stack, kernel, sensor, linear, plan, lambda share: tick(share / len(STAGES)))
+        yield kernel
+
+
+def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, tick: Tick = no_tick) -> Kernel:
+    """The kernel near the given one that best explains a stack."""
+    kernel = previous = np.pad(kernel, max(3, round(plan.room * max(kernel.shape))))
+    latent = Latent(stack, kernel, sensor, linear, plan, samples.contrast(stack))
+    for number, price in enumerate(plan.prices(relative_noise(stack))):
+        latent.advance(price)
+        sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (plan.body * kernel.max())) ** 2)
+        new = fitted(kernel, *latent.normal_equations(), latent.shape, plan.steps, plan.ridge, sparsity)
+        new = tidied(new, plan.faint, plan.speck)
+        kernel = np.maximum(new + plan.momentum * (number < plan.alternations - 2) * (new - previous), 0)
+        kernel, previous = kernel / kernel.sum(), new
+        latent.use(kernel)
+        tick(1 / plan.alternations)
+    return trim(kernel)

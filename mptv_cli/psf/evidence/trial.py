@@ -1,0 +1,37 @@
+"""A quick grey result of one kernel on one patch, for the judge to look at."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...image.window import Window, whole
+from ...settings import Settings
+from ...solver.core import field
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ...solver.observation.problem import Problem
+from ...solver.observation.recording import Recording, Source
+from ...solver.observation.survey import survey
+from ...solver.solve import Solver
+from ..kernels import Kernel
+from . import judge, luma
+
+QUICK = Settings(effort=0.4, max_rounds=3, max_inner=7)
+
+
+def solved(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> tuple[Floats, Floats]:
+    """The grey stack, and its result."""
+    grey, size = luma.grey(stack)[None], stack.shape[1:]
+    recording, result = Recording(Source(lambda window: grey[:, *window], 1, size, sensor), None, True), grey.copy()
+    found = survey(recording.patches, field.local(kernel, size, recording.windows[-1]), recording.sensor, linear)
+
+    def write(core: Window, values: Floats) -> None:
+        result[:, *core] = np.minimum(values, sensor.white)
+
+    Solver(Problem(recording, found, kernel, size, keeps_sharp=True), QUICK, whole(size), 1e12).run(1, write)
+    return grey, result
+
+
+def verdict(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> judge.Verdict:
+    """What the judge says of that result."""
+    return judge.compare(*luma.of_stacks(*solved(stack, kernel, sensor, linear))[0])

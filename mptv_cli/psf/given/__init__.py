@@ -1,0 +1,1 @@
+"""A kernel that the user brought: cleaned, checked against the image, and refined."""

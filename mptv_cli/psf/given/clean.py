@@ -1,0 +1,210 @@
+"""Kernels as people measure and draw them, mended where that is certain and warned about where it is not."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...errors import KernelError, blaming
+from ...settings import Settings
+from ..kernels import NEGLIGIBLE, Kernel, centred, moments, profile, stacked, trim
+from ..measured.background import ground, joined
+from ..record import Psf
+
+MAX_SIDE = 4097  # pixels, once the empty canvas is trimmed
+MOST_CELLS = 4096  # of a field
+GREY = 0.02  # of the peak: channels that differ by less are one grey kernel
+SMALL_NEGATIVE = 0.1  # of the peak: above this, negative values are not noise
+NOISE_CUT = 3.0  # deviations; values within this of a noisy background are background
+HEAVY_PEDESTAL = 0.02  # share of the light from which a pedestal matters
+CUT_OFF = (0.15, 0.85)  # share of a rim that is above zero, where noise was cut off there
+HAZE, LOUDEST = 2.0, 0.1  # deviations of such noise that are taken away, and the most that it is of the peak
+BODY = 0.9  # the real support is the span that holds this share of the light
+UNWRAPPED = "the kernel's origin was in its corner and was moved (--kernel-origin centre keeps it)"
+OFF_CENTRE = (1.5, 4.0)  # pixels that the centroid may stray: of a symmetric kernel, and of a shake
+
+
+def clean(raw: ArrayLike, settings: Settings) -> Psf:
+    """Bring an array into the solver's convention: bright on black, centred at `size // 2`, summing to 1."""
+    if np.ndim(raw) == 4:
+        return _clean_field(np.asarray(raw), settings)
+    psf, planes = Psf(_channels(raw)), []
+    for plane in np.moveaxis(np.atleast_3d(psf.kernel), 2, 0):
+        psf = _polarity(replace(psf, kernel=plane), settings.kernel_invert)
+        psf = _background(_unwrap(psf, settings.kernel_origin), settings.kernel_background)
+        if psf.kernel.sum() <= 1e-6 * np.abs(psf.kernel).sum():
+            cause = "its values do not add up to more than zero" if psf.kernel.any() else "it is all zero"
+            raise KernelError(f"{cause}; a kernel is a picture of a point of light, bright on black")
+        planes.append(psf.kernel / psf.kernel.sum())
+    psf = _recentre(replace(psf, kernel=np.dstack(planes) if len(planes) > 1 else planes[0]), settings.kernel_origin)
+    kernel = trim(psf.kernel)
+    if max(kernel.shape[:2]) > MAX_SIDE:
+        raise KernelError(f"it is wider than the limit of {MAX_SIDE} pixels; are the image and the kernel swapped?")
+    return replace(psf, kernel=kernel[::-1, ::-1] if settings.flip_kernel else kernel)
+
+
+def fit_to(psf: Psf, shape: tuple[int, ...]) -> Psf:
+    """Check a kernel against an image of (rows, columns, channels)."""
+    kernel = psf.kernel
+    if kernel.ndim == 4:
+        if any(cells > length for cells, length in zip(kernel.shape[:2], shape, strict=False)):
+            raise KernelError(
+                "a field of {}x{} cells is finer than the image; give (rows, columns, h, w)".format(*kernel.shape)
+            )
+        fit_to(Psf(kernel.mean(axis=(0, 1))), shape)
+        return psf
+    if kernel.ndim == 3 and shape[2] == 1:
+        kernel = kernel.mean(axis=2)
+        psf = psf.noted("the kernel is coloured and the image grey, so its channels were averaged")
+    for axis, length in enumerate(shape[:2]):
+        light = np.cumsum(profile(kernel, axis))
+        body = int(np.ptp(np.searchsorted(light / light[-1], [(1 - BODY) / 2, (1 + BODY) / 2]))) + 1
+        if length == 1:  # a line scan shows no blur across itself
+            kernel = kernel.sum(axis=axis, keepdims=True)
+        elif body > max(length, 8) or body > max(64, 0.8 * length):
+            raise KernelError(
+                f"its blur spans {body} pixels, too many for an image of {shape[1]}x{shape[0]}; "
+                "are the image and the kernel swapped?"
+            )
+    return replace(psf, kernel=kernel)
+
+
+def _clean_field(raw: NDArray, settings: Settings) -> Psf:
+    """Each cell is cleaned like a kernel of its own. Its offset from the centre is part of the blur, and stays."""
+    rows, columns, height, width = raw.shape
+    if (
+        not raw.size
+        or (rows * columns > MOST_CELLS)
+        or (max(height, width) <= 4 < min(rows, columns) and height * width < 9)
+    ):
+        raise KernelError(f"shape {raw.shape} is no field; give (rows, columns, h, w), with up to {MOST_CELLS} cells")
+    psf, cells = Psf(raw), []
+    for row, column in np.ndindex(rows, columns):
+        with blaming(f"the cell in row {row + 1}, column {column + 1}"):
+            cell = clean(
+                raw[row, column], replace(settings, kernel_origin=settings.kernel_origin.replace("auto", "centre"))
+            )
+        cells.append(cell.kernel)
+        psf = replace(psf, notes=psf.notes or cell.notes, warnings=psf.warnings or cell.warnings)
+    kernels = stacked(cells)
+    return replace(psf, kernel=kernels.reshape(rows, columns, *kernels.shape[1:]))
+
+
+def _channels(raw: ArrayLike) -> Kernel:
+    """A float array with no alpha, and with three channels only if they differ."""
+    array = np.atleast_2d(raw)
+    if array.dtype.kind not in "buif" or not array.size or array.ndim > 3 or np.atleast_3d(array).shape[2] > 4:
+        raise KernelError(f"{array.dtype} values of shape {array.shape} are no kernel; give a 2-D array of numbers")
+    if not np.isfinite(array).all():
+        raise KernelError("it holds NaN or infinite values; replace them with zeros")
+    kernel = np.atleast_3d(array).astype(float)
+    if kernel.shape[2] % 2 == 0:
+        kernel, alpha = kernel[..., :-1], kernel[..., -1:]
+        if np.ptp(alpha):  # drawn on a transparent ground, in light or in black
+            kernel = kernel * alpha if (kernel * alpha).any() else alpha
+    grey = np.ptp(kernel, axis=2).max() <= GREY * np.abs(kernel).max() or not kernel.any(axis=(0, 1)).all()
+    return kernel.mean(axis=2) if grey else kernel
+
+
+def _ring(kernel: Kernel, depth: int = 0) -> Kernel:
+    inner = kernel[depth : kernel.shape[0] - depth, depth : kernel.shape[1] - depth]
+    return np.concatenate([inner[0], inner[-1], inner[1:-1, 0], inner[1:-1, -1]])
+
+
+def _polarity(psf: Psf, invert: bool | None) -> Psf:
+    kernel = psf.kernel
+    if invert is None and min(kernel.shape) >= 5 and np.ptp(kernel):
+        bright = (kernel - kernel.min()) / np.ptp(kernel)
+        invert = bool(np.mean(_ring(bright) > 0.8) > 0.7)
+        if invert:
+            psf = psf.noted("the kernel is black on white, so it was inverted (--no-kernel-invert keeps it)")
+        elif np.median(_ring(bright)) > max(0.5, bright.mean()):
+            psf = psf.warned("the kernel's border is bright; if it is black on white, use --kernel-invert")
+    return replace(psf, kernel=kernel.max() - kernel) if invert else psf
+
+
+def _unwrap(psf: Psf, origin: str) -> Psf:
+    """Move an origin at the corner, as FFT code stores it, to the centre."""
+    kernel, shifted = psf.kernel, np.fft.fftshift(psf.kernel)
+    bright = np.maximum(kernel - np.median(kernel) - 0.1 * np.ptp(kernel), 0)
+    if origin == "auto" and min(kernel.shape) >= 5 and np.count_nonzero(bright) > 2:
+        offset, radius = moments(np.fft.fftshift(bright))
+        if radius < 0.5 * moments(bright)[1] and np.hypot(*offset) <= radius:
+            return psf.noted(UNWRAPPED, kernel=shifted)
+    return replace(psf, kernel=shifted) if origin == "corner" else psf
+
+
+def ground_of(rim: Kernel) -> tuple[float, float, bool]:
+    """The level and the noise of a kernel's dark rim, and whether what fell below zero was cut off."""
+    lit = rim[rim > 0]
+    if rim.min() == 0 and CUT_OFF[0] < lit.size / rim.size < CUT_OFF[1]:
+        return 0.0, float(np.sqrt(np.mean(lit**2))), True
+    return *ground(rim), False
+
+
+def is_noisy(rim: Kernel, noise: float, kernel: Kernel) -> bool:
+    """Does a rim that lies about zero scatter enough to pass for blur? A model's wings are smooth, and above zero."""
+    scattered = rim.min() <= 0 and np.abs(np.diff(rim)).mean() > 0.2 * noise > 0
+    return bool(
+        scattered and noise * kernel.size > HEAVY_PEDESTAL * np.abs(kernel).sum() and noise < LOUDEST * kernel.max()
+    )
+
+
+def _background(psf: Psf, share: float | None) -> Psf:
+    """Take away a pedestal, and the noise around it."""
+    kernel, peak = psf.kernel, psf.kernel.max()
+    if share is not None:
+        return replace(psf, kernel=np.maximum(kernel - share * peak, 0))
+    if min(kernel.shape) >= 7:
+        level, scatter, cut_off = ground_of(_ring(kernel))
+        if cut_off and is_noisy(_ring(kernel), scatter, kernel):
+            note = "the noise around the kernel was taken away (--kernel-background 0 keeps it)"
+            return psf.noted(note, kernel=joined(kernel * (kernel > HAZE * scatter)))
+        heavy = abs(level) * kernel.size > HEAVY_PEDESTAL * abs(kernel.sum())
+        if heavy and abs(level) > 0.5 * scatter and level + 2 * NOISE_CUT * scatter < 0.9 * peak:
+            tolerance = 0.05 * abs(level)
+            flat = abs(np.median(_ring(kernel, min(kernel.shape) // 7)) - level) <= tolerance + 0.5 * scatter
+            if flat and np.mean(np.abs(kernel - level) <= tolerance + NOISE_CUT * scatter) > 0.4:
+                psf = psf.noted(
+                    f"a background of {level / peak:.2%} of the kernel's peak was taken away "
+                    "(--kernel-background 0 keeps it)"
+                )
+                return replace(psf, kernel=np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0))
+            if scatter < 0.3 * level and level * kernel.size > 0.2 * kernel.sum():
+                psf = psf.warned(
+                    "the kernel does not fall to zero; if that is background, "
+                    f"use --kernel-background {level / peak:.2g}"
+                )
+    negative = kernel[kernel < 0]
+    if negative.size and -negative.min() > SMALL_NEGATIVE * peak:
+        psf = psf.warned("the kernel has large negative values; if they are noise, use --kernel-background 0")
+    elif negative.size:
+        noisy = negative.size > 0.1 * kernel.size  # then there is as much positive noise
+        if -negative.min() > NEGLIGIBLE * peak:
+            psf = psf.noted(f"{negative.size} small negative values in the kernel were taken for noise and zeroed")
+        least = NOISE_CUT * np.sqrt(np.mean(negative**2)) if noisy else 0
+        return replace(psf, kernel=np.where(kernel > least, kernel, 0))
+    return psf
+
+
+def _recentre(psf: Psf, origin: str) -> Psf:
+    kernel, offset = psf.kernel, moments(psf.kernel)[0]
+    # A shake may begin anywhere on its path, so there the path as a whole must be off centre too.
+    path = np.argwhere(np.atleast_3d(kernel).max(axis=2) > 0.02 * kernel.max())
+    stray = min(
+        np.hypot(*offset), np.hypot(*((path.min(axis=0) + path.max(axis=0)) / 2 - np.array(kernel.shape[:2]) // 2))
+    )
+    if origin == "auto" and (np.hypot(*offset) > OFF_CENTRE[0] if _is_symmetric(kernel) else stray > OFF_CENTRE[1]):
+        psf = psf.warned(
+            f"the kernel lies {np.hypot(*offset):.0f} pixels off centre, which shifts the result; "
+            "--kernel-origin centroid centres it"
+        )
+    return replace(psf, kernel=centred(kernel)) if origin == "centroid" else psf
+
+
+def _is_symmetric(kernel: Kernel) -> bool:
+    """Does a half turn about its centroid leave it much the same?"""
+    middle = trim(centred(kernel))
+    return bool(np.sum(middle * middle[::-1, ::-1]) > 0.85 * np.sum(middle**2))

@@ -1,0 +1,103 @@
+"""A given kernel that is too wide or rough: the evidence for either, and the better kernel."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...solver.methods import content
+from ...solver.observation import samples
+from ...solver.observation.recording import Recording
+from ...solver.observation.survey import Survey
+from ...system.progress import Progress
+from ..evidence import refinement, regression, trial
+from ..evidence.fit import Fit, Patch
+from ..evidence.judge import Verdict
+from ..evidence.refinement import COMPARING, Latent, Schedule
+from ..evidence.spectrum import reshaping
+from ..kernels import Kernel, aligned, moments, roughness, thinned, trim, zoomed
+
+LONGEST = 201  # pixels of a kernel that is refined
+CLEARLY = 0.5  # in the log odds of a fit
+NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
+MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
+PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1, speck=0)
+WORTH_TRYING = -1.0  # log odds that refining pays, from the probe; it takes as long as the solve
+
+
+def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
+    """A shrunk kernel, if the fit and the objective both find it clearly better."""
+    best = given
+    while moments(best.kernel)[1] > 1:
+        narrower = patch.fit(aligned(zoomed(best.kernel, NARROWER), given.kernel), given.linear)
+        if narrower.score < best.score + (CLEARLY if best is given else 0.1):
+            break
+        best = narrower
+    if best.coarse_error >= given.coarse_error:
+        return None
+    clipped = np.mean(patch.stack >= patch.sensor.white)  # flat tops favour any narrower kernel
+    return best.kernel if _gain(patch, given, best.kernel) > MUCH_BETTER + clipped else None
+
+
+def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
+    """The refined kernel, if the given one seems rough and that seems to give the better picture."""
+    if max(given.kernel.shape) > LONGEST:
+        return None
+    signs = signs_of_error(patch, given, found)
+    if regression.log_odds("rough", signs) < WORTH_TRYING:
+        return None
+    kernel = refined(recording, given.kernel, given.linear, progress)
+    part = compared_in(recording, given.kernel)
+    verdicts = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
+    measures = signs | lead_in_fit(part, given, kernel) | lead_in_verdict(*verdicts)
+    return kernel if regression.log_odds("refine", measures) > 0 else None
+
+
+def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
+    """The kernel near `start` that best explains the recording."""
+    *_, kernel = refinement.stages(recording.richest, trim(start, 1e-3), recording.sensor, linear, progress.part(0.5))
+    return thinned(kernel, roughness(start))
+
+
+def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
+    """The cheap measures of a rough kernel, such as how far two alternations move it."""
+    moved = reshaping(given.kernel, refinement.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
+    return {name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")} | {
+        "moved": math.log(moved + 1e-3),
+        "excess": math.log(found.noise / found.white_noise),
+        "noise": math.log(found.white_noise / found.contrast),
+        "print": content.likeness(found)["text"],
+        "clipped": float(np.mean(patch.stack >= patch.sensor.white)) ** 0.25,
+        "linear": float(given.linear),
+    }
+
+
+def compared_in(recording: Recording, kernel: Kernel) -> Patch:
+    """The part in which a kernel is compared with its refinement."""
+    return Patch(recording.richest(max(300, 5 * max(kernel.shape))), recording.sensor)
+
+
+def lead_in_fit(patch: Patch, given: Fit, kernel: Kernel) -> dict[str, float]:
+    """By how much a refined kernel fits better."""
+    changes = patch.fit(kernel, given.linear).over(patch.fit(given.kernel, given.linear))
+    return {f"more_{name}": math.asinh(10 * value) for name, value in changes.items()} | {
+        "objective": math.asinh(50 * _gain(patch, given, kernel)),
+        "reshaped": math.log(reshaping(given.kernel, kernel) + 1e-3),
+    }
+
+
+def lead_in_verdict(given: Verdict, other: Verdict) -> dict[str, float]:
+    """By how much the judge prefers its trial."""
+    before, after = given.measures(), other.measures()
+    return {f"more_{name}": math.asinh(10 * (after[name] - before[name])) for name in ("gain", "usual_gain", "reach")}
+
+
+def _gain(patch: Patch, given: Fit, other: Kernel) -> float:
+    """The share by which another kernel lowers the pursuit's objective, as a logarithm."""
+    price, contrast = COMPARING.prices(refinement.relative_noise(patch.stack))[-1], samples.contrast(patch.stack)
+    old, new = (
+        Latent(patch.stack, k, patch.sensor, given.linear, COMPARING, contrast).objective(price)
+        for k in (given.kernel, other)
+    )
+    return old - new

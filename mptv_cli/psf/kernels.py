@@ -1,0 +1,118 @@
+"""Kernels as arrays: their measures, and the same kernel trimmed, moved or rescaled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy  # which loads its parts on first use: an exact kernel needs none of them
+from numpy.typing import NDArray
+
+Kernel = NDArray[np.float64]
+
+IDENTITY = np.ones((1, 1))
+NEGLIGIBLE = 1e-6  # share of the light that trimming may lose along each axis
+MOST_THINNING = 1.2  # pixels² of variance; a kernel that is wider still is no path
+
+
+def trim(kernel: Kernel, loss: float = NEGLIGIBLE) -> Kernel:
+    """Cut away the empty canvas, leaving an odd size around the same centre, and scale to a sum of 1."""
+    for axis in (0, 1):
+        size = kernel.shape[axis]
+        rings = np.bincount(np.abs(np.arange(size) - size // 2), profile(kernel, axis))
+        radius = int(np.count_nonzero(np.cumsum(rings[::-1]) > loss * rings.sum())) - 1
+        padded = np.pad(kernel, [(0, int(n == axis)) for n in range(kernel.ndim)])
+        kernel = np.take(padded, size // 2 + np.arange(-radius, radius + 1), axis)
+    return np.asarray(kernel / kernel.sum(axis=(0, 1)))
+
+
+def moments(kernel: Kernel) -> tuple[Kernel, float]:
+    """The centroid as (rows, columns) from the centre, and the RMS radius around it."""
+    centroid, variance = [], 0.0
+    for axis in (0, 1):
+        places, weights = np.arange(kernel.shape[axis]) - kernel.shape[axis] // 2, profile(kernel, axis)
+        centroid.append(np.average(places, weights=weights))
+        variance += np.average((places - centroid[-1]) ** 2, weights=weights)
+    return np.array(centroid), float(np.sqrt(variance))
+
+
+def centred(kernel: Kernel) -> Kernel:
+    """The kernel moved by whole pixels so that its centroid is at the centre, on a canvas grown to hold it."""
+    shift = np.rint(moments(kernel)[0]).astype(int)
+    padded = np.pad(kernel, [(abs(n), abs(n)) for n in shift] + [(0, 0)] * (kernel.ndim - 2))
+    return np.roll(padded, tuple(-shift), (0, 1))
+
+
+def stacked(kernels: list[Kernel]) -> Kernel:
+    """Odd-sized kernels as one array, on the smallest canvas that holds each around its centre."""
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    return np.stack([np.pad(kernel, [(n // 2, n // 2) for n in shape - kernel.shape]) for kernel in kernels])
+
+
+def profile(kernel: Kernel, axis: int) -> Kernel:
+    return np.asarray(np.abs(kernel).sum(axis=tuple(n for n in range(kernel.ndim) if n != axis)))
+
+
+def recentred(kernel: Kernel, shape: tuple[int, ...]) -> Kernel:
+    """The kernel on an odd canvas of `shape`, moved by whole pixels onto its centroid."""
+    corner = np.rint(scipy.ndimage.center_of_mass(kernel)) - np.array(shape) // 2
+    moved = scipy.ndimage.affine_transform(kernel, np.eye(2), corner, shape, order=0, mode="grid-constant")
+    return np.asarray(moved / moved.sum()) if moved.any() else np.ones(shape) / np.prod(shape)
+
+
+def zoomed(kernel: Kernel, factor: float) -> Kernel:
+    """The kernel of the same blur in a picture `factor` times as large."""
+    shape = [int(np.ceil(n * factor)) | 1 for n in kernel.shape]
+    offset = [n // 2 - size // 2 / factor for n, size in zip(kernel.shape, shape, strict=True)]
+    source = scipy.ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")
+    grown = scipy.ndimage.affine_transform(source, np.eye(2) / factor, offset, shape, order=1, mode="grid-constant")
+    return np.asarray(grown / grown.sum()) if grown.any() else np.ones((1, 1))
+
+
+def aligned(kernel: Kernel, other: Kernel) -> Kernel:
+    """The kernel, moved so that its centroid is that of `other`."""
+    shift = moments(other)[0] - moments(kernel)[0]
+    padded = np.pad(kernel, int(np.abs(shift).max()) + 1)
+    return trim(scipy.ndimage.shift(padded, shift, order=1, mode="grid-constant"))
+
+
+def likeness(first: Kernel, second: Kernel) -> float:
+    """The correlation of two kernels at their best shift, after smoothing by a pixel."""
+    a, b = (scipy.ndimage.gaussian_filter(np.pad(kernel, 3), 1.0) for kernel in (first, second))
+    shape = np.add(a.shape, b.shape)
+    products = scipy.fft.irfft2(scipy.fft.rfft2(a, shape) * scipy.fft.rfft2(b, shape).conj(), shape)
+    return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))
+
+
+def roughness(kernel: Kernel) -> float:
+    """The mean of |D|² over a kernel's power spectrum: 1 / 2σ² for a path whose section is a Gaussian of σ."""
+    return float(-np.sum(kernel * scipy.ndimage.laplace(kernel, mode="constant")) / np.sum(kernel**2))
+
+
+def thinned(kernel: Kernel, wanted: float) -> Kernel:
+    """A fitted kernel, brought up to a `roughness`. No fit can tell the scene's own softness from blur."""
+    return trim(narrowed(kernel, float(np.clip(0.5 / roughness(kernel) - 0.5 / wanted, 0, MOST_THINNING))))
+
+
+def narrowed(kernel: Kernel, variance: float) -> Kernel:
+    """A kernel or a field with so much less variance along each axis, in pixels², and the same wings."""
+    bend = sum(scipy.ndimage.correlate1d(kernel, [1, -2, 1], axis, mode="constant") for axis in (-2, -1))
+    kernel = np.maximum(kernel - variance / 2 * bend, 0)
+    return np.asarray(kernel / kernel.sum(axis=(-2, -1), keepdims=True))
+
+
+def covariance(kernel: Kernel) -> NDArray[np.float64]:
+    """The 2 × 2 spread of its light, over rows and columns."""
+    return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=np.maximum(kernel, 0).ravel(), ddof=0)
+
+
+def rebinned(kernel: Kernel, factors: Sequence[float]) -> Kernel:
+    """With its first axes so many times as long, about its middle. Through the running sum, no light is lost."""
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, factor in enumerate(factors):
+        old, new = kernel.shape[axis], int(np.ceil(kernel.shape[axis] * factor)) | 1
+        total = np.cumsum(np.insert(kernel, 0, 0, axis), axis)
+        edges = np.clip((np.arange(new + 1) - new / 2) / factor + old / 2, 0, old)
+        kernel = np.diff(PchipInterpolator(np.arange(old + 1), total, axis)(edges), axis=axis)
+    return kernel

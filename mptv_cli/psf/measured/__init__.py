@@ -1,0 +1,1 @@
+"""Kernels measured from points of light."""

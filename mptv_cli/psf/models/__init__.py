@@ -1,0 +1,1 @@
+"""Blur from a description. Only `description` may be imported without NumPy."""

@@ -1,0 +1,64 @@
+"""What is known of a picture's blur. Each step takes such a record and returns a new one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..solver.result import BlurMap, Candidate
+from .kernels import IDENTITY, Kernel
+
+WORSE = "the result may be worse than the input"
+UNCERTAIN = f"the estimate is uncertain, so {WORSE}; compare the two"
+SHARP = "the image looks sharp already"
+NOT_FOUND = "no blur was found that is believable"
+TRY = (
+    "; if it is blurred, try --kernel-region on a part with clear edges, "
+    "or describe the blur, such as disk:5 or motion:15,45"
+)
+
+
+@dataclass(frozen=True)
+class Psf:
+    """A kernel that sums to 1, where it came from, and what the user should know.
+
+    It is (rows, columns), with three channels last or a Z axis first, or a field.
+    """
+
+    kernel: Kernel
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    refined: bool = False  # from the image, so that it is no longer the one given
+    measured: bool = False  # from the image, so that it needs no review
+    blind: bool = False  # from the scene, with no point of light to go by: the judge may prefer the input
+    stars: bool = False  # the picture is known to be a star field
+    free_form: bool = False  # fitted to the image entry by entry, so that it matches it better than it deserves
+    kernel_error: float = 0.0  # the least `Problem.kernel_error`, for a kernel that is known to be approximate
+    linear: bool | None = None  # the light in which it fits
+    pitch: float = 1.0  # pixels for each of the camera's, in a picture that was enlarged
+    confidence: float | None = None  # that using it beats leaving the picture alone, if it is blind
+    candidates: tuple[Candidate, ...] = ()
+    blur_map: BlurMap | None = None
+    mask: NDArray[np.uint8] | None = None  # the part that moved, if the rest is sharp; as `Frame.mask`
+
+    @property
+    def leaves_alone(self) -> bool:
+        """Is the input to be handed back?"""
+        return self.blind and self.kernel.size == 1
+
+    def noted(self, note: str, **changes: Any) -> Psf:
+        """With one more note."""
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, note))), **changes)
+
+    def warned(self, warning: str, **changes: Any) -> Psf:
+        """With one more warning."""
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, warning))), **changes)
+
+
+def left_alone(reason: str, advice: str = "", **known: Any) -> Psf:
+    """The identity, under which the output is the input."""
+    warning = f"{reason}, so it was left as it is (the kernel is a single point){advice}"
+    return replace(Psf(IDENTITY, warnings=(warning,), measured=True, blind=True, confidence=0.0), **known)

@@ -1,0 +1,47 @@
+"""A frame that is handed back as it came. The solver is not loaded for it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..image import metrics
+from ..image.canvas import Canvas
+from ..image.frame import Frame
+from ..image.levels import ROWS
+from ..image.window import extent, whole, within
+from ..psf.record import Psf
+from ..settings import Settings
+from ..solver.observation.white import first_guess
+from ..solver.result import Result, Round, Snapshot
+from .options import Options
+
+
+def hand_back(frame: Frame, psf: Psf, truth: Frame | None, settings: Settings, options: Options) -> Result:
+    """The result that is the input, with one round in which nothing was done."""
+    canvas = options.canvas(frame, settings)
+    canvas.copy_input()
+    middle = tuple(slice(max(0, n // 2 - ROWS), n // 2 + ROWS) for n in frame.size)
+    used = {"noise": first_guess(frame.read(middle).mean(axis=0), 1e-3), "lambda": 0.0, "linear": False}
+    result = Result(canvas.image, psf.kernel, settings.as_dict() | used, missing=frame.levels.missing)
+    close(result, canvas, truth, Round(1, "pursuit", 0.0, 0, 0, 0, 0, "limit", 0.0, 0.0, "rounds"), options)
+    return result
+
+
+def close(result: Result, canvas: Canvas, truth: Frame | None, entry: Round, options: Options) -> None:
+    """Add a round that shows the canvas as it stands, and scores it."""
+    size = extent(canvas.wanted)
+    if truth:
+        tops = range(canvas.wanted[0].start, canvas.wanted[0].stop, 4 * ROWS)
+        bands = [(slice(top, min(top + 4 * ROWS, canvas.wanted[0].stop)), canvas.wanted[1]) for top in tops]
+        pairs = (np.broadcast_arrays(canvas.read(within(band, canvas.wanted)), truth.read(band)) for band in bands)
+        psnr, ssim = metrics.scores(np.sum([metrics.sums(*pair) for pair in pairs], axis=0))
+        entry = replace(entry, psnr=psnr, ssim=ssim)
+    result.rounds.append(entry)
+    options.on_round(entry)
+    if options.keep_rounds:
+        shown = np.moveaxis(np.nan_to_num(canvas.read(whole(size))).clip(0, 1), 0, 2)
+        result.snapshots.append(
+            Snapshot(np.rint(255 * shown).astype(np.uint8), np.zeros(size, bool), np.zeros(size, np.float16))
+        )

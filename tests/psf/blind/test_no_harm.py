@@ -1,0 +1,77 @@
+"""`auto` leaves a sharp picture as it is, and does not care which way up a blurred one lies."""
+
+import subprocess
+import sys
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from conftest import psnr, read_log
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+from fitting.camera import scenes
+from mptv_cli import deblur
+from mptv_cli.psf.models.shapes import kernel_of
+from sample_data import make
+
+PHOTOS = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket")
+DRAWN = ("page", "graphic", "pattern", "sign", "micrograph")
+
+
+@pytest.mark.parametrize("name", [*PHOTOS, *DRAWN, "fog"])
+def test_a_sharp_scene_comes_back_bit_for_bit(name):
+    if name in DRAWN:
+        image = np.asarray(scenes.MAKERS[name](np.random.default_rng(2026)))
+    else:
+        image = make.stored(0.6 + 0.25 * make.photo("rocket", 300)) if name == "fog" else getattr(data, name)()
+    result = deblur(image, "auto")
+    assert (result.image == image).all() and "sharp already" in result.warnings[0] and result.confidence < 0.5
+
+
+def test_every_type_is_left_to_the_bit():
+    image = make.photo("camera", 150) * 1e5 + np.random.default_rng(0).random((150, 150))
+    image[3, 4] = np.nan
+    np.testing.assert_array_equal(deblur(image, "auto").image, image)
+
+
+def test_a_sharp_photo_is_enlarged_plainly_and_logged(mptv):
+    truth = data.coffee()[40:280, 160:400]
+    small = Image.fromarray(truth).reduce(2)
+    small.save("a.png")
+    iio.imwrite("truth.png", truth)
+    assert mptv("deblur a.png --kernel auto --scale 2 --ground-truth truth.png --report r.png").status == 0
+    ours = psnr(iio.imread("a_deblurred.png"), truth / 255)
+    assert ours > psnr(np.asarray(small.resize((240, 240), Image.LANCZOS)), truth / 255) - 0.02
+    assert read_log("a_deblurred.jsonl")[-1]["psnr"] == pytest.approx(ours, abs=0.01)
+
+
+def test_a_sharp_photo_does_not_load_the_solver():
+    iio.imwrite("a.png", data.camera())
+    script = "import atexit, sys; atexit.register(lambda: print('numba' in sys.modules)); import mptv_cli.__main__"
+    script += "; mptv_cli.cli.main()"
+    run = subprocess.run(
+        [sys.executable, "-c", script, "deblur", "a.png", "-k", "auto"], capture_output=True, text=True
+    )
+    assert run.stdout == "False\n" and "sharp already" in run.stderr
+
+
+def test_a_mirrored_or_transposed_copy_gives_the_same_kernel():
+    image = make.stored(make.degrade(make.photo("astronaut", 170, grey=True)[:, :150], kernel_of("motion:9,30"))[0])
+    plain, turned = deblur(image, "auto"), deblur(image[::-1].T, "auto")
+    assert plain.kernel.size > 1 and turned.kernel == pytest.approx(plain.kernel[::-1].T)
+    for result, angle in ((plain, 30), (turned, 120)):
+        assert np.median(result.blur_map.angle) == pytest.approx(angle, abs=20)
+        lines = [each.name for each in result.candidates if each.name.startswith("motion")]
+        assert float(lines[0].split(",")[1]) == pytest.approx(angle, abs=10)
+
+
+def test_what_moved_is_sharpened_and_the_rest_is_kept():
+    sharp = make.photo("astronaut", 400, grey=True)
+    image = sharp.copy()
+    image[70:330, 60:340] = ndimage.convolve(sharp, kernel_of("motion:13,20"))[70:330, 60:340]
+    image = make.stored(image + np.random.default_rng(0).normal(0, 0.003, image.shape))
+    result, inside = deblur(image, "auto").image, np.s_[100:300, 90:310]
+    assert psnr(result[inside], sharp[inside]) > psnr(image[inside], sharp[inside]) + 2
+    assert np.mean(result[:, :30] == image[:, :30]) > 0.9

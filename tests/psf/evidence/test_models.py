@@ -1,0 +1,79 @@
+"""The trained models: the network against SciPy, and what the blur map, the judge and the light make of plain cases."""
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from conftest import read_log
+from scipy import ndimage, signal
+
+from mptv_cli import deblur
+from mptv_cli.image.levels import from_srgb, to_srgb
+from mptv_cli.psf.evidence import blur_map, judge, luma, network
+from mptv_cli.psf.models.shapes import kernel_of
+from sample_data import make
+
+SCENE = make.photo("astronaut", 250, grey=True)[:, :230]
+
+
+def seen(*images):
+    return luma.of_stacks(*(np.float32(image)[None] for image in images))[0]
+
+
+def mapped(image):
+    return blur_map.of_plane(seen(image)[0], np.zeros(image.shape, bool))
+
+
+def test_the_network_is_a_chain_of_correlations():
+    weights, x = network.load("blur_map"), np.random.default_rng(0).normal(size=(4, 16, 32)).astype(np.float32)
+    ours = network.run(weights, x)
+    for number, (taps, stride, channels) in enumerate(network.LAYERS):
+        filters = weights[f"filters{number}"].reshape(channels, taps, taps, -1).transpose(0, 3, 1, 2)
+        padded = np.pad(x, [(0, 0), (1, 1), (1, 1)])
+        y = np.array([signal.correlate(padded, each, "valid")[0, ::stride, ::stride] for each in filters])
+        y = np.maximum(y + weights[f"bias{number}"][:, None, None], 0)
+        x = y + x if stride == 1 else y
+    assert ours == pytest.approx(np.tensordot(weights["head"], x, 1) + weights["head_bias"][:, None, None], abs=1e-3)
+
+
+def test_tiles_of_a_map_agree_with_the_whole(monkeypatch):
+    whole = mapped(SCENE)
+    monkeypatch.setattr(network, "TILE", 96)
+    assert np.abs(mapped(SCENE).blurred - whole.blurred).mean() < 0.05 * np.abs(whole.blurred).mean()
+
+
+def test_the_weights_are_small():
+    assert sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) < 2e6
+
+
+@pytest.mark.parametrize("angle", [0, 35, 90, 120])
+def test_the_map_has_the_width_and_the_direction(angle):
+    cells = mapped(make.degrade(SCENE, kernel_of(f"motion:11,{angle}"))[0])
+    spread, axes = np.linalg.eigh(blur_map.covariance(cells))
+    assert spread[1] ** 0.5 == pytest.approx(11 / 12**0.5, rel=0.3) and spread[0] < 0.3 * spread[1]
+    assert abs(axes[:, 1] @ [-np.sin(np.radians(angle)), np.cos(np.radians(angle))]) > np.cos(np.radians(15))
+
+
+def test_the_judge_tells_the_half_that_is_better_from_the_half_that_rings():
+    kernel = make.shake(3, 17)
+    blurred, _ = make.degrade(SCENE, kernel)
+    good, bad = (deblur(blurred, each, kernel_refine=False, ringing_guard=0).image for each in (kernel, "motion:21,60"))
+    verdicts = [judge.compare(*seen(blurred, each)) for each in (good, bad, np.hstack([good[:, :107], bad[:, 107:]]))]
+    assert verdicts[0].confidence() > 0.9 > 0.2 > verdicts[1].confidence()
+    assert verdicts[2].shares[:, :4].mean() > 0.8 > 0.4 > verdicts[2].shares[:, -4:].mean()
+
+
+def test_a_given_kernel_that_does_harm_is_warned_of():
+    blurred = make.stored(make.degrade(SCENE, make.shake(3, 17))[0])
+    assert "worse than the input" in " ".join(deblur(blurred, make.shake(8, 21), kernel_refine=False).warnings)
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_the_pixels_and_not_the_container_decide_the_light(mptv, linear):
+    np.save("k.npy", kernel := make.shake(5, 15))
+    light = ndimage.convolve(from_srgb(np.float32(SCENE)) if linear else SCENE, kernel)
+    noise = np.random.default_rng(0).normal(0, 0.003, SCENE.shape)
+    iio.imwrite("a.jpg", make.stored((to_srgb(light) if linear else light) + noise), quality=97)
+    iio.imwrite("b.png", iio.imread("a.jpg"))
+    assert mptv("deblur a.jpg b.png --kernel k.npy").status == 0
+    assert read_log("a_deblurred.jsonl")[0]["settings"]["linear"] is linear
+    assert (iio.imread("a_deblurred.png") == iio.imread("b_deblurred.png")).all()
