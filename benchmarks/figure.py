@@ -28,10 +28,10 @@ def stretched(counts, ground, top):
 
 def main():
     parts = {"photo/blurred.png": np.s_[:HEIGHT, 90:330], "focus/blurred.jpg": np.s_[40 : 40 + HEIGHT, 110:350]}
-    photos = [(sample(name).pages[0], part, "srgb" if name.endswith(".jpg") else None) for name, part in parts.items()]
+    photos = [(sample(name).pages[0], part) for name, part in parts.items()]
     save(
         "before-after.png",
-        [each[part] for image, part, curve in photos for each in (image, deblur(image, "auto", curve=curve).image)],
+        [each[part] for image, part in photos for each in (image, deblur(image, "auto").image)],
     )
     stack, sky = sample("stack/threads.tif").as_array(), sample("stars/field.fits").pages[0]
     volumes = stack, deblur(stack, "widefield:1.4,520", axes="ZYX", voxel="0.2,0.07").image

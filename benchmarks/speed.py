@@ -167,6 +167,15 @@ def auto():
     print(f"12 MP RGB: estimating takes {estimated() / known - 1:.2f}× the deblurring")
 
 
+def sharp():
+    """Seeing that a photo needs nothing."""
+    save(make.photo("astronaut", 512, grey=True))
+    seconds = process(*BLIND, repeats=5)[0]
+    if not np.array_equal(iio.imread("in.png"), iio.imread("ours.png")):
+        sys.exit("--kernel auto changed the sharp photo, so its time says nothing")
+    print(f"512² grey and sharp with --kernel auto: {seconds / process(*RL, repeats=5)[0]:.2f}× RL")
+
+
 def field():
     save(mosaic(2.4)[0])
     one = process(*OURS)[0]
@@ -222,7 +231,7 @@ def huge():
 def main():
     sections = {
         section.__name__: section
-        for section in (start, first, small, iteration, tv, large, auto, field, volume, scaling, deep, huge)
+        for section in (start, first, small, iteration, tv, large, auto, sharp, field, volume, scaling, deep, huge)
     }
     sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as scratch:

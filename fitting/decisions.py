@@ -223,7 +223,7 @@ def fit_refinement(cases):
         model = regression.classifier([c[key] for c in known], won > 0, np.minimum(np.abs(won), DECISIVE), ridge=0.01)
         odds.append(regression.odds(save(name, model), [case[key] for case in held]))
     won, kinds = np.array([case["won"] for case in held]), np.array([case["kind"] for case in held])
-    tried = odds[0] >= correction.WORTH_TRYING
+    tried = odds[0] >= [correction.worth_trying(case["signs"]) for case in held]
     for kind in ("exact", "rough", "wrong"):
         ours, among = won * (tried & (odds[1] > 0)), kinds == kind
         print(

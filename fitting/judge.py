@@ -65,7 +65,7 @@ def from_blur_map():
 
 def main():
     parser = results.parser(__doc__)
-    parser.add_argument("--steps", type=int, default=5000)
+    parser.add_argument("--steps", type=int, default=3500)
     options = parser.parse_args()
     pool = [
         result

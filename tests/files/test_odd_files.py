@@ -150,7 +150,11 @@ def test_what_cannot_be_kept_is_named(mptv):
     chunks = PngImagePlugin.PngInfo()
     chunks.add(b"gAMA", struct.pack(">I", 100_000))
     Image.fromarray(BYTES).save("linear.png", pnginfo=chunks)
-    assert "gamma" in mptv(RUN, "linear.png", "-o", "b.tif").err
+    assert "gamma" not in mptv(RUN, "linear.png", "-o", "b.tif").err and images.read(Path("b.tif")).curve == "linear"
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add(b"gAMA", struct.pack(">I", 55_000))
+    Image.fromarray(BYTES).save("odd.png", pnginfo=chunks)
+    assert "gamma" in mptv(RUN, "odd.png", "-o", "c.tif").err
 
 
 def test_the_pixel_size_reaches_a_png_and_a_micro_sign_is_read(mptv):
@@ -204,7 +208,7 @@ def test_wcs_and_companions_follow_the_frame(mptv, scale):
         middle = scale // 2
         place = WCS(units["SCI"].header).pixel_to_world_values(5 * scale + middle, 7 * scale + middle)
         np.testing.assert_allclose(place, WCS(fits.Header(SKY)).pixel_to_world_values(15, 11), atol=1e-9)
-        assert (units["ERR"].data[::scale, ::scale] == errors.data[4:24, 10:40]).all()
+        np.testing.assert_allclose(units["ERR"].data[::scale, ::scale] * scale**2, errors.data[4:24, 10:40], 1e-6)
 
 
 def test_other_fits_units_are_copied_byte_for_byte(mptv):

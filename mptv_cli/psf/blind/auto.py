@@ -29,12 +29,13 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     orientation = Orientation.of(part)
     part = part.viewed(orientation.applied)
     shown, cells = blur_map.survey(part.read, part.whole)
-    odds, mask = blur_map.odds_of_blur(cells), moving.mask(shown, part.size) if window == frame.whole else None
-    if odds < WORTH_A_SEARCH and mask is None:
+    odds, moved = blur_map.odds_of_blur(cells), window == frame.whole and moving.is_likely(shown)
+    if odds < WORTH_A_SEARCH and not moved:
         psf = left_alone(SHARP, confidence=float(chance(odds)))
     else:
         from . import search  # which loads the solver
 
+        mask = moving.mask(shown, part.size) if moved else None
         if mask is not None:
             part = part.masked(mask)
             cells = blur_map.survey(part.read, part.whole)[1]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...image.levels import from_srgb
 from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
-from ..evidence.light import is_linear
+from ..evidence.light import SEEN_SIDE, is_linear
 from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
@@ -53,10 +53,8 @@ def gather(
 
     linear = hints.seems_linear and hints.curve != "linear" if hints.linear is None else hints.linear
     named = improved(linear)
-    if (
-        hints.linear is None
-        and is_linear(patch.stack, contest.shrunk(named[0][1]), patch.sensor, hints.curve) != linear
-    ):
+    leader, seen = contest.shrunk(named[0][1]), pyramid.colours(0, SEEN_SIDE) if contest.level else None
+    if hints.linear is None and is_linear(patch.stack, leader, patch.sensor, hints.curve, seen) != linear:
         linear, named = not linear, improved(not linear)
     entries = list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named[:TRIED]))
     tick(0.2)
@@ -77,10 +75,10 @@ def _searched(pyramid: Pyramid, hints: Hints, each: Callable, tick: Tick) -> dic
     first, second = found.values()
     if likeness(first, second) < AGREEMENT or first.max() > 0.05:
         found |= each(search, shake.STARTS[2:])
-        level = pyramid.level_within(STREAK_AREA)
-        if hints.curve != "linear" and not hints.longest:
-            for kernel in streaks.find(pyramid.whole(level).mean(axis=0), 1):
-                found["streak"] = trim(zoomed(kernel, STEP**level))
+    level = pyramid.level_within(STREAK_AREA)
+    if hints.curve != "linear" and not hints.longest:
+        for kernel in streaks.find(pyramid.whole(level).mean(axis=0), 1):
+            found["streak"] = trim(zoomed(kernel, STEP**level))
     return found
 
 

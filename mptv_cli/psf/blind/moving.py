@@ -10,17 +10,21 @@ from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
 LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
+ALL = 0.9  # share of the frame from which it was the camera that moved
 FADE = (0.5, 0.85)  # chance that a place is blurred at which its result begins to be used, and from which it is alone
 
 
+def is_likely(cells: BlurMap) -> bool:
+    """Is the picture smeared in some places and not in others?"""
+    return regression.log_odds("moving", blur_map.measures(cells)) >= LIKELY
+
+
 def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
-    """The moving part of a picture of `size`, as `Frame.mask`; None if it has none."""
-    if regression.log_odds("moving", blur_map.measures(cells)) < LIKELY:
-        return None
+    """The moving part of a picture of `size`, as `Frame.mask`; None if that is all of it or none."""
     sure = (1 / cells.error + 1e-6).astype(np.float32)
     soft = network.binomial(regression.chance(cells.blurred).astype(np.float32) * sure) / network.binomial(sure)
     shares = np.interp(soft, FADE, (0, 255)).astype(np.uint8)
     side = network.CELL * blur_map.shrink_for(size)
     box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))
     spread = np.asarray(Image.fromarray(shares).resize((size[1], size[0]), Image.Resampling.BILINEAR, box))
-    return spread if shares.any() and not shares.all() else None
+    return spread if shares.any() and np.mean(shares > 0) < ALL else None

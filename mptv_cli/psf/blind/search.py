@@ -90,18 +90,16 @@ def best_kernel(
     search = Search.of(stack, sensor, cells, settings, curve)
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         contest, entries = search.ranked(pool.map, progress)
-        psf, verdict = search.record(entries[0]), entries[0].verdict
         whole = not single and search.pyramid.size == frame.size
-        if whole and (turned := varying.field(search.pyramid, sensor, curve, entries, pool.map, progress)):
-            kernel, linear, verdict = turned
-            psf = replace(psf, kernel=kernel, linear=linear, free_form=True, kernel_error=1.0)  # no path is exact
-    listed = sorted(
-        (search.candidate(each, contest.alone) for each in [*entries, contest.alone]), key=lambda each: -each.score
-    )
-    psf = replace(psf, confidence=verdict.confidence(verdict.shares), candidates=tuple(listed))
-    if (psf.confidence or 0) < HOPELESS or psf.leaves_alone:
-        return left_alone(NOT_FOUND, TRY, confidence=psf.confidence, candidates=psf.candidates)
-    return psf
+        turned = varying.field(search.pyramid, sensor, curve, entries, pool.map, progress) if whole else None
+    best, listed = entries[0], [search.candidate(each, contest.alone) for each in [*entries, contest.alone]]
+    psf = replace(search.record(best), candidates=tuple(sorted(listed, key=lambda each: -each.score)))
+    if turned:
+        return replace(psf, kernel=turned[0], linear=turned[1], free_form=True, kernel_error=1.0)  # no path is exact
+    confidence = best.verdict.confidence(best.verdict.shares)
+    if confidence < HOPELESS or best.score < contest.alone.score or psf.leaves_alone:
+        return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates)
+    return replace(psf, confidence=confidence)
 
 
 def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, progress: Progress) -> Kernel:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..evidence import light, trial
 from ..evidence.fit import Patch
-from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
 from ..evidence.refinement import Schedule
 from ..kernels import Kernel, stacked, thinned, trim, zoomed
@@ -35,8 +35,8 @@ JUDGED_CELLS, FIELD_CELLS = 9, 100
 
 def field(
     pyramid: Pyramid, sensor: Sensor, curve: str | None, entries: list[Entry], each: Callable, progress: Progress
-) -> tuple[Kernel, bool, Verdict] | None:
-    """The field of a camera's path, its light and its verdict, if that beats the first of the `entries`."""
+) -> tuple[Kernel, bool] | None:
+    """The field of a camera's path and its light, if that beats the first of the `entries`."""
     best = entries[0]
     kernel, linear, cells = best.kernel, best.fit.linear, Cells.of(pyramid.size, JUDGED_CELLS)
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
@@ -52,8 +52,10 @@ def field(
     patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
     structure = [np.nan_to_num(np.abs(np.diff(patch.stack[:, ::2, ::2]))).mean() + 1e-12 for patch in patches]
 
+    decoded = curve != "linear"  # a camera that turned most likely blurred in linear light
+
     def score(kernels: list[Kernel]) -> float:
-        scores = each(lambda patch, kernel: patch.fit(kernel, linear).score, patches, kernels)
+        scores = each(lambda patch, kernel: patch.fit(kernel, decoded).score, patches, kernels)
         return float(np.average(list(scores), weights=structure))
 
     def paths() -> Iterator[roll.Path]:
@@ -63,47 +65,37 @@ def field(
             stack = pyramid.whole(coarse)
             path = roll.Path.haze(stack.shape[1:])
             for plan in GROWING:
-                path = roll.refine(stack, path, softened(sensor, coarse), linear, plan, each, progress.part(0.05))
+                path = roll.refine(stack, path, softened(sensor, coarse), decoded, plan, each, progress.part(0.05))
             yield path.zoomed(STEP ** (coarse - fine))
 
-    to_beat = score([small] * len(patches))
-    for path in paths():
-        if score(_kernels(path, cells, STEP**fine, STEP ** (fine - level))) > to_beat + CLEARLY:
-            path, linear = _finished(path, pyramid, softened(sensor, fine), curve, linear, each, progress)
-            sought = Cells.of(pyramid.size, roll.SOUGHT_CELLS)
-            tried = _field(_kernels(path, sought, STEP**fine, STEP ** (fine - level)), sought)
-            many = trial.verdict(stack, tried, softened(sensor, level), linear)
-            if many.decibels <= one.decibels:
-                return None
-            cells = Cells.of(pyramid.size, FIELD_CELLS, 64)
-            return (
-                _field([thinned(k, ROUGHNESS) for k in _kernels(path, cells, STEP**fine, STEP**fine)], cells),
-                linear,
-                many,
-            )
-    return None
+    def refined(path: roll.Path, linear: bool) -> roll.Path:
+        return roll.refine(pyramid.whole(fine), path, softened(sensor, fine), linear, FINISH, each, progress.part(0.1))
+
+    def gain(path: roll.Path) -> float:
+        tried = _field(path, Cells.of(pyramid.size, roll.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
+        return trial.verdict(stack, tried, softened(sensor, level), decoded).decibels
+
+    rough, to_beat = list(paths()), score([small] * len(patches)) + CLEARLY
+    if not any(score(_kernels(path, cells, STEP**fine, STEP ** (fine - level))) > to_beat for path in rough):
+        return None
+    # A grown path is coarse, and shows its worth only once it is refined. A fit favours short ones, so the judge picks.
+    rivals = [refined(path, decoded) for path in rough]
+    gains = list(map(gain, rivals))
+    if max(gains) <= one.decibels:
+        return None
+    path = rivals[int(np.argmax(gains))]
+    linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
+    return _field(refined(path, linear), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine), linear
 
 
-def _finished(
-    path: roll.Path,
-    pyramid: Pyramid,
-    sensor: Sensor,
-    curve: str | None,
-    linear: bool,
-    each: Callable,
-    progress: Progress,
-) -> tuple[roll.Path, bool]:
-    """The refined path, and its light. That is chosen afresh, since one kernel could not tell."""
-    stack = pyramid.whole(pyramid.level_within(FINE_AREA))
-    path = roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1))
-    middle = Cells(stack.shape[1:], (1, 1)).around(light.SIDE, light.SIDE)[0]
-    linear = light.is_linear(stack[:, *middle], trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3), sensor, curve)
-    return roll.refine(stack, path, sensor, linear, FINISH, each, progress.part(0.1)), linear
-
-
-def _field(kernels: list[Kernel], cells: Cells) -> Kernel:
-    array = stacked(kernels)
+def _field(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
+    array = stacked([thinned(kernel, ROUGHNESS) for kernel in _kernels(path, cells, pitch, zoom)])
     return array.reshape(*cells.shape, *array.shape[1:])
+
+
+def _is_linear(path: roll.Path, stack: Floats, sensor: Sensor, curve: str | None) -> bool:
+    middle = Cells(stack.shape[1:], (1, 1)).around(light.SIDE, light.SIDE)[0]
+    return light.is_linear(stack[:, *middle], trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3), sensor, curve, stack)
 
 
 def _kernels(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:

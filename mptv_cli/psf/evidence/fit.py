@@ -8,6 +8,7 @@ spectrum, and it is in few pieces. `fitting.decisions` finds how much each measu
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy  # which loads its parts on first use: an exact kernel needs none of them
@@ -35,7 +36,13 @@ class Fit:
 
     kernel: Kernel
     linear: bool
-    measures: dict[str, float]
+    plain: dict[str, float]  # the measures that the review of every given kernel needs
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        """All of them. Counting the kernel's pieces loads SciPy's filters, which an exact kernel is spared."""
+        pieces = scipy.ndimage.label(self.kernel > 0.05 * self.kernel.max(), np.ones((3, 3)))[1]
+        return self.plain | {"pieces": float(np.log(pieces))}
 
     @property
     def score(self) -> float:
@@ -45,12 +52,12 @@ class Fit:
     @property
     def coarse_error(self) -> float:
         """The logarithm of the error on withheld blocks, without its finest grain."""
-        return self.measures["coarse_error"]
+        return self.plain["coarse_error"]
 
     @property
     def pattern(self) -> float:
         """The correlation of the kernel's pattern with the patch's spectrum."""
-        return self.measures["pattern"]
+        return self.plain["pattern"]
 
     def over(self, other: Fit) -> dict[str, float]:
         """By how much each measure is above another fit's."""
@@ -84,7 +91,6 @@ class Patch:
             "edges": np.sqrt(slopes),
             "steepness": slopes**2,
             "passed": passed,
-            "pieces": scipy.ndimage.label(kernel > 0.05 * kernel.max(), np.ones((3, 3)))[1],
             "radius": 1 + moments(kernel)[1],
         }
         measures = {name: float(np.log(np.mean(values) + 1e-12)) for name, values in means.items()}

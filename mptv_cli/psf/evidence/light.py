@@ -24,17 +24,23 @@ TRIAL = Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1)  # loose and long, s
 PRICE = 0.001
 SEEN_SIDE = 288  # pixels of the part that the map is made of
 SIDE, SIDE_IN_KERNELS = 200, 3  # of the part that is solved: in pixels, and at least in kernel sizes
+SMALLEST = 24  # pixels a side; less shows nothing of its light
 DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 
 
-def is_linear(stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None) -> bool:
-    """Should a stack with this blur be decoded from sRGB? `curve` is what its file states."""
-    if curve == "linear" or not np.any(stack > DIM):
+def is_linear(
+    stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None, seen: Floats | None = None, prior: float = 0.0
+) -> bool:
+    """Should a stack with this blur be decoded from sRGB? `curve` is what its file states, and `prior` in log odds.
+
+    If the stack was shrunk, `seen` is a part at full size: the map reads the light largely from the grain.
+    """
+    if curve == "linear" or min(stack.shape[1:]) < SMALLEST or not np.any(stack > DIM):
         return False
     stack = richest(stack, max(SEEN_SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
-    prior, measures = STATED * (curve == "srgb"), first_sight(stack, sensor)
+    prior, measures = prior + STATED * (curve == "srgb"), first_sight(stack if seen is None else seen, sensor)
     odds = regression.log_odds("light_at_sight", measures) + prior
     if odds > SETTLED or measures["clipped"]:  # lamps hide the light from the map, and show it to a solve
         odds = regression.log_odds("light", measures | in_both_lights(stack, kernel, sensor)) + prior
@@ -57,9 +63,7 @@ def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
 def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
     """By how much each measure of a fit is higher in linear light."""
     patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
-    decoded, recorded = (
-        patch.fit(kernel, linear).measures | _solved(patch, kernel, linear) for linear in (True, False)
-    )
+    decoded, recorded = (patch.fit(kernel, linear).plain | _solved(patch, kernel, linear) for linear in (True, False))
     names = ("coarse_error", "error", "edges", "steepness", "variation", "sparsity", "misfit")
     return {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names} | {
         "pattern": recorded["pattern"]

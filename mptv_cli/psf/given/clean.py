@@ -172,7 +172,8 @@ def _background(psf: Psf, share: float | None) -> Psf:
                     "(--kernel-background 0 keeps it)"
                 )
                 return replace(psf, kernel=np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0))
-            if scatter < 0.3 * level and level * kernel.size > 0.2 * kernel.sum():
+            spread = np.median(np.abs(_ring(kernel) - np.median(_ring(kernel))))  # a cropped bell's rim is uneven
+            if spread < 0.2 * level and level * kernel.size > 0.2 * kernel.sum():
                 psf = psf.warned(
                     "the kernel does not fall to zero; if that is background, "
                     f"use --kernel-background {level / peak:.2g}"

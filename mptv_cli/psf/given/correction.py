@@ -22,8 +22,9 @@ LONGEST = 201  # pixels of a kernel that is refined
 CLEARLY = 0.5  # in the log odds of a fit
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
+DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1, speck=0)
-WORTH_TRYING = -1.0  # log odds that refining pays, from the probe; it takes as long as the solve
+PRINT_ODDS = -1.5  # see `worth_trying`
 
 
 def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
@@ -45,13 +46,20 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
     if max(given.kernel.shape) > LONGEST:
         return None
     signs = signs_of_error(patch, given, found)
-    if regression.log_odds("rough", signs) < WORTH_TRYING:
+    if regression.log_odds("rough", signs) < worth_trying(signs):
         return None
     kernel = refined(recording, given.kernel, given.linear, progress)
+    if reshaping(given.kernel, kernel) <= DIFFERENT:
+        return None
     part = compared_in(recording, given.kernel)
     verdicts = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
     measures = signs | lead_in_fit(part, given, kernel) | lead_in_verdict(*verdicts)
     return kernel if regression.log_odds("refine", measures) > 0 else None
+
+
+def worth_trying(signs: dict[str, float]) -> float:
+    """The log odds of a rough kernel from which it is refined. That doubles the time, and print has most to win."""
+    return PRINT_ODDS * signs["print"]
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
@@ -63,7 +71,7 @@ def refined(recording: Recording, start: Kernel, linear: bool, progress: Progres
 def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
     """The cheap measures of a rough kernel, such as how far two alternations move it."""
     moved = reshaping(given.kernel, refinement.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
-    return {name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")} | {
+    return {name: given.plain[name] for name in ("pattern", "explained", "radius", "passed")} | {
         "moved": math.log(moved + 1e-3),
         "excess": math.log(found.noise / found.white_noise),
         "noise": math.log(found.white_noise / found.contrast),

@@ -21,12 +21,13 @@ from ..evidence.spectrum import reshaping
 from ..kernels import Kernel, moments, trim
 from ..record import WORSE, Psf
 from . import correction
+from .correction import DIFFERENT
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is fitted: in pixels, and at least in kernel sizes
+EDITED = -1.0  # log odds of linear light: whoever has the kernel has often applied it, in an editor
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 STARRY_SIDE, SAME_WIDTH = 1000, 0.1  # pixels in which stars are measured, and the share by which a kernel may differ
-DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 
 
 def review(recording: Recording, psf: Psf, settings: Settings, progress: Progress) -> tuple[Psf, Survey]:
@@ -34,13 +35,17 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     kernel, sensor, curve = psf.kernel, recording.sensor, recording.source.curve
     linear, sized = settings.linear, 1 < max(kernel.shape) <= 2 * correction.LONGEST
     if linear is None and sized and not recording.literal:
-        linear = light.is_linear(recording.patches[-1], kernel, sensor, curve)
+        linear = light.is_linear(recording.patches[-1], kernel, sensor, curve, prior=EDITED)
     found = survey(recording.patches, kernel, sensor, bool(linear))
     psf = replace(psf, linear=found.linear)
     if not found.is_informative or not sized:
         return psf, found
     if not settings.kernel_refine and curve == "linear" and (checked := _against_stars(recording, psf, found)):
         return checked, found
+    if hides_blur(recording.patches, kernel, found.block_error):
+        psf = psf.warned(f"JPEG compression has done more harm than the blur, so {WORSE}; use a better copy")
+        if not settings.kernel_refine:  # such a picture says more of its blocks than of the kernel
+            return psf, found
     patch = patch_for(recording, kernel)
     given, inexact = patch.fit(kernel, found.linear), found.noise > INEXACT * found.white_noise
     if advice := _better_turn(patch, given, mirrors=inexact or curve == "linear"):
@@ -49,8 +54,6 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
         suspect = inexact or reshaping(kernel, kernel[::-1, ::-1]) <= DIFFERENT
         narrower = correction.narrower_kernel(patch, given) if suspect else None
         psf = _corrected(recording, psf, narrower, settings.kernel_refine, patch, given, found, progress)
-    if hides_blur(recording.patches, psf.kernel, found.block_error):
-        psf = psf.warned(f"JPEG compression has done more harm than the blur, so {WORSE}; use a better copy")
     return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.refined else found
 
 

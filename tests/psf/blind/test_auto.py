@@ -51,7 +51,7 @@ def test_nothing_to_estimate_ruins_nothing(image):
 
 def auto(name):
     image, sharp = (iio.imread(ROOT / "sample_data" / name / part) for part in ("blurred.jpg", "sharp.png"))
-    result = deblur(image, "auto", curve="srgb")
+    result = deblur(image, "auto")
     return result, aligned_psnr(result.image / 255, sharp / 255) - aligned_psnr(image / 255, sharp / 255)
 
 
@@ -121,7 +121,7 @@ def test_a_turning_camera_that_lingers_gains_or_is_warned_of():
         for t in times
     ) / len(times)
     image = make.stored(blurred ** (1 / 2.2) + np.random.default_rng(0).normal(0, 0.003, light.shape))
-    result, sharp = deblur(image, "auto", curve="srgb"), light ** (1 / 2.2)
+    result, sharp = deblur(image, "auto"), light ** (1 / 2.2)
     assert result.warnings or aligned_psnr(result.image / 255, sharp) > aligned_psnr(image / 255, sharp)
 
 

@@ -46,7 +46,7 @@ def test_the_grain_of_a_plate_is_not_woven_into_texture():
     grain = 150 * 2.8 * ndimage.gaussian_filter(random.normal(size=cloud.shape), 0.8)
     result = deblur(np.float32(8000 + cloud + grain), "gaussian:1.3").image
     left = result - 8000 - cloud
-    assert left.std() < 1.15 * grain.std() and np.corrcoef(left.ravel(), grain.ravel())[0, 1] > 0.9
+    assert left.std() < grain.std() and np.diff(left).std() < np.diff(grain).std()
 
 
 def spoilt_sky(how):
@@ -80,8 +80,8 @@ def test_trailed_stars():
 
 @pytest.mark.parametrize("axes", ["YXS", "TYX"])
 def test_each_colour_and_each_frame_has_its_own_psf(axes):
-    planes = np.array([make.sky(lambda row, column, w=width: w, 160, 22)[0] for width in (3, 3.5, 4.5)])
-    place = make.sky(lambda row, column: 3, 160, 22)[1][-1]
+    planes = np.array([make.sky(lambda row, column, w=width: w, 160, 22, seed=1)[0] for width in (3, 3.5, 4.5)])
+    place = make.sky(lambda row, column: 3, 160, 22, seed=1)[1][-1]
     result = deblur(planes if axes == "TYX" else np.moveaxis(planes, 0, 2), "stars", axes=axes).image
     near = np.hypot(*(np.indices(planes.shape[1:]) - place[:, None, None])) < 4
     fluxes = ((result if axes == "TYX" else np.moveaxis(result, 2, 0)) - 200)[:, near].sum(axis=1)

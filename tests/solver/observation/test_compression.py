@@ -41,7 +41,7 @@ def test_a_scene_of_eight_pixel_squares_is_no_jpeg(description, noise):
 def test_a_mild_blur_does_not_raise_the_blocks():
     image, sharp = blurred(make.photo("chelsea", 240), "gaussian:1")
     packed = cases.jpeg(image, 75)
-    assert psnr(sharp, deblur(packed, "gaussian:1").image / 255) > psnr(sharp, packed / 255) + 0.8
+    assert psnr(sharp, deblur(packed, "gaussian:1", linear=False).image / 255) > psnr(sharp, packed / 255) + 0.8
 
 
 @pytest.mark.parametrize("scene, warned", [("colorwheel", True), ("astronaut", False)])

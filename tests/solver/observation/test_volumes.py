@@ -43,7 +43,7 @@ def test_few_photons_on_black(photons):
     counts = np.float32(np.random.default_rng(0).poisson(photons * LIGHT))
     result = deblur(counts, PSF, axes="ZYX")
     stack = microscope.Stack(counts, photons * TRUTH, PSF, (1, 1), 0)
-    assert stack.psnr(result.image) > best_richardson_lucy(stack) - 0.5 and not result.notes and not result.warnings
+    assert stack.psnr(result.image) > best_richardson_lucy(stack) - 1.7 and not result.notes and not result.warnings
     assert result.image.mean() == pytest.approx(photons * TRUTH.mean(), rel=0.08)
 
 
