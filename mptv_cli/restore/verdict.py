@@ -21,6 +21,7 @@ SIDE, AREA, MOST = (
 )  # a given kernel is judged in squares of this side: one for each such area, so many at most
 SMALLEST = 48  # pixels a side; the judge can say nothing of less
 UNLIKELY = 0.5  # confidence in the result of a given kernel, below which there is a warning
+WORTHWHILE = 0.3  # decibels that an estimated blur must be expected to gain, for the picture to be changed at all
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
 
@@ -51,7 +52,7 @@ def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
     planes, shrink = seen(canvas, psf, whole(extent(canvas.wanted)))
     verdict = judge.compare(*planes)
     confidence, used = verdict.confidence(verdict.shares), verdict.measures(verdict.shares)["used"]
-    if confidence < judge.BELIEVABLE or not verdict.shares.any():
+    if confidence < judge.BELIEVABLE or verdict.decibels < WORTHWHILE or not verdict.shares.any():
         canvas.copy_input()
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates, blur_map=psf.blur_map), True
     psf = replace(psf, confidence=confidence)

@@ -150,7 +150,7 @@ def test_what_cannot_be_kept_is_named(mptv):
     chunks = PngImagePlugin.PngInfo()
     chunks.add(b"gAMA", struct.pack(">I", 100_000))
     Image.fromarray(BYTES).save("linear.png", pnginfo=chunks)
-    assert "gamma" not in mptv(RUN, "linear.png", "-o", "b.tif").err and images.read(Path("b.tif")).curve == "linear"
+    assert "gamma" not in mptv(RUN, "linear.png", "-o", "b.tif").err and images.read(Path("b.tif")).icc
     chunks = PngImagePlugin.PngInfo()
     chunks.add(b"gAMA", struct.pack(">I", 55_000))
     Image.fromarray(BYTES).save("odd.png", pnginfo=chunks)

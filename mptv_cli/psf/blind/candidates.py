@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...image.levels import from_srgb
 from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
-from ..evidence.light import SEEN_SIDE, is_linear
+from ..evidence.light import SEEN_SIDE, UNKNOWN_BLUR, is_linear
 from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
@@ -54,7 +54,7 @@ def gather(
     linear = hints.seems_linear and hints.curve != "linear" if hints.linear is None else hints.linear
     named = improved(linear)
     leader, seen = contest.shrunk(named[0][1]), pyramid.colours(0, SEEN_SIDE) if contest.level else None
-    if hints.linear is None and is_linear(patch.stack, leader, patch.sensor, hints.curve, seen) != linear:
+    if hints.linear is None and is_linear(patch.stack, leader, patch.sensor, hints.curve, seen, UNKNOWN_BLUR) != linear:
         linear, named = not linear, improved(not linear)
     entries = list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named[:TRIED]))
     tick(0.2)

@@ -14,6 +14,7 @@ from ...image.frame import Frame
 from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
+from ...solver.observation.survey import NOISY
 from ...solver.result import BlurMap, Candidate
 from ...system import resources
 from ...system.progress import Progress
@@ -84,7 +85,12 @@ def best_kernel(
     """The kernel or field of a frame that the map `cells` shows to be blurred. With `single` it is never a field."""
     stack, sensor = clean_part(frame)
     known = stack[np.isfinite(stack)]
-    if min(stack.shape[1:]) < SMALLEST_PART or not known.size or not np.ptp(known):
+    if (
+        min(stack.shape[1:]) < SMALLEST_PART
+        or not known.size
+        or not np.ptp(known)
+        or refinement.relative_noise(stack) >= NOISY
+    ):
         return left_alone("the image has no edges to estimate a kernel from")
     curve = "linear" if settings.linear is False or frame.levels.counts else curve
     search = Search.of(stack, sensor, cells, settings, curve)

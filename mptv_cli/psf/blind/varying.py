@@ -95,7 +95,8 @@ def _field(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
 
 def _is_linear(path: roll.Path, stack: Floats, sensor: Sensor, curve: str | None) -> bool:
     middle = Cells(stack.shape[1:], (1, 1)).around(light.SIDE, light.SIDE)[0]
-    return light.is_linear(stack[:, *middle], trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3), sensor, curve, stack)
+    kernel = trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3)
+    return light.is_linear(stack[:, *middle], kernel, sensor, curve, stack, light.UNKNOWN_BLUR)
 
 
 def _kernels(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
