@@ -23,6 +23,7 @@ CLEARLY = 0.5  # in the log odds of a fit
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
+BLEACHED = 0.3  # share of a patch that is clipped, from which its flat tops would mislead a refinement
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1, speck=0)
 PRINT_ODDS = -1.5  # see `worth_trying`
 
@@ -43,7 +44,7 @@ def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
 
 def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
     """The refined kernel, if the given one seems rough and that seems to give the better picture."""
-    if max(given.kernel.shape) > LONGEST:
+    if max(given.kernel.shape) > LONGEST or np.mean(patch.stack >= patch.sensor.white) > BLEACHED:
         return None
     signs = signs_of_error(patch, given, found)
     if regression.log_odds("rough", signs) < worth_trying(signs):
