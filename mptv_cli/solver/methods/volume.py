@@ -27,7 +27,7 @@ LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `Volum
 ROUNDS, INNER = 5, 8
 OPENING = 0.3  # share of the price that is paid everywhere in the first round
 TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
-# Of the logarithms of q and s. The laws are fitted on small stacks, where a wider PSF than this sees mostly their faces.
+# Of the logarithms of q and s. The laws come from small stacks, where a wider PSF than this sees mostly their faces.
 RANGE = ((-3.0, 3.0), (-3.0, 0.85))
 
 
