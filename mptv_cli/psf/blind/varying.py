@@ -38,6 +38,8 @@ def field(
 ) -> tuple[Kernel, bool] | None:
     """The field of a camera's path and its light, if that beats the first of the `entries`."""
     best = entries[0]
+    if best.evidence["rings"] > 0.5:  # a disk that the spectrum shows needs no trial
+        return None
     kernel, linear, cells = best.kernel, best.fit.linear, Cells.of(pyramid.size, JUDGED_CELLS)
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(np.divide(pyramid.size, cells.shape)):
@@ -47,7 +49,7 @@ def field(
     level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
     one = trial.verdict(stack, small, softened(sensor, level), linear)
-    if best.evidence["rings"] > 0.5 or one.measures()["usual_reach"] > SUFFICIENT:
+    if one.measures()["usual_reach"] > SUFFICIENT:
         return None
     patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
     structure = [np.nan_to_num(np.abs(np.diff(patch.stack[:, ::2, ::2]))).mean() + 1e-12 for patch in patches]

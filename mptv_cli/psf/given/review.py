@@ -1,6 +1,6 @@
 """A given kernel, held against the image: in which light it fits, and whether it is turned, too wide or rough.
 
-Each costly step waits for cheaper evidence, so that a clean image with an exact kernel pays for none.
+Each costly step waits for cheaper evidence. That is not sure, so an exact kernel may be refined and then kept.
 """
 
 from __future__ import annotations
