@@ -101,7 +101,8 @@ def best_kernel(
     best, listed = entries[0], [search.candidate(each, contest.alone) for each in [*entries, contest.alone]]
     psf = replace(search.record(best), candidates=tuple(sorted(listed, key=lambda each: -each.score)))
     if turned:
-        return replace(psf, kernel=turned[0], linear=turned[1], free_form=True, kernel_error=1.0)  # no path is exact
+        kernel, linear, confidence = turned  # no path is exact, hence the error
+        return replace(psf, kernel=kernel, linear=linear, confidence=confidence, free_form=True, kernel_error=1.0)
     confidence = best.verdict.confidence(best.verdict.shares)
     if confidence < HOPELESS or best.score < contest.alone.score or psf.leaves_alone:
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates)

@@ -12,6 +12,7 @@ from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..evidence import light, trial
 from ..evidence.fit import Patch
+from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
 from ..evidence.refinement import Schedule
 from ..kernels import Kernel, stacked, thinned, trim, zoomed
@@ -35,8 +36,8 @@ JUDGED_CELLS, FIELD_CELLS = 9, 100
 
 def field(
     pyramid: Pyramid, sensor: Sensor, curve: str | None, entries: list[Entry], each: Callable, progress: Progress
-) -> tuple[Kernel, bool] | None:
-    """The field of a camera's path and its light, if that beats the first of the `entries`."""
+) -> tuple[Kernel, bool, float] | None:
+    """The field of a camera's path, its light and the confidence in it, if that beats the first of the `entries`."""
     best = entries[0]
     if best.evidence["rings"] > 0.5:  # a disk that the spectrum shows needs no trial
         return None
@@ -73,21 +74,21 @@ def field(
     def refined(path: roll.Path, linear: bool) -> roll.Path:
         return roll.refine(pyramid.whole(fine), path, softened(sensor, fine), linear, FINISH, each, progress.part(0.1))
 
-    def gain(path: roll.Path) -> float:
+    def judged(path: roll.Path) -> Verdict:
         tried = _field(path, Cells.of(pyramid.size, roll.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
-        return trial.verdict(stack, tried, softened(sensor, level), decoded).decibels
+        return trial.verdict(stack, tried, softened(sensor, level), decoded)
 
     rough, to_beat = list(paths()), score([small] * len(patches)) + CLEARLY
     if not any(score(_kernels(path, cells, STEP**fine, STEP ** (fine - level))) > to_beat for path in rough):
         return None
     # A grown path is coarse, and shows its worth only once it is refined. A fit favours short ones, so the judge picks.
     rivals = [refined(path, decoded) for path in rough]
-    gains = list(map(gain, rivals))
-    if max(gains) <= one.decibels:
+    path, many = max(((path, judged(path)) for path in rivals), key=lambda pair: pair[1].decibels)
+    if many.decibels <= one.decibels:
         return None
-    path = rivals[int(np.argmax(gains))]
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
-    return _field(refined(path, linear), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine), linear
+    kernels = _field(refined(path, linear), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine)
+    return kernels, linear, many.confidence(many.shares)
 
 
 def _field(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
