@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from .errors import KernelError, MptvError
 from .image.picture import Picture, from_array, named_axes, page_order
 from .restore.options import Options
 from .restore.stack import restore_picture
-from .settings import choice, resolve
+from .settings import Settings, choice, resolve
 from .solver.result import Result, Round, merged
 
 __all__ = ["Result", "Round", "deblur"]
@@ -35,10 +36,11 @@ def deblur(
 
     Args:
         image: (rows, columns), or with 1 to 4 channels last: grey, grey and alpha, RGB or RGBA. Any real type.
-            A stack needs `axes`, such as "ZYX" or "TCYX".
+            A stack needs `axes`, such as "ZYX" or "TCYX". With `burst=True` it is a sequence of such images.
         kernel: What a point of light looks like, centred at `size // 2`, at any scale: (rows, columns), or
             with 3 channels last; a field of (rows, columns, h, w); or for a stack, with a C or a Z axis first.
             Or a description such as "gaussian:1.6", or "auto", "defocus" or "stars" to estimate it.
+            A burst may have a list with one for each frame.
         ground_truth: The sharp image, to have PSNR and SSIM in every round.
         mask: Where it is false or black, the image is left out of the fit and comes through unchanged. It has
             the image's rows and columns; for a stack, it may have all its axes, or one plane for each depth.
@@ -63,9 +65,13 @@ def deblur(
         >>> result.rounds[-1].psnr > 40
         True
     """
-    chosen, array = resolve(settings), np.asarray(image)
+    chosen = resolve(settings)
     options = Options(curve=curve and choice("curve", curve, ("linear", "srgb")), keep_rounds=keep_rounds)
     options = replace(options, on_round=on_round or options.on_round, on_progress=on_progress or options.on_progress)
+
+    if chosen.burst:
+        return _merged(image, kernel, ground_truth, mask, chosen, replace(options, dtype=dtype))
+    array = np.asarray(image)
 
     def picture(values: ArrayLike) -> Picture:
         return named_axes(np.asarray(values), chosen.axes) if chosen.axes else Picture([np.asarray(values)])
@@ -84,3 +90,25 @@ def deblur(
         return restored.results[0]
     pixels = replace(source, pages=restored.pages).as_array().transpose(np.argsort(page_order(chosen.axes)))
     return replace(merged(restored.results), image=pixels)
+
+
+def _merged(
+    frames: Any, kernel: Any, truth: ArrayLike | None, mask: ArrayLike | None, settings: Settings, options: Options
+) -> Result:
+    from .restore.burst.merge import merge
+    from .restore.burst.selection import Burst
+
+    if not hasattr(frames, "__getitem__") or not len(frames) or np.ndim(frames[0]) < 2:
+        raise MptvError("a burst is a sequence of images; give a list of them, or drop burst=True")
+    each = isinstance(kernel, list | tuple) and all(isinstance(one, str) or np.ndim(one) > 1 for one in kernel)
+    if each and len(kernel) != len(frames):
+        raise KernelError(
+            f"there are {len(kernel)} kernels for {len(frames)} frames; give one for each, or one for all"
+        )
+    burst = Burst(
+        [f"frame {number + 1}" for number in range(len(frames))],
+        lambda number: np.asarray(frames[number]),
+        lambda number: kernel[number] if each else kernel,
+    )
+    truths, masks = (None if values is None else Picture([np.asarray(values)]) for values in (truth, mask))
+    return merge(burst, truths, masks, settings, options)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -78,6 +79,8 @@ class Settings:
     series: str | None = _setting(
         None, str, "stack", "Which of a file's scenes, series or positions, such as 1,3-5 or a name. [default: all]"
     )
+    burst: bool = _setting(False, bool, "stack", "The inputs, or a file's pages, are frames of one scene: merge them.")
+    frames: str | None = _setting(None, str, "stack", "Which frames of a burst, such as 100-400. [default: all]")
     voxel: str | None = _setting(None, str, "stack", "The voxel size in micrometres, as Z,XY or XY.")
 
     flip_kernel: bool = _setting(False, bool, "kernel", "Turn the kernel by 180 degrees (a correlation kernel).")
@@ -163,6 +166,8 @@ def checked(key: str, value: Any) -> Any:
         return choice(key, {"jpg": "jpeg", "tif": "tiff", "center": "centre"}.get(str(value), value), rule.choices)
     if key in REGIONS:
         return ",".join(map(str, region(value, key)))
+    if key == "frames":
+        return "{}-{}".format(*frame_range(value))
     if key == "series":
         return ",".join(map(str, value)) if isinstance(value, (list, tuple)) else str(value)
     if key == "voxel":
@@ -196,6 +201,14 @@ def region(value: Any, key: str = "crop") -> tuple[int, int, int, int]:
     if min(x, y) < 0 or min(width, height) < 1:
         raise UsageError(f"{key}: {str(value)[:60]!r} is not X,Y,W,H in pixels, such as 100,50,400,300")
     return x, y, width, height
+
+
+def frame_range(value: Any) -> tuple[int, int]:
+    """The first and the last frame, counted from 1, from "FIRST-LAST"."""
+    found = re.fullmatch(r"(\d{1,9})-(\d{1,9})", str(value).strip())
+    if not found or not 0 < int(found[1]) <= int(found[2]):
+        raise UsageError(f"frames: {str(value)[:60]!r} is not FIRST-LAST, counted from 1, such as 100-400")
+    return int(found[1]), int(found[2])
 
 
 def voxel_size(value: Any) -> tuple[float | None, float, float]:

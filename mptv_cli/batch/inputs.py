@@ -26,6 +26,7 @@ class Found:
     path: Path
     relative: Path
     named: bool = False  # not found in a folder or by a glob
+    folder: Path | None = None  # in which it was found, unless it was named or matched a glob
 
     @property
     def stem(self) -> str:
@@ -34,15 +35,28 @@ class Found:
 
 
 def expand(
-    place: Place, recursive: bool, skip: Path | None = None, unknown: list[Path] | None = None
+    place: Place, recursive: bool, skip: Path | None = None, unknown: list[Path] | None = None, burst: bool = False
 ) -> Iterator[Found]:
     """The images of a folder or glob in name order, or the one file. The folder `skip` is not entered.
 
-    Files of other types are added to `unknown`.
+    Files of other types are added to `unknown`. For a `burst`, recordings count as images.
     """
-    path, unknown = place.path, [] if unknown is None else unknown
+    for found in _files(place, recursive, skip):
+        if (
+            found.named
+            or names.by_extension(found.path)
+            or found.path.is_dir()
+            or (burst and names.is_recording(found.path))
+        ):
+            yield found
+        elif unknown is not None:
+            unknown.append(found.path)
+
+
+def _files(place: Place, recursive: bool, skip: Path | None) -> Iterator[Found]:
+    path = place.path
     if path.is_dir():
-        yield from _walk(path, Path(), recursive, skip and skip.resolve(), unknown)
+        yield from _walk(path, Path(), recursive, skip and skip.resolve())
     elif _MAGIC.search(place.text) and not path.exists():
         parts = Place(place.text).path.parts
         fixed = next(index for index, part in enumerate(parts) if _MAGIC.search(part))
@@ -50,8 +64,7 @@ def expand(
         matches = sorted(map(Path, glob.glob(os.path.join(*parts[fixed:]), root_dir=root, recursive=True)))
         if not matches:
             raise UsageError(f"{path}: nothing matches this pattern; check it")
-        unknown += [root / m for m in matches if not names.by_extension(m) and (root / m).is_file()]
-        yield from (Found(root / m, m) for m in matches if names.by_extension(m) and (root / m).is_file())
+        yield from (Found(root / match, match) for match in matches if (root / match).is_file())
     else:
         yield Found(path, Path(path.name), named=True)
 
@@ -92,7 +105,7 @@ def _fill(place: Place, found: Found) -> str:
     return _FIELD.sub(lambda match: fields[match[1]], place.text)
 
 
-def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None, unknown: list[Path]) -> Iterator[Found]:
+def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None) -> Iterator[Found]:
     try:
         entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
     except OSError:
@@ -104,11 +117,9 @@ def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None, unkn
             continue
         if entry.is_dir(follow_symlinks=False):
             if recursive and path.resolve() != skip:
-                yield from _walk(path, relative / entry.name, recursive, skip, unknown)
-        elif names.by_extension(path) and entry.is_file():
-            yield Found(path, relative / entry.name)
+                yield from _walk(path, relative / entry.name, recursive, skip)
         elif entry.is_file():
-            unknown.append(path)
+            yield Found(path, relative / entry.name, folder=folder)
 
 
 @lru_cache(maxsize=64)

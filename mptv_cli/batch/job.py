@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..files.formats import FORMATS
 from ..settings import Settings
@@ -37,6 +37,7 @@ class Job:
     log_shared: bool = False  # with other jobs, so it is appended to
     overwrite: bool = False
     series: int | None = None  # which of the input's several images, from 1
+    frames: tuple[tuple[Path, Path | str], ...] = ()  # the further files of a burst, each with its kernel
     label: str = ""  # the input's name below the folder that was given, the same on every machine
 
     def saved_kernels(self, field: bool) -> list[Path]:
@@ -50,12 +51,23 @@ class Job:
     def sources(self) -> dict[str, Path]:
         """The files that the job reads."""
         named = {"input": self.input, "kernel": self.kernel, "ground_truth": self.ground_truth, "mask": self.mask}
+        for number, (frame, kernel) in enumerate(self.frames, 2):
+            named |= {f"input {number}": frame, f"kernel {number}": None if kernel == self.kernel else kernel}
         return {role: path for role, path in named.items() if isinstance(path, Path)}
+
+    def helpers(self) -> list[Path]:
+        """Those of them that are not deblurred."""
+        return [path for role, path in self.sources().items() if not role.startswith("input")]
 
     def absolute(self) -> Job:
         """The job for a worker with another working folder."""
-        values = {part.name: getattr(self, part.name) for part in fields(self)}
-        return replace(self, **{name: value.absolute() for name, value in values.items() if isinstance(value, Path)})  # type: ignore[arg-type]
+
+        def outright(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(outright, value))
+            return value.absolute() if isinstance(value, Path) else value
+
+        return replace(self, **{part.name: outright(getattr(self, part.name)) for part in fields(self)})
 
 
 @dataclass(frozen=True)

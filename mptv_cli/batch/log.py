@@ -41,6 +41,7 @@ def text(job: Job, results: list[Result], outcome: Outcome) -> str:
 
 
 def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict[str, Any]]:
+    frames = [{"name": each.name, "weight": each.weight, "moved": each.moved} for each in results[0].frames]
     yield {
         "event": "start",
         "format": FORMAT,
@@ -52,7 +53,7 @@ def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict
         "pages": len(results),
         "settings": results[0].settings,
         "estimates": results[0].estimates,
-    }
+    } | ({"frames": frames} if frames else {})
     for number, result in enumerate(results, 1):
         page = {"page": number} if len(results) > 1 else {}
         if number > 1:

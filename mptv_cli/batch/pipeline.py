@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from numpy.typing import DTypeLike
 
@@ -16,22 +17,26 @@ from ..files.formats import colour
 from ..image.picture import Picture
 from ..psf.models import description
 from ..restore.options import Options
-from ..restore.stack import Restored, restore_picture
+from ..restore.stack import Restored, restore_picture, with_gain
 from ..settings import region
 from . import log, resume
 from .job import DONE, Job, Listener, Outcome
+from .kernel_source import kernel_for
 from .replacing import check_replaceable, kernel_place
+
+if TYPE_CHECKING:
+    from ..restore.burst.selection import Burst
 
 
 def deblur_file(job: Job, listener: Listener) -> Outcome:
     """Deblur one file. The output takes its name last, so its presence means that all else is there."""
     started = time.perf_counter()
     sources = {role: resume.fingerprint(path) for role, path in job.sources().items()}
-    picture = images.read(job.input, job.settings.max_pixels, job.series)
+    picture, burst = _read(job)
     kind = job.settings.format or images.natural_format(picture, job.settings.bit_depth)
     output = job.output_as(kind)
     check_replaceable(job, output)
-    restored, notices = _solve(job, picture, kind, listener)
+    restored, notices = _solve(job, picture, burst, kind, listener)
     results = restored.results
     for role, path in job.sources().items():
         if not resume.matches(path, sources[role]):
@@ -63,25 +68,30 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
     return outcome
 
 
+def _read(job: Job) -> tuple[Picture, Burst | None]:
+    """The input; of a burst its first frame, and the way to all."""
+    if job.settings.burst:
+        from . import frames
+
+        return frames.opened(job)
+    return images.read(job.input, job.settings.max_pixels, job.series), None
+
+
 def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
     """The result as it is written."""
     settings = job.settings
     result = picture.reframed(restored.pages, region(settings.crop)[:2] if settings.crop else (0, 0), settings.scale)
+    result = replace(result, bayer=None) if result.pages[0].ndim > 2 else result  # a burst of mosaics ends in colour
     dtype = images.stored_type(picture, 0, kind, settings.bit_depth)[0]
     return colour.encoded(result, dtype) if images.needs_curve(picture, kind, dtype) else result
 
 
-def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> tuple[Restored, list[str]]:
+def _solve(
+    job: Job, picture: Picture, burst: Burst | None, kind: str, listener: Listener
+) -> tuple[Restored, list[str]]:
     """The results, and notices on their sample type."""
     settings = job.settings
-    kernel = (
-        job.kernel
-        if isinstance(job.kernel, str)
-        else kernels.read_for(picture, job.kernel, settings.kernel_key, settings.max_pixels)
-    )
-    if picture.bottom_up and isinstance(kernel, str) and kernel.lower().startswith("motion"):
-        name, values = description.parse(kernel)  # its angle is meant as a viewer shows the image
-        kernel = description.describe(name, values | {"angle": -values["angle"]})
+    kernel = "" if burst else kernel_for(picture, job.kernel, settings)
     truth, mask = (
         _companion(job, path).in_order_of(picture) if path else None for path in (job.ground_truth, job.mask)
     )
@@ -90,13 +100,19 @@ def _solve(job: Job, picture: Picture, kind: str, listener: Listener) -> tuple[R
         options, on_round=listener.on_round or options.on_round, on_progress=listener.on_progress or options.on_progress
     )
     with blaming(job.input, job.kernel, job.ground_truth, job.mask):
-        if settings.axes:
+        if settings.axes and not burst:
             picture.name_axes(settings.axes)
         types = [images.stored_type(picture, number, kind, settings.bit_depth) for number in range(len(picture.pages))]
         dtypes: list[DTypeLike | None] = [
             None if images.needs_curve(picture, kind, dtype) else dtype for dtype, _ in types
         ]
-        restored = restore_picture(picture, kernel, truth, settings, options, dtypes, mask)
+        if burst:
+            from ..restore.burst.merge import merge
+
+            result = merge(burst, truth, mask, settings, with_gain(replace(options, dtype=dtypes[0]), picture)[0])
+            restored = Restored([result.image], [result], [0])
+        else:
+            restored = restore_picture(picture, kernel, truth, settings, options, dtypes, mask)
     return restored, [notice for _, notices in types for notice in notices]
 
 
@@ -121,7 +137,7 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
             for part, pixels in (("image", snapshot.image), ("mask", snapshot.active * snapshot.image.dtype.type(255))):
                 with _claimed(Path(job.iterations or "", f"{name}_{entry.iteration:02}_{part}.png")) as partial:
                     images.write(Picture([pixels]), partial, "png")
-    if job.kernel not in description.ESTIMATED and not results[0].refined:
+    if job.settings.burst or (job.kernel not in description.ESTIMATED and not results[0].refined):
         return []
     path = kernel_place(job, field=results[0].kernel.ndim == 4)
     with _claimed(path) as partial:

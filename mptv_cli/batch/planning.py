@@ -29,20 +29,19 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
     real = _RealPaths()
     unknown: list[Path] = []
     groups = [_candidates(request, unknown) for request in requests]
-    helpers = {
-        real(path) for pairs in groups for _, job in pairs for role, path in job.sources().items() if role != "input"
-    }
+    helpers = {real(path) for pairs in groups for _, job in pairs for path in job.helpers()}
     for pairs in groups:
-        kept = []
+        taken = []
         for found, job in pairs:
             if found.named and len(pairs) == 1:
-                kept.append(job)
+                taken.append((found, job))
             elif real(found.path) in helpers:
                 passed.append((found.path, "it is a kernel, a mask or a ground truth"))
             elif found.path.stem.endswith((SUFFIX, SUFFIX + "_kernel")) or resume.is_output(found.path):
                 passed.append((found.path, "it is one of our outputs"))
             else:
-                kept.append(job)
+                taken.append((found, job))
+        kept = _bursts(taken) if taken and taken[0][1].settings.burst else [job for _, job in taken]
         if len(kept) > 1 and kept[0].output and kept[0].output == kept[1].output:
             raise UsageError(f"{kept[0].output}: one output for {len(kept)} inputs; use --output-dir instead")
         jobs += [each for job in kept for each in series.split(job)]
@@ -92,7 +91,7 @@ def _candidates(request: Request, unknown: list[Path]) -> list[tuple[Found, Job]
     skip = request.output_dir.path if request.output_dir else None
     unique: dict[str, Found] = {}
     for place in request.inputs:
-        for found in inputs.expand(place, request.recursive, skip, unknown):
+        for found in inputs.expand(place, request.recursive, skip, unknown, request.settings.burst):
             unique.setdefault(os.path.abspath(found.path), found)
     return [(found, _job(request, found)) for found in unique.values()]
 
@@ -136,6 +135,14 @@ def _job(request: Request, found: Found) -> Job:
     )
 
 
+def _bursts(taken: list[tuple[Found, Job]]) -> list[Job]:
+    """A job for each recording, one for each folder, and one for all that was named. Each has its first frame's names."""
+    groups: dict[Path | None, list[Job]] = {}
+    for found, job in taken:
+        groups.setdefault(found.path if names.is_recording(found.path) else found.folder, []).append(job)
+    return [replace(first, frames=tuple((job.input, job.kernel) for job in rest)) for first, *rest in groups.values()]
+
+
 def _share_logs(jobs: list[Job], real: _RealPaths) -> list[Job]:
     named = [real(job.log) for job in jobs if job.log_named]
     if len(set(named)) == len(named):
@@ -145,8 +152,8 @@ def _share_logs(jobs: list[Job], real: _RealPaths) -> list[Job]:
 
 def _check_names(jobs: list[Job], candidates: list[Job], real: _RealPaths) -> None:
     """No file is written twice, and none that is read is written."""
-    helpers = (path for job in candidates for role, path in job.sources().items() if role != "input")
-    read = Inputs([*helpers, *(job.input for job in jobs)])
+    helpers = (path for job in candidates for path in job.helpers())
+    read = Inputs([*helpers, *(path for job in jobs for path in job.sources().values())])
     writers: dict[str, Job] = {}
     for job in jobs:
         for path in _targets(job):
@@ -169,5 +176,5 @@ def _targets(job: Job) -> Iterator[Path]:
     yield from filter(None, (None if job.log_shared else job.log, job.report))
     if job.iterations:
         yield job.iterations / job.stem.name
-    if job.kernel in description.ESTIMATED:
+    if job.kernel in description.ESTIMATED and not job.settings.burst:
         yield job.saved_kernels(field=False)[0]

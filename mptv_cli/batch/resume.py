@@ -82,7 +82,9 @@ def reason_to_run(job: Job, record: Record) -> str | None:
     if output.name != record["output"] or not matches(output, record.get("result", {})):
         return "the output changed" if output.exists() else "the output is missing"
     sources, known = job.sources(), record.get("sources", {})
-    for role in ("input", "kernel", "ground_truth", "mask"):
+    if _frames(sources) != _frames(known):
+        return "a frame was added or removed"
+    for role in sources | known:
         if (role in sources) != (role in known) or (role in sources and not matches(sources[role], known[role])):
             return f"the {role.replace('_', ' ')} changed"
     if (record.get("series") or 1) != (job.series or 1):
@@ -96,6 +98,10 @@ def reason_to_run(job: Job, record: Record) -> str | None:
         return "other pictures are asked for"
     wanted = [job.log, job.report, job.iterations, *map(job.stem.with_name, record.get("companions", []))]
     return next((f"{path} is missing" for path in wanted if path and not path.exists()), None)
+
+
+def _frames(roles: Iterable[str]) -> int:
+    return sum(role.startswith("input ") for role in roles)
 
 
 def origin(job: Job) -> list[str]:

@@ -57,8 +57,10 @@ def foresee(jobs: list[Job]) -> Iterator[str]:
 
 
 def _output_format(job: Job, kind: str | None) -> str:
-    if kind in ("png", "jpeg", "bmp") and job.settings.bit_depth != "float":
+    if (kind in ("png", "jpeg", "bmp") or names.is_recording(job.input)) and job.settings.bit_depth != "float":
         return "png"
     from ..files import images
 
-    return images.natural_format(images.read(job.input, job.settings.max_pixels, job.series), job.settings.bit_depth)
+    picture = images.read(job.input, job.settings.max_pixels, job.series)
+    picture.pages = picture.pages[:1] if job.settings.burst else picture.pages
+    return images.natural_format(picture, job.settings.bit_depth)

@@ -20,7 +20,7 @@ def split(job: Job) -> list[Job]:
     """The jobs of one input. A file that cannot be opened is one job, which then fails with the cause."""
     held, wanted = [""], job.settings.series
     with suppress(MptvError):
-        kind = names.by_content(job.input) if _may_be_several(job.input) else None
+        kind = names.by_content(job.input) if _may_be_several(job.input) and not job.settings.burst else None
         if kind and names.may_hold_series(job.input, kind) and not (kind in ONCE_WHOLE and _was_done_whole(job)):
             from ..files.images import series_in
 

@@ -14,6 +14,7 @@ from ..settings import DEFAULTS, PRESETS, REGIONS, RULES, Rule
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
 TEXT_PATH = click.Path(readable=False)  # stays as written, for patterns and descriptions
+METAVARS = dict.fromkeys(REGIONS, "X,Y,W,H") | {"voxel": "Z,XY", "frames": "FIRST-LAST"}
 HEADINGS = {
     "look": "The look of the result",
     "kernel": "Reading the kernel",
@@ -73,9 +74,7 @@ def _flag(key: str, rule: Rule) -> Decorator:
     name, default = "--" + key.replace("_", "-"), DEFAULTS[key]
     if rule.kind is bool:
         return click.option(f"{name}/--no-{name[2:]}", key, default=None, help=rule.help)
-    metavar = "|".join(rule.choices) or {int: "N", float: "X"}.get(
-        rule.kind, "X,Y,W,H" if key in REGIONS else "Z,XY" if key == "voxel" else "NAME"
-    )
+    metavar = "|".join(rule.choices) or {int: "N", float: "X"}.get(rule.kind, METAVARS.get(key, "NAME"))
     return click.option(
         name,
         key,

@@ -24,6 +24,8 @@ for _library in ("imagecodecs", "tifffile"):
 def read(path: Path, max_pixels: int = MAX_PIXELS, series: int | None = None) -> Picture:
     """The picture in a file, whose format is told from its content. `series` picks one of several, from 1."""
     kind = names.by_content(path)
+    if kind not in FORMATS and names.is_recording(path):
+        raise MptvError(f"{path}: this is a recording; add --burst to merge its frames into one picture")
     if kind is None or kind not in FORMATS:
         raise MptvError(f"{path}: not an image in a known format; save it as one of {', '.join(WRITTEN)}")
     held = series_in(path)

@@ -14,12 +14,18 @@ GZIP = b"\x1f\x8b"
 MATLAB = b"MATLAB", b"# Created by Octave", b"# name: "  # such a file holds kernels, not images
 SNIFFED = 4096  # bytes
 FIGURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+RECORDINGS = (".ser", ".avi", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".mts")
 _BY_EXTENSION = {extension: name for name, entry in FORMATS.items() for extension in entry.extensions}
 
 
 def by_extension(path: Path) -> str | None:
     """The image format that a name suggests."""
     return "fits" if is_packed(path) else _BY_EXTENSION.get(path.suffix.lower())
+
+
+def is_recording(path: Path) -> bool:
+    """Is this the name of a SER file or a video?"""
+    return path.suffix.lower() in RECORDINGS
 
 
 def is_packed(path: Path) -> bool:

@@ -53,9 +53,9 @@ def profile(kernel: Kernel, axis: int) -> Kernel:
     return np.asarray(np.abs(kernel).sum(axis=tuple(n for n in range(kernel.ndim) if n != axis)))
 
 
-def recentred(kernel: Kernel, shape: tuple[int, ...]) -> Kernel:
-    """The kernel on an odd canvas of `shape`, moved by whole pixels onto its centroid."""
-    corner = np.rint(scipy.ndimage.center_of_mass(kernel)) - np.array(shape) // 2
+def recentred(kernel: Kernel, shape: tuple[int, ...], like: Kernel | None = None) -> Kernel:
+    """The kernel on an odd canvas of `shape`, moved by whole pixels onto its centroid, or onto that of another."""
+    corner = np.rint(scipy.ndimage.center_of_mass(kernel if like is None else like)) - np.array(shape) // 2
     moved = scipy.ndimage.affine_transform(kernel, np.eye(2), corner, shape, order=0, mode="grid-constant")
     return np.asarray(moved / moved.sum()) if moved.any() else np.ones(shape) / np.prod(shape)
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..errors import printable
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
+from ..psf.kernels import stacked
 from ..settings import region
 from ..solver.core import field
 from ..solver.result import BlurMap, Result
@@ -31,11 +32,11 @@ Array = NDArray[Any]
 def draw(before: Array, result: Result, title: str, volume: bool = False) -> Figure:
     """Before and after, zoomed crops, the kernel, the active set and score by round, and the curves.
 
-    A volume gets XZ views, a field its kernels, and an estimate the blur map and the candidates.
+    A volume gets XZ views, a field and a burst their kernels, and an estimate the blur map and the candidates.
     """
     before, after, used = _cropped(before, result, volume), result.image, result.settings
     rows = {"pair": 5.5, "depth": 2.5 * volume, "zooms": 3, "map": 4.5 * bool(result.blur_map)}
-    rows["field"] = 5 * (result.kernel.ndim == 4)
+    rows |= {"field": 5 * (result.kernel.ndim == 4), "frames": 2.6 * bool(result.frames)}
     rows = {
         name: height
         for name, height in (rows | {"candidates": 2.4 * bool(result.candidates), "rounds": 5.2, "curves": 2.8}).items()
@@ -69,6 +70,8 @@ def draw(before: Array, result: Result, title: str, volume: bool = False) -> Fig
         _draw_blur_map(areas["map"], result.blur_map)
     if "field" in areas:
         _draw_field(areas["field"], result.kernel)
+    if "frames" in areas:
+        _draw_frames(areas["frames"], result)
     if "candidates" in areas:
         _draw_candidates(areas["candidates"], result)
     _draw_rounds(areas["rounds"], result)
@@ -126,6 +129,14 @@ def _draw_candidates(area: SubFigure, result: Result) -> None:
     area.suptitle("candidates, with their log odds against leaving the image alone")
     for axes, each in zip(area.subplots(1, len(result.candidates), squeeze=False)[0], result.candidates, strict=True):
         _show(axes, kernel_view.enlarged(each.kernel) / 255, f"{each.name}\n{each.score:+.1f}")
+
+
+def _draw_frames(area: SubFigure, result: Result) -> None:
+    area.suptitle("the kernel and the weight of each frame")
+    panels, kernels = area.subplots(1, len(result.frames)), stacked([each.kernel for each in result.frames])
+    for axes, each, kernel in zip(panels, result.frames, kernels, strict=True):
+        _show(axes, kernel_view.enlarged(kernel) / 255, "")
+        axes.set_title(f"{printable(each.name)[-20:]}\n{each.weight:.0%}", fontsize=9, parse_math=False)
 
 
 def _draw_rounds(area: SubFigure, result: Result) -> None:

@@ -66,7 +66,7 @@ def restore_picture(
     masks = None if mask is None else page_masks(mask, picture)
     pattern = None if settings.bayer == "none" else settings.bayer or picture.bayer
     settings = replace(settings, bayer=settings.bayer or (pattern if pattern in RULES["bayer"].choices else None))
-    options, notes = _with_gain(replace(options, curve=options.curve or picture.curve), picture, dtypes[0])
+    options, notes = with_gain(replace(options, dtype=dtypes[0]), picture)
     if len(layout.kernels) > 1 or (settings.kernel_refine is None and _is_measurement(picture, options.curve)):
         settings = replace(settings, kernel_refine=False)
     if isinstance(kernel, Picture) and kernel.oversampling > 1:
@@ -162,7 +162,9 @@ def _prepared(
     return psf if psf.kernel.ndim == 4 else volume.resampled(psf, layout.kernel_voxel, layout.voxel, 2)
 
 
-def _with_gain(options: Options, picture: Picture, dtype: DTypeLike | None) -> tuple[Options, list[str]]:
+def with_gain(options: Options, picture: Picture) -> tuple[Options, list[str]]:
+    """The options with the picture's curve, and the gain that turns its floats into their `dtype`; and notes on that."""
+    options, dtype = replace(options, curve=options.curve or picture.curve), options.dtype
     if (
         dtype is None
         or np.dtype(dtype).name not in ("uint8", "uint16")

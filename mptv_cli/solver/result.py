@@ -60,6 +60,16 @@ class BlurMap:
     pitch: NDArray[np.float32]  # pixels for each of the camera's, if the picture was enlarged
 
 
+@dataclass(frozen=True)
+class BurstFrame:
+    """A frame that went into the result of a burst."""
+
+    name: str  # its file or its number, or which frames it is the mean of
+    kernel: NDArray[np.float64]  # in the first frame's view
+    weight: float  # the weights sum to 1
+    moved: float  # share of it that was left out, since it showed something else than the first frame
+
+
 @dataclass
 class Result:
     """What `deblur` returns."""
@@ -78,6 +88,7 @@ class Result:
     candidates: list[Candidate] = field(default_factory=list)  # best first
     blur_map: BlurMap | None = None  # with the kernels "auto" and "defocus"
     snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`
+    frames: list[BurstFrame] = field(default_factory=list)  # with `burst`
 
 
 def merged(results: list[Result]) -> Result:

@@ -63,7 +63,7 @@ class Solver:
             raise KernelError("a field of kernels is solved in tiles; drop --method paper and --boundary periodic")
         self._deep = len(problem.size) == 3
         self.tiles, self.room = self._cut(region, memory)
-        self.plan = self._plan(field.local(problem.kernel, problem.size, whole(problem.size)))
+        self.plan = self._plan(problem.overall_kernel)
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
         if self._deep and settings.method == "mptv":
             self._noise = settings.strength * (found.noise if settings.noise is None else max(settings.noise, 1e-9))
@@ -157,7 +157,7 @@ class Solver:
         else:
             choices = (tiles.cut(size, region, kernel.shape, shrink, lattice) for shrink in SHRINKS)
         for choice in choices:
-            need = tiles.working_bytes(choice, field.span(kernel), self.problem.channels)
+            need = tiles.working_bytes(choice, field.span(kernel), self.problem.channels, len(self.problem.others))
             if need <= memory:
                 return choice, max(1, int(min(memory, VOLUME_BYTES if self._deep else memory) // need))
         raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")

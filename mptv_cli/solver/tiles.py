@@ -22,7 +22,7 @@ FIELD_SIDE = 8  # kernel widths that a tile of a field may span before it is spl
 FADE = 16  # pixels to either side of a seam, at the least, if the tiles are twice that
 VOLUME_SIDE, VOLUME_MARGIN = 176, 24  # voxels
 PLANES = (17, 14)  # float32 planes that a tile needs at its peak: for each channel, and shared
-VOLUME_PLANES = 27  # the same for a volume
+VOLUME_PLANES, FRAME_PLANES = 27, 7  # the same for a volume, and for each channel of a further frame
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ def _around(core: slice, margin: int, length: int, lattice: int) -> slice:
     return slice(max(0, (core.start - margin) // lattice * lattice), min(length, core.stop + margin))
 
 
-def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: int) -> int:
-    """The memory that solving the largest of the tiles takes."""
+def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: int, frames: int = 0) -> int:
+    """The memory that solving the largest of the tiles takes. A burst has so many further `frames`."""
     area = max(math.prod(grid_shape(extent(tile.window), kernel_shape)) for tile in tiles)
-    return 4 * area * VOLUME_PLANES if len(kernel_shape) == 3 else 4 * area * (PLANES[0] * channels + PLANES[1])
+    planes = (PLANES[0] + frames * FRAME_PLANES) * channels + PLANES[1]
+    return 4 * area * (VOLUME_PLANES if len(kernel_shape) == 3 else planes)

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...image.window import whole
 from ...solver.core.compiled import Floats, loop
 from ...solver.core.fourier import Spectrum, fast_size, fft, ifft
+from ...solver.core.grid import fill_holes
 from ...solver.core.operators import gradient, gradient_norm, laplacian, transfer
 from ...solver.core.pointers import at
 from ..kernels import Kernel
@@ -30,52 +32,54 @@ class Style:
     dark: float | None = None  # intensities below this are zero, as at night; None keeps them to [0, 1], as in print
 
 
-def stretch(plane: Floats) -> tuple[np.float32, np.float32]:
+def _stretch(plane: Floats) -> tuple[np.float32, np.float32]:
     """The offset and the span that give a plane a contrast of 1."""
     low, high = np.percentile(plane[::2, ::2], [0.5, 99.5])
     return np.float32(low), np.float32(max(high - low, 0.25 * np.ptp(plane), 1e-9))
 
 
 class Cartoon:
-    """The cartoon of one plane. It is used like `refinement.Latent`."""
+    """The cartoon behind one plane, or behind one for each frame of a burst. Kernels are (frames, h, w)."""
 
-    def __init__(self, plane: Floats, kernel: Kernel, style: Style, levels: tuple[np.float32, np.float32]) -> None:
-        self.style = style
-        self.shape = tuple(fast_size(n + k + 4) for n, k in zip(plane.shape, kernel.shape, strict=True))
-        self._y = self._x = self._seen = _wrapped((plane - levels[0]) / levels[1], self.shape)
-        self._inside, self._linked, self._clipped = np.zeros((3, *self.shape), bool)
-        self._inside[: plane.shape[0], : plane.shape[1]] = self._linked[: plane.shape[0] - 1, : plane.shape[1] - 1] = (
-            True
-        )
-        self._clipped[self._inside] = (plane > CLIPPED).ravel() & (style.dark is not None)
+    def __init__(self, planes: Floats, kernels: Kernel, style: Style) -> None:
+        """NaN stands for a missing sample."""
+        self.style, size = style, planes.shape[1:]
+        self.shape = tuple(fast_size(n + k + 4) for n, k in zip(size, kernels.shape[1:], strict=True))
+        filled = [fill_holes(plane) for plane in planes]
+        low, span = _stretch(filled[0])
+        self._y = self._seen = np.stack([_wrapped((plane - low) / span, self.shape) for plane in filled])
+        self._known, self._clipped = np.zeros((2, *self._y.shape), bool)
+        self._known[:, *whole(size)] = np.isfinite(planes)
+        self._clipped[:, *whole(size)] = (planes > CLIPPED) & (style.dark is not None)
+        self._linked = np.zeros(self.shape, bool)
+        self._linked[: size[0] - 1, : size[1] - 1] = True
         self._stiffness = laplacian(self.shape) + np.float32(style.tie)
 
-    def use(self, kernel: Kernel) -> None:
-        """Set the kernel."""
-        self._k = transfer(kernel, self.shape)
-
-    def advance(self, price: float) -> None:
+    def advance(self, kernels: Kernel, price: float) -> None:
         """Solve afresh. Inactive gradients are forbidden, as in the paper; the threshold falls as the penalty grows."""
-        k, style = self._k, self.style
-        data, gain = k.conj() * fft(self._y), k.real**2 + k.imag**2
-        x, pull, spectrum, penalty = self._y.copy(), np.empty_like(self._y), np.empty_like(k), 2 * float(price)
+        self._k = k = np.stack([transfer(kernel, self.shape) for kernel in kernels])
+        data, gain = (k.conj() * fft(self._y)).mean(axis=0), (k.real**2 + k.imag**2).mean(axis=0)
+        x, style = self._y.mean(axis=0), self.style
+        pull, spectrum, penalty = np.empty_like(x), np.empty_like(data), 2 * float(price)
         bounds = (0.0, 1.0) if style.dark is None else (style.dark, np.inf)
         while penalty < STIFFEST:
             _hard_step(x, price / penalty, penalty, style.tie, *bounds, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
             _solve_step(fft(pull, spectrum), data, gain, self._stiffness, penalty)
             ifft(spectrum, x)
             penalty *= STIFFENING
-        self._x, ax = x, ifft(fft(x, spectrum) * k, pull)
+        self._x, ax = x, ifft(fft(x, spectrum) * k, np.empty_like(self._y))
         # The model stands in where nothing was seen.
-        self._y = np.where(self._inside & ~(self._clipped & (ax > self._seen)), self._seen, ax)
+        self._y = np.where(self._known & ~(self._clipped & (ax > self._seen)), self._seen, ax)
 
     def normal_equations(self) -> tuple[Floats, Spectrum]:
-        """The spectra of the Hessian and of the descent of ‖Dy − k * edges‖² in k."""
+        """The spectra of the Hessian of ‖Dy − k * edges‖² in k, and of each frame's descent."""
         heights = gradient_norm(self._x[None]) * self._linked
         least = max(EDGE, float(np.quantile(heights[::3, ::3], 1 - self.style.edge_share)))
-        edges = fft(gradient(self._x) * (heights > least))
-        power = (edges.real**2 + edges.imag**2).sum(axis=0)
-        return power, (edges.conj() * fft(gradient(self._y))).sum(axis=0) - power * self._k
+        edges = gradient(self._x) * (heights > least)
+        spectra = fft(edges)
+        power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
+        bend = np.roll(edges[0], 1, 0) - edges[0] + np.roll(edges[1], 1, 1) - edges[1]  # Dᵀ edges
+        return power, fft(bend).conj() * fft(self._y) - power * self._k
 
 
 @loop

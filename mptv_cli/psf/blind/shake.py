@@ -13,7 +13,7 @@ from scipy import ndimage
 from ...solver.core.compiled import Floats
 from ..evidence.kernel_step import fitted, tidied
 from ..kernels import Kernel, recentred, trim, zoomed
-from .cartoon import Cartoon, Style, stretch
+from .cartoon import Cartoon, Style
 from .pyramid import STEP, Pyramid
 
 
@@ -54,29 +54,40 @@ def descend(pyramid: Pyramid, start: Start, longest: int | None = None) -> tuple
     top, kernel = pyramid.top(start.coarsest), np.ones((1, 1))
     bottom = min(1, top) if min(pyramid.size) > 300 else 0
     for level in range(top, bottom - 1, -1):
-        plane = np.maximum(pyramid.plane(level), 0) ** np.float32(start.power)
+        plane = pyramid.plane(level)
         most = max(5.0, MOST_SHARE * min(plane.shape)) if longest is None else max(3.0, longest / STEP**level)
         kernel = zoomed(kernel, STEP) if level < top else kernel
-        radii = np.array(trim(kernel).shape) // 2
-        shape = tuple(int(min(2 * (r + max(start.room, 0.3 * radii.max())), most)) | 1 for r in radii)
-        ends = [min(1.0, (top - level + part) / min(top + 1, LEVELS)) for part in (0, 0.8)]
-        first, last = (start.prices[0] ** (1 - end) * start.prices[1] ** end for end in ends)
-        prices = np.geomspace(first, last, ALTERNATIONS)
-        prices *= np.geomspace(EASING**-0.5, EASING**0.5, ALTERNATIONS)
-        ridge = start.ridges[0] ** (1 - ends[0]) * start.ridges[1] ** ends[0]
-        kernel = _alternate(plane, recentred(kernel, shape), start, prices, ridge)
+        (kernel,) = alternate(plane[None], with_room(kernel[None], start, most), start, top - level, top + 1)
         if max(trim(kernel).shape) > LONGEST and level > 1:
             break
     return trim(kernel), level
 
 
-def _alternate(plane: Floats, kernel: Kernel, start: Start, prices: np.ndarray, ridge: float) -> Kernel:
-    cartoon = Cartoon(plane, kernel, start.style, stretch(plane))
+def alternate(planes: Floats, kernels: Kernel, start: Start, depth: int, levels: int) -> Kernel:
+    """The kernels of one level, `depth` below the coarsest of so many `levels`: one for each frame of a burst."""
+    ends = [min(1.0, (depth + part) / min(levels, LEVELS)) for part in (0, 0.8)]
+    first, last = (start.prices[0] ** (1 - end) * start.prices[1] ** end for end in ends)
+    prices = np.geomspace(first / EASING**0.5, last * EASING**0.5, ALTERNATIONS)
+    ridge = start.ridges[0] ** (1 - ends[0]) * start.ridges[1] ** ends[0]
+    cartoon = Cartoon(np.maximum(planes, 0) ** np.float32(start.power), kernels, start.style)
     for price in prices:
-        cartoon.use(kernel)
-        cartoon.advance(float(price))
-        kernel = tidied(fitted(kernel, *cartoon.normal_equations(), cartoon.shape, KERNEL_STEPS, ridge), FAINT, SPECK)
-        pieces, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, GAP))
-        light = np.bincount(pieces.ravel(), kernel.ravel())
-        kernel = recentred(kernel * (light >= min(STRAY, light.max()))[pieces], kernel.shape)
-    return kernel
+        cartoon.advance(kernels, float(price))
+        power, slopes = cartoon.normal_equations()
+        steps = zip(kernels, slopes, strict=True)
+        kernels = np.stack([_in_one_piece(fitted(k, power, g, cartoon.shape, KERNEL_STEPS, ridge)) for k, g in steps])
+        kernels = np.stack([recentred(kernel, kernel.shape, kernels[0]) for kernel in kernels])
+    return kernels
+
+
+def with_room(kernels: Kernel, start: Start, most: float) -> Kernel:
+    """Kernels on a canvas on which they can grow, up to a side of `most`."""
+    radii = np.array(trim(kernels.sum(axis=0)).shape) // 2
+    shape = tuple(int(min(2 * (r + max(start.room, 0.3 * radii.max())), most)) | 1 for r in radii)
+    return np.stack([recentred(kernel, shape, kernels[0]) for kernel in kernels])
+
+
+def _in_one_piece(kernel: Kernel) -> Kernel:
+    kernel = tidied(kernel, FAINT, SPECK)
+    pieces, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, GAP))
+    light = np.bincount(pieces.ravel(), kernel.ravel())
+    return np.asarray(kernel * (light >= min(STRAY, light.max()))[pieces])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,9 +61,19 @@ class Latent:
     """The sharp image behind one window, which follows its kernel as that changes."""
 
     def __init__(
-        self, stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, contrast: float
+        self,
+        stack: Floats,
+        kernel: Kernel,
+        sensor: Sensor,
+        linear: bool,
+        plan: Schedule,
+        contrast: float,
+        others: Sequence[tuple[Floats, Kernel, float]] = (),
     ) -> None:
-        self.grid, self.linear, self.plan = samples.lay_grey(stack, kernel, sensor, linear), linear, plan
+        """`others` are the further frames of a burst, each with its kernel and its share."""
+        grids = [samples.lay_grey(each, own, sensor, linear) for each, own, _ in others]
+        self.grid = samples.lay_grey(stack, kernel, sensor, linear).joined(grids, [share for *_, share in others])
+        self.linear, self.plan = linear, plan
         self.shape, self.contrast = self.grid.y.shape[1:], np.float32(contrast)
         self.admm = Admm(self.grid, self.grid.y, Penalties(1, 1, 1))
         self._heights: Floats | None = None  # of its gradients
@@ -84,10 +94,11 @@ class Latent:
                 admm.step(w, (lambda x: steps.clip(x, *self._limits)) if self.linear else None)
             self._heights = gradient_norm(admm.x) * (light.slope_of(admm.x, self.linear) / self.contrast)
 
-    def normal_equations(self) -> tuple[Floats, Spectrum]:
+    def normal_equations(self, frame: int = 0) -> tuple[Floats, Spectrum]:
         """The spectra of the Hessian and of the descent of Σ m ‖D(y − k * x)‖² in k, from the edges of x."""
         assert self._heights is not None
-        grid, gap = self.grid, self.grid.y[0] - self.admm.ax[0]
+        grid = self.admm.data[frame].grid
+        gap = grid.y[0] - self.admm.data[frame].ax[0]
         m = np.minimum(grid.m[0], np.float32(self.plan.most_weight)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
         m = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1)))
         edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self._heights / np.float32(self.plan.edge)) ** 2))
@@ -96,9 +107,16 @@ class Latent:
             axis=0
         )
 
-    def use(self, kernel: Kernel) -> None:
-        """Go on with another kernel of the same size."""
-        self.admm.replace_kernel(transfer(kernel, self.shape))
+    def improved(self, kernel: Kernel, frame: int = 0) -> Kernel:
+        """A frame's kernel, fitted to the present edges."""
+        plan = self.plan
+        sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (plan.body * kernel.max())) ** 2)
+        new = fitted(kernel, *self.normal_equations(frame), self.shape, plan.steps, plan.ridge, sparsity)
+        return tidied(new, plan.faint, plan.speck)
+
+    def use(self, *kernels: Kernel) -> None:
+        """Go on with another kernel of the same size for each frame."""
+        self.admm.replace_kernels([transfer(kernel, self.shape) for kernel in kernels])
 
     def objective(self, price: float) -> float:
         """The logarithm of what the pursuit minimises, after `advance`."""
@@ -134,9 +152,7 @@ def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Sc
     latent = Latent(stack, kernel, sensor, linear, plan, samples.contrast(stack))
     for number, price in enumerate(plan.prices(relative_noise(stack))):
         latent.advance(price)
-        sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (plan.body * kernel.max())) ** 2)
-        new = fitted(kernel, *latent.normal_equations(), latent.shape, plan.steps, plan.ridge, sparsity)
-        new = tidied(new, plan.faint, plan.speck)
+        new = latent.improved(kernel)
         kernel = np.maximum(new + plan.momentum * (number < plan.alternations - 2) * (new - previous), 0)
         kernel, previous = kernel / kernel.sum(), new
         latent.use(kernel)

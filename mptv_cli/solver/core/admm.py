@@ -2,12 +2,13 @@
 
     min ½ Σ mᵢ (Ax − y)ᵢ² + Σ wᵢ ‖(Dx)ᵢ‖ + g(x)        split as u = Ax, z = Dx, v = x
 
-The third split is optional: g is the valid range, and in the detail stage a denoiser as well.
+The third split is optional: g is the valid range, and in the detail stage a denoiser as well. A burst has the first
+sum once for each frame, with that frame's A, y and m, and a split u of its own.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,8 +35,16 @@ class Penalties:
     curvature: float = 0.0  # γ, which is no tie but the weight of a further term, γ/2 ‖DᵀDx‖²
 
 
+class DataTerm:
+    """One frame's misfit, and the state of its split. `m` may be changed between steps."""
+
+    def __init__(self, grid: Grid, start: Floats, alpha: float) -> None:
+        self.grid, self.m, self.ax = grid, grid.m, apply(start, grid.k)
+        self.state = (1 - alpha) * self.ax
+
+
 class Admm:
-    """The state of one problem. `x` and `ax` are stacks on the grid; `m` and `cap` may be changed between steps.
+    """The state of one problem. `x` and `ax`, which is the first frame's, are stacks on the grid.
 
     With `chroma` set, three channels are solved as luminance and chrominance: `x` is in that basis, and
     chrominance pays `chroma` times the weight. `ax` is always in the basis of the data.
@@ -52,10 +61,11 @@ class Admm:
         self.grid, self.penalties, self.alpha = grid, penalties, alpha
         self.opponent = chroma is not None and len(start) == 3
         self.scales = [1.0, chroma, chroma] if self.opponent and chroma else [1.0] * len(start)
-        self.m, self.cap, self.axes = grid.m, np.inf, len(grid.size)
-        self.x, self.ax = start.copy(), apply(start, grid.k)
+        self.cap, self.axes = np.inf, len(grid.size)
+        self.data = [DataTerm(each, start, alpha) for each in (grid, *grid.others)]
+        self.x, self.ax = start.copy(), self.data[0].ax
         self.from_rgb(self.x)
-        self._u, self._v = (1 - alpha) * self.ax, (1 - alpha) * self.x
+        self._v = (1 - alpha) * self.x
         self._z = gradient(self.x, self.axes, grid.aspect)
         self._z *= 1 - alpha
         self._scratch = np.empty_like(self.x)
@@ -70,9 +80,9 @@ class Admm:
         data, prior = self._spectra
 
         def data_side(c: int) -> None:
-            if c == 0:
-                steps.data_step(self.ax, grid.y, self.m, grid.side, self._u, p.mu, alpha, self.cap)
-                self.from_rgb(self.ax)
+            for term in self.data if c == 0 else ():
+                steps.data_step(term.ax, term.grid.y, term.m, term.grid.side, term.state, p.mu, alpha, self.cap)
+                self.from_rgb(term.ax)
             fft(self.ax[c], data, axes)
 
         def prior_side(c: int) -> None:
@@ -91,32 +101,49 @@ class Admm:
         grid.unlink(w)
         for c, scale in enumerate(self.scales):
             both(partial(data_side, c), partial(prior_side, c))
-            steps.spectrum_step(data, prior, grid.k, self._inverse[scale], p.mu)
+            for term, pull in zip(self.data[1:], self._pulls, strict=True):
+                prior += pull * fft(term.ax[c])
+            steps.spectrum_step(data, prior, grid.k, self._inverse[scale], p.mu * grid.share)
+            for term in self.data[1:]:
+                ifft(prior * term.grid.k, term.ax[c])
             both(partial(ifft, data, self.ax[c], axes), partial(ifft, prior, self.x[c], axes))
-        self.to_rgb(self.ax)
+        for term in self.data:
+            self.to_rgb(term.ax)
 
     def retune(self, new: Penalties, keep: float = 1.0) -> None:
         """Change the penalties. The multipliers of z and v keep the share `keep` of their unscaled values."""
         old, self.penalties = self.penalties, new
-        ratios = old.mu / new.mu, keep * old.rho / new.rho, keep * old.nu / new.nu if new.nu else 1
+        if new == old and keep == 1:
+            return
+
+        def rescale(state: Floats, value: Floats, ratio: float) -> None:
+            if ratio != 1:
+                state *= ratio
+                state += (1 - ratio) * (1 - self.alpha) * value
+
         for c, x in enumerate(self.x):
-            values = self.ax[c], gradient(x, self.axes, self.grid.aspect), x
-            for state, value, ratio in zip((self._u[c], self._z[c], self._v[c]), values, ratios, strict=True):
-                if ratio != 1:
-                    state *= ratio
-                    state += (1 - ratio) * (1 - self.alpha) * value
+            for term in self.data:
+                rescale(term.state[c], term.ax[c], old.mu / new.mu)
+            rescale(self._z[c], gradient(x, self.axes, self.grid.aspect), keep * old.rho / new.rho)
+            rescale(self._v[c], x, keep * old.nu / new.nu if new.nu else 1)
         self._factor()
 
-    def replace_kernel(self, k: Spectrum) -> None:
-        """Go on from the present estimate with another blur. The grid is changed too."""
-        self.grid.k[:] = k
-        self.ax[:] = apply(self.x, k)
-        self.to_rgb(self.ax)
+    def replace_kernels(self, spectra: Sequence[Spectrum]) -> None:
+        """Go on from the present estimate with another blur for each frame. The grids are changed too."""
+        for term, k in zip(self.data, spectra, strict=True):
+            term.grid.k[:] = k
+        self.blur_again()
         self._factor()
+
+    def blur_again(self) -> None:
+        """Bring every `ax` up to date with an `x` that was changed from outside."""
+        for term in self.data:
+            term.ax[:] = apply(self.x, term.grid.k)
+            self.to_rgb(term.ax)
 
     def terms(self, window: Window) -> tuple[float, float]:
         """‖y − Ax‖² and TV(x) within a window: ψ is the first plus λ times the second."""
-        misfit = np.sum(self.grid.residual(self.ax)[:, *window] ** 2)
+        misfit = sum(term.grid.share * np.sum(term.grid.residual(term.ax)[:, *window] ** 2) for term in self.data)
         return float(misfit), sum(float(gradient_norm(plane[None], self.grid.aspect)[window].sum()) for plane in self.x)
 
     def image(self) -> Floats:
@@ -136,9 +163,11 @@ class Admm:
             steps.to_rgb(stack)
 
     def _factor(self) -> None:
-        p, k = self.penalties, self.grid.k
+        p, grids = self.penalties, [term.grid for term in self.data]
+        self._pulls = [np.float32(p.mu * grid.share) * grid.k.conj() for grid in grids[1:]]
         second = laplacian(self.x.shape[1:], self.grid.aspect)
-        blur, rough = p.mu * (k.real**2 + k.imag**2) + p.nu, p.rho * second
+        blur = sum((p.mu * grid.share * (grid.k.real**2 + grid.k.imag**2) for grid in grids), np.float32(p.nu))
+        rough = p.rho * second
         if p.curvature:
             blur += p.curvature * second**2
         self._inverse = {scale: np.reciprocal(blur + scale * rough, dtype=np.float32) for scale in set(self.scales)}

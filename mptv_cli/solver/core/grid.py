@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,13 @@ class Grid:
     k: Spectrum
     size: tuple[int, ...]  # of the image
     aspect: float = 1.0  # of a volume: a voxel's width over its depth
+    share: float = 1.0  # by which this term counts; those of a burst's frames sum to 1
+    others: tuple[Grid, ...] = ()  # the further frames of a burst
+
+    def joined(self, others: Sequence[Grid], shares: Sequence[float]) -> Grid:
+        """The first frame of a burst. `shares` are those of the others."""
+        weighted = tuple(replace(grid, share=float(share)) for grid, share in zip(others, shares, strict=True))
+        return replace(self, share=1 - float(sum(shares)), others=weighted)
 
     @property
     def inside(self) -> Window:

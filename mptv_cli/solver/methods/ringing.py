@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
-from ..core.operators import apply, gradient_norm, smooth
+from ..core.operators import gradient_norm, smooth
 from ..observation import light
 from .plan import Plan
 
@@ -36,8 +36,7 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
     share = np.float32(plan.guard) * smooth(inactive, 1.0) / smooth(faint, RIPPLE)
     for plane, ripples in zip(admm.x, difference, strict=True):
         plane -= share * smooth(ripples * faint, RIPPLE)
-    admm.ax[:] = apply(admm.x, admm.grid.k)
-    admm.to_rgb(admm.ax)
+    admm.blur_again()
     return ROUNDS * inner
 
 

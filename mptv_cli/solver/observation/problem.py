@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.levels import to_srgb
+from ...image.patches import Reader
 from ...image.window import Window, extent, whole
 from ..core import field
 from ..core.admm import Admm
@@ -27,6 +28,15 @@ POINT = 0.98  # share of the light in one pixel, from which a kernel is no blur
 
 
 @dataclass(frozen=True)
+class OtherFrame:
+    """A further frame of a burst. Its kernel has the shape of the first one's."""
+
+    read: Reader  # a window of the grid that is solved, with NaN where the frame has no sample
+    kernel: NDArray[np.float64]
+    share: float  # see `Grid.share`
+
+
+@dataclass(frozen=True)
 class Problem:
     """A recording with its blur and its measures. `size` and `kernel` are on the grid that is solved."""
 
@@ -38,6 +48,19 @@ class Problem:
     kernel_error: float = 0.0  # from 0 to 1: the evidence that this kernel will ring
     aspect: float = 1.0  # of a volume: a voxel's width over its depth
     keeps_sharp: bool = False  # where the kernel is a single point, the input is handed back untouched
+    others: tuple[OtherFrame, ...] = ()
+
+    @property
+    def overall_kernel(self) -> NDArray[np.float64]:
+        """One kernel that passes each frequency as the whole problem does."""
+        if not self.others:
+            return field.local(self.kernel, self.size, whole(self.size))
+        shares, shape = [frame.share for frame in self.others], [2 * n + 1 for n in self.kernel.shape]
+        spectra = np.fft.fft2([self.kernel, *(frame.kernel for frame in self.others)], shape)
+        power = np.tensordot([1 - sum(shares), *shares], np.abs(spectra) ** 2, 1)
+        middle = tuple(slice(n - n // 2, 2 * n - n // 2) for n in self.kernel.shape)
+        kernel = np.fft.fftshift(np.fft.ifft2(np.sqrt(power)).real)[middle]
+        return np.asarray(kernel / kernel.sum())
 
     @property
     def channels(self) -> int:
@@ -57,9 +80,15 @@ class Problem:
 
     def view(self, window: Window, periodic: bool = False, anchor: Window | None = None) -> View:
         """One window, ready to be solved. A field gives it the kernel at the centre of `anchor`."""
-        kernel, found = field.local(self.kernel, self.size, anchor or window), self.survey
+        kernel = field.local(self.kernel, self.size, anchor or window)
         stack, damage = self.recording.read(self.sampling.recorded(window))
-        stack = self.sampling.spread(stack)[:, *whole(extent(window))]
+        grid = self._laid(self.sampling.spread(stack)[:, *whole(extent(window))], kernel, periodic)
+        others = [self._laid(frame.read(window), frame.kernel, periodic) for frame in self.others]
+        untouched = self.keeps_sharp and kernel.max() > POINT and self.sampling.factor == 1
+        return View(self, window, kernel, grid.joined(others, [each.share for each in self.others]), damage, untouched)
+
+    def _laid(self, stack: Floats, kernel: NDArray[np.float64], periodic: bool) -> Grid:
+        found = self.survey
         if self.recording.literal:
             grid = samples.lay(stack, kernel, Sensor(), found.linear, NO_PHOTONS, periodic, self.aspect)
             grid.m[:] = grid.m > 0
@@ -68,9 +97,7 @@ class Problem:
             grid = samples.lay(stack, kernel, self.recording.sensor, found.linear, photons, periodic, self.aspect)
         if self.sampling.sparseness > 1:
             grid.m[:] *= self.sampling.sparseness
-        return View(
-            self, window, kernel, grid, damage, self.keeps_sharp and kernel.max() > POINT and self.sampling.factor == 1
-        )
+        return grid
 
 
 @dataclass(frozen=True)
@@ -91,7 +118,7 @@ class View:
         """
         kernel, photons = self.problem.kernel, self.problem.survey.photons
         if len(self.problem.size) == 3:
-            return lambda admm: setattr(admm, "m", self.grid.m / photons.variance(smooth(admm.ax, 1.0)))
+            return lambda admm: setattr(admm.data[0], "m", self.grid.m / photons.variance(smooth(admm.ax, 1.0)))
         if not field.is_field(kernel):
             return lambda admm: None
         blur = field.Blur(kernel, self.problem.size, self.window, self.grid.y.shape[1:])

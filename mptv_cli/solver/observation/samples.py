@@ -91,15 +91,16 @@ def contrast(stack: Floats) -> float:
 
 def distrust_misfit(admm: Admm, tolerance: float, rate: float) -> None:
     """Lower the weights where the misfit is beyond the noise, so that a model error there does not ring."""
-    grid = admm.grid
-    misfit = smooth((grid.m * grid.residual(admm.ax) ** 2).mean(axis=0), MISFIT_POOLING) / np.float32(tolerance**2)
-    admm.m = grid.m / (1 + np.float32(rate) * np.maximum(misfit - 1, 0))
+    for term in admm.data:
+        grid = term.grid
+        misfit = smooth((grid.m * grid.residual(term.ax) ** 2).mean(axis=0), MISFIT_POOLING)
+        term.m = grid.m / (1 + np.float32(rate) * np.maximum(misfit * np.float32(grid.share / tolerance**2) - 1, 0))
 
 
 def coarse_misfit(admm: Admm) -> float:
     """Of a volume: the mean square of its smoothed residual, away from the faces, scaled as white noise would be."""
     grid = admm.grid
-    left = smooth_depth(smooth((grid.residual(admm.ax) * np.sqrt(admm.m))[0], MISFIT_WIDTH), 0.25)
+    left = smooth_depth(smooth((grid.residual(admm.ax) * np.sqrt(admm.data[0].m))[0], MISFIT_WIDTH), 0.25)
     inner = tuple(slice(margin := min(n // 4, 2 * round(MISFIT_WIDTH) + 1), n - margin) for n in grid.size)
     return float(np.mean(left[inner] ** 2)) * 4 * np.pi * MISFIT_WIDTH**2 / 0.375
 

@@ -35,6 +35,10 @@ class Sampling:
         """A recorded stack on the grid of the solve, with NaN between the samples."""
         return stack
 
+    def fine_kernel(self, kernel: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A kernel or a field on the grid of the solve."""
+        return kernel
+
     def gather(self, solved: Floats) -> Floats:
         """The output's channels from the solved ones."""
         return solved
@@ -65,7 +69,7 @@ class Enlargement(Sampling):
         return fine
 
     def fine_kernel(self, kernel: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A kernel or a field on the fine grid. It holds the pixel's own box already, so it is only interpolated."""
+        """It holds the pixel's own box already, so it is only interpolated."""
         from scipy.interpolate import make_interp_spline
 
         off_centre = self.factor // 2 - (self.factor - 1) / 2  # of the sample within its square

@@ -1,0 +1,171 @@
+"""A burst from its frames to one result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import KernelError, MptvError
+from ...image.canvas import Canvas
+from ...image.frame import Frame
+from ...image.mosaic import demosaiced
+from ...image.patches import ranked_windows
+from ...image.picture import Picture, Pixels
+from ...image.window import Window, extent
+from ...psf.evidence import judge, luma
+from ...psf.kernels import IDENTITY, Kernel, trim
+from ...psf.models.description import AUTO, STARS
+from ...psf.prepare import prepare
+from ...psf.record import Psf
+from ...settings import Settings, frame_range, region
+from ...solver.core.compiled import Floats
+from ...solver.observation.problem import OtherFrame, Problem
+from ...solver.observation.recording import Recording, source_of
+from ...solver.result import BurstFrame, Result
+from ...system import pairs, resources
+from ...system.progress import Progress
+from ..decision import decide
+from ..frame import solve
+from ..masks import page_masks
+from ..options import Options
+from ..stack import restore_picture
+from . import blurs
+from .blurs import Blurs
+from .member import Member
+from .selection import Burst, Selection, select
+
+JUDGED_SIDE = 800  # pixels
+NAMED = 8  # frames that a warning lists
+NOTICEABLE = 0.01  # share of a frame that must have moved for a note
+
+
+def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: Settings, options: Options) -> Result:
+    """The scene behind the frames, as the first of them shows it."""
+    if settings.method == "paper":
+        raise MptvError("the paper's method takes one frame; drop --method paper or --burst")
+    burst, progress = _wanted(burst, settings), Progress(options.on_progress)
+    picture = Picture([burst.load(0)])
+    first = Frame(picture.pages[0], mask=None if mask is None else page_masks(mask, picture)[0])
+    known = None if truth is None else Frame(truth.pages[0], like=first)
+    if known:
+        first.check_matches(known, settings.scale)
+    if settings.kernel_region:
+        first.window(region(settings.kernel_region), "kernel region")
+    recording = Recording(source_of(first, slice(0, first.colour.shape[2]), options.curve), None, brief=True)
+    curve, given = "linear" if settings.linear is False else recording.source.curve, _Given(burst, first, settings)
+    chosen = select(burst, first, recording.sensor.white, curve != "linear", None if given.blind else given, progress)
+    if len(chosen.members) == 1:
+        alone, rest = replace(settings, bayer=None), replace(options, on_progress=progress.part(1))
+        (result,) = restore_picture(picture, burst.kernel(0), truth, alone, rest, [options.dtype], mask).results
+        warnings = [*_strangers(chosen), f"only {burst.names[0]} was used, as the burst has no other frame like it"]
+        return replace(result, warnings=warnings + result.warnings)
+
+    threads, canvas = settings.threads or resources.cores(), options.canvas(first, settings)
+    with ThreadPoolExecutor(threads) as pool:
+        found = blurs.find(chosen, recording.sensor, curve, settings, pool.map, progress)
+    psf = replace(given.said, kernel=found.kernels[0], measured=given.blind or given.said.stars, linear=found.linear)
+    settled = replace(settings, linear=found.linear, kernel_refine=False)
+    settled = replace(settled, content="stars") if psf.stars and settings.content == "auto" else settled
+    with pairs.helped(threads):
+        decision = decide(first, psf, settled, options.curve, progress)
+        problems = tuple((part, _joined(problem, part.channels, found)) for part, problem in decision.problems)
+        result = solve(canvas, replace(decision, problems=problems), known, settled, options, progress)
+    confidence, warnings = _judged(canvas, found, judge.LIKELY if given.blind else judge.BELIEVABLE)
+    frames = zip(found.members, found.kernels, found.shares, strict=True)
+    return replace(
+        result,
+        kernel=trim(found.kernels[0]),
+        refined=found.refined,
+        clipped=canvas.clipped,
+        confidence=confidence if given.blind else None,
+        warnings=[*_strangers(chosen), *decision.psf.warnings, *warnings],
+        notes=[*_notes(burst, found.members), *decision.psf.notes, *result.notes],
+        frames=[BurstFrame(each.name, trim(kernel), float(share), each.share_moved) for each, kernel, share in frames],
+    )
+
+
+class _Given:
+    """The user's kernel for each frame, and all that was said of them."""
+
+    def __init__(self, burst: Burst, first: Frame, settings: Settings) -> None:
+        self._burst, self._first, self._settings, self.said = burst, first, settings, Psf(IDENTITY)
+        self.blind = isinstance(kernel := burst.kernel(0), str) and kernel == AUTO
+
+    def __call__(self, number: int) -> Kernel:
+        kernel = self._burst.kernel(number)
+        frame = Frame(self._burst.load(number)) if isinstance(kernel, str) and kernel == STARS else self._first
+        psf = prepare(kernel, frame, self._settings, single=True)
+        if psf.kernel.ndim > 2 or psf.blind:
+            raise KernelError("a burst takes a grey kernel for each frame, and no field; give such kernels, or auto")
+        warnings = tuple(dict.fromkeys(self.said.warnings + psf.warnings))
+        self.said = replace(self.said if number else psf, warnings=warnings)
+        return psf.kernel
+
+
+def _wanted(burst: Burst, settings: Settings) -> Burst:
+    """The frames that the settings ask for, in colour if they are mosaics."""
+    first, last = frame_range(settings.frames) if settings.frames else (1, len(burst.names))
+    if first > len(burst.names):
+        raise MptvError(f"it has {len(burst.names)} frame(s); pick among those with --frames")
+    pattern = None if settings.bayer == "none" else settings.bayer or burst.mosaic
+
+    def load(number: int) -> Pixels:
+        pixels = burst.load(number + first - 1)
+        return demosaiced(pixels, pattern) if pattern else pixels
+
+    return Burst(burst.names[first - 1 : last], load, lambda number: burst.kernel(number + first - 1))
+
+
+def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
+    """The first frame's problem with the others added. Its errors average out as its share says."""
+    scale, survey, less = problem.sampling.factor, problem.survey, float(found.shares[0]) ** 0.5
+
+    def reader(member: Member) -> Callable[[Window], Floats]:
+        return lambda window: member.read(window, scale)[channels]
+
+    kernels = [problem.sampling.fine_kernel(kernel) for kernel in found.kernels]
+    others = zip(found.members[1:], kernels[1:], found.shares[1:], strict=True)
+    errors = {name: less * getattr(survey, name) for name in ("noise", "white_noise", "block_error")}
+    return replace(
+        problem,
+        kernel=kernels[0],
+        survey=replace(survey, **errors),
+        others=tuple(OtherFrame(reader(member), kernel, float(share)) for member, kernel, share in others),
+    )
+
+
+def _judged(canvas: Canvas, found: Blurs, least: float) -> tuple[float, list[str]]:
+    """The confidence that the result beats the sharpest frame, and a warning if it is under `least`."""
+    best, scale = int(np.argmax([np.sum(kernel**2) for kernel in found.kernels])), canvas.scale
+    member, corner = found.members[best], [span.start // scale for span in canvas.wanted]
+
+    def frame(window: Window) -> Floats:
+        """Where it shows nothing, there is no change to judge."""
+        own = member.read(tuple(slice(s.start + n, s.stop + n) for s, n in zip(window, corner, strict=True)))
+        return np.where(np.isnan(own), result(window), own)
+
+    def result(window: Window) -> Floats:
+        fine = canvas.read(tuple(slice(scale * span.start, scale * span.stop) for span in window))
+        return fine.reshape(len(fine), -1, scale, fine.shape[2] // scale, scale).mean(axis=(2, 4))
+
+    window = ranked_windows(result, tuple(n // scale for n in extent(canvas.wanted)), JUDGED_SIDE)[-1]
+    planes = luma.planes([frame, result], window, judge.shrink_for(found.kernels[best], 1.0))[0]
+    confidence = judge.compare(*planes).confidence()
+    return confidence, [f"the result may be worse than the sharpest frame, {member.name}; compare the two"] * (
+        confidence < least
+    )
+
+
+def _strangers(chosen: Selection) -> list[str]:
+    more = len(chosen.strangers) - NAMED
+    names = ", ".join(chosen.strangers[:NAMED]) + f" and {more} more" * (more > 0)
+    return [f"left out, as showing another scene than the first frame: {names}"] if chosen.strangers else []
+
+
+def _notes(burst: Burst, members: list[Member]) -> list[str]:
+    used, moved = sum(member.count for member in members), max(member.share_moved for member in members)
+    notes = [f"{used} of {len(burst.names)} frames were merged"]
+    return notes + [f"up to {moved:.0%} of a frame had moved, and is shown as in the first"] * (moved >= NOTICEABLE)
