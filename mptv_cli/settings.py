@@ -105,7 +105,9 @@ class Settings:
 
     threads: int | None = _setting(None, int, "resources", "Threads for one image.", 1, 4096)
     max_memory: float | None = _setting(None, float, "resources", "Memory to stay within, in GB.", 0.25, 1e6)
-    max_pixels: int = _setting(MAX_PIXELS, int, "resources", "Refuse files with more pixels than this.", 1, 1e15)
+    max_pixels: int = _setting(
+        MAX_PIXELS, int, "resources", "Hold no image in memory with more pixels than this.", 1, 1e15
+    )
 
     def __post_init__(self) -> None:
         for key in RULES:

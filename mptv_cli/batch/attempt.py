@@ -8,13 +8,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import MptvError
-from ..files import atomic, names
+from ..files import atomic, names, stores
 from ..files.formats import WRITTEN
 from ..system.locks import locked
 from . import resume
 from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
+
+if TYPE_CHECKING:
+    from .streaming import Hands
 
 
 def already_done(job: Job) -> Outcome | None:
@@ -30,8 +34,11 @@ def already_done(job: Job) -> Outcome | None:
     return None
 
 
-def attempt(job: Job, wait: bool = False, listener: Listener | None = None) -> Outcome:
-    """Do the job unless it is up to date. Without `wait`, one that another run holds comes back as busy."""
+def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hands: Hands | None = None) -> Outcome:
+    """Do the job unless it is up to date. Without `wait`, one that another run holds comes back as busy.
+
+    `hands` solve the tiles of a streamed image, if not this machine.
+    """
     started = time.perf_counter()
     try:
         for path in job.sources().values():
@@ -43,7 +50,7 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None) -> O
                 return _skipped(job, record)
             from .pipeline import deblur_file
 
-            outcome = deblur_file(job, listener or Listener())
+            outcome = deblur_file(job, listener or Listener(), hands)
     except BlockingIOError:
         outcome = Outcome(str(job.input), BUSY)
     except MptvError as error:
@@ -80,6 +87,7 @@ def _holding(job: Job, wait: bool) -> Iterator[None]:
         finals = [job.output_as(kind) for kind in WRITTEN] + [*job.saved_kernels(False), *job.saved_kernels(True)]
         for path in filter(None, [*finals, job.log, job.report, resume.record_path(job.stem)]):
             atomic.clear_leftovers(path)
+        stores.recover(job.output_as("zarr"))
         yield
 
 

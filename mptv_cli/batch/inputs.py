@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ..errors import UsageError
-from ..files import names
+from ..files import names, stores
 from .request import Place
 
 SEPARATORS = (os.sep, "/")
@@ -55,7 +55,7 @@ def expand(
 
 def _files(place: Place, recursive: bool, skip: Path | None) -> Iterator[Found]:
     path = place.path
-    if path.is_dir():
+    if path.is_dir() and not stores.is_store(path):
         yield from _walk(path, Path(), recursive, skip and skip.resolve())
     elif _MAGIC.search(place.text) and not path.exists():
         parts = Place(place.text).path.parts
@@ -64,7 +64,7 @@ def _files(place: Place, recursive: bool, skip: Path | None) -> Iterator[Found]:
         matches = sorted(map(Path, glob.glob(os.path.join(*parts[fixed:]), root_dir=root, recursive=True)))
         if not matches:
             raise UsageError(f"{path}: nothing matches this pattern; check it")
-        yield from (Found(root / match, match) for match in matches if (root / match).is_file())
+        yield from (Found(root / match, match) for match in matches if _is_file(root / match))
     else:
         yield Found(path, Path(path.name), named=True)
 
@@ -80,7 +80,7 @@ def companion(place: Place, found: Found) -> Path:
         text = _fill(place, found)
         options = [found.path.parent / text, Place(text, place.base).path][:: -1 if _has_folder(text) else 1]
         return next((option for option in options if option.exists()), options[0])
-    if not place.path.is_dir():
+    if not place.path.is_dir() or stores.is_store(place.path):
         return place.path
     for folder in (place.path / found.relative.parent, place.path):
         if (folder / found.path.name).exists():
@@ -115,11 +115,14 @@ def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None) -> I
         path = folder / entry.name
         if entry.name.startswith("."):
             continue
-        if entry.is_dir(follow_symlinks=False):
-            if recursive and path.resolve() != skip:
-                yield from _walk(path, relative / entry.name, recursive, skip)
-        elif entry.is_file():
+        if entry.is_file() or stores.is_store(path):
             yield Found(path, relative / entry.name, folder=folder)
+        elif entry.is_dir(follow_symlinks=False) and recursive and path.resolve() != skip:
+            yield from _walk(path, relative / entry.name, recursive, skip)
+
+
+def _is_file(path: Path) -> bool:
+    return path.is_file() or stores.is_store(path)
 
 
 @lru_cache(maxsize=64)

@@ -95,3 +95,4 @@ class Listener:
 
     on_round: Callable[[Round], None] | None = None
     on_progress: Callable[[float], None] | None = None
+    on_tiles: Callable[[int, int, int], None] | None = None  # how many are done, of how many, and newly found done

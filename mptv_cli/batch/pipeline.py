@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import MptvError, blaming
@@ -19,34 +21,44 @@ from ..psf.models import description
 from ..restore.options import Options
 from ..restore.stack import Restored, restore_picture, with_gain
 from ..settings import region
-from . import log, resume
+from . import holding, log, resume
 from .job import DONE, Job, Listener, Outcome
 from .kernel_source import kernel_for
 from .replacing import check_replaceable, kernel_place
 
 if TYPE_CHECKING:
     from ..restore.burst.selection import Burst
+    from .streaming import Hands, Stream
 
 
-def deblur_file(job: Job, listener: Listener) -> Outcome:
+def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Outcome:
     """Deblur one file. The output takes its name last, so its presence means that all else is there."""
     started = time.perf_counter()
     sources = {role: resume.fingerprint(path) for role, path in job.sources().items()}
-    picture, burst = _read(job)
+    picture, burst = _read(job, shared=hands is not None)
     kind = job.settings.format or images.natural_format(picture, job.settings.bit_depth)
-    output = job.output_as(kind)
+    output, stream = job.output_as(kind), None
     check_replaceable(job, output)
-    restored, notices = _solve(job, picture, burst, kind, listener)
-    results = restored.results
-    for role, path in job.sources().items():
-        if not resume.matches(path, sources[role]):
-            raise MptvError(f"{path}: it changed while it was being read; run again once it is complete")
+    if holding.writes_as_it_goes(job, picture, kind):
+        from .streaming import Stream
 
-    warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
-    notes = list(dict.fromkeys(picture.notes + [note for result in results for note in result.notes] + notices))
-    with atomic.staged(output) as partial:
+        stream = Stream(job, picture, kind, sources, listener, hands)
+    with ExitStack() as stack:
+        partial = stack.enter_context(stream.staged()) if stream else None
+        restored, notices = _solve(job, picture, burst, kind, listener, stream)
+        results = restored.results
+        for role, path in job.sources().items():
+            if not resume.matches(path, sources[role]):
+                raise MptvError(f"{path}: it changed while it was being read; run again once it is complete")
+
+        warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
+        notes = list(dict.fromkeys(picture.notes + [note for result in results for note in result.notes] + notices))
+        partial, finished = (
+            partial or stack.enter_context(images.staged(output, kind)),
+            _finished(job, picture, restored, kind),
+        )
         with blaming(job.input):
-            notes += images.write(_finished(job, picture, restored, kind), partial, kind)
+            notes += stream.finish(finished, partial) if stream else images.write(finished, partial, kind)
         companions = _write_pictures(job, picture, restored)
         if companions:
             notes.append(f"the kernel that was used is in {job.stem.with_name(companions[0])}")
@@ -68,13 +80,13 @@ def deblur_file(job: Job, listener: Listener) -> Outcome:
     return outcome
 
 
-def _read(job: Job) -> tuple[Picture, Burst | None]:
+def _read(job: Job, shared: bool) -> tuple[Picture, Burst | None]:
     """The input; of a burst its first frame, and the way to all."""
     if job.settings.burst:
         from . import frames
 
         return frames.opened(job)
-    return images.read(job.input, job.settings.max_pixels, job.series), None
+    return holding.read(job, job.input, job.series, shared), None
 
 
 def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
@@ -87,7 +99,7 @@ def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Pict
 
 
 def _solve(
-    job: Job, picture: Picture, burst: Burst | None, kind: str, listener: Listener
+    job: Job, picture: Picture, burst: Burst | None, kind: str, listener: Listener, stream: Stream | None
 ) -> tuple[Restored, list[str]]:
     """The results, and notices on their sample type."""
     settings = job.settings
@@ -95,13 +107,15 @@ def _solve(
     truth, mask = (
         _companion(job, path).in_order_of(picture) if path else None for path in (job.ground_truth, job.mask)
     )
-    options = Options(keep_rounds=bool(job.iterations or job.report), keep_all=bool(job.iterations))
+    options = Options(keep_rounds=bool(job.iterations or job.report), keep_all=bool(job.iterations), stream=stream)
     options = replace(
         options, on_round=listener.on_round or options.on_round, on_progress=listener.on_progress or options.on_progress
     )
     with blaming(job.input, job.kernel, job.ground_truth, job.mask):
         if settings.axes and not burst:
             picture.name_axes(settings.axes)
+        if picture.is_lazy and not stream:
+            holding.check_result_fits(job, picture)
         types = [images.stored_type(picture, number, kind, settings.bit_depth) for number in range(len(picture.pages))]
         dtypes: list[DTypeLike | None] = [
             None if images.needs_curve(picture, kind, dtype) else dtype for dtype, _ in types
@@ -118,7 +132,7 @@ def _solve(
 
 def _companion(job: Job, path: Path) -> Picture:
     """A ground truth or a mask. Of several images in it, the one that goes with the job's."""
-    return images.read(path, job.settings.max_pixels, job.series if len(images.series_in(path)) > 1 else None)
+    return holding.read(job, path, job.series if len(images.series_in(path)) > 1 else None)
 
 
 def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]:
@@ -127,7 +141,7 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
     if job.report:
         from ..report import sheet
 
-        before = Picture([picture.pages[index] for index in restored.first]).as_array()
+        before = Picture([np.asarray(picture.pages[index][_crop(job)]) for index in restored.first]).as_array()
         with _claimed(job.report) as partial:
             sheet.save(sheet.draw(before, results[0], job.input.name, len(restored.first) > 1), partial, job.report)
     for page, result in enumerate(results if job.iterations else [], 1):
@@ -143,6 +157,11 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
     with _claimed(path) as partial:
         kernels.write_to(results[0].kernel, partial, kernels.check_name(path), picture, results[0].kernel.ndim == 3)
     return [path.name]
+
+
+def _crop(job: Job) -> tuple[slice, ...]:
+    x, y, width, height = region(job.settings.crop) if job.settings.crop else (0, 0, sys.maxsize, sys.maxsize)
+    return slice(y, y + height), slice(x, x + width)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
                 taken.append((found, job))
             elif real(found.path) in helpers:
                 passed.append((found.path, "it is a kernel, a mask or a ground truth"))
-            elif found.path.stem.endswith((SUFFIX, SUFFIX + "_kernel")) or resume.is_output(found.path):
+            elif found.stem.endswith((SUFFIX, SUFFIX + "_kernel")) or resume.is_output(found.path):
                 passed.append((found.path, "it is one of our outputs"))
             else:
                 taken.append((found, job))
@@ -82,10 +82,14 @@ class _RealPaths:
 
 def _candidates(request: Request, unknown: list[Path]) -> list[tuple[Found, Job]]:
     output = request.output
-    if output and (
-        output.text.endswith(inputs.SEPARATORS)
-        or output.path.is_dir()
-        or not (output.path.suffix or request.settings.format)
+    if (
+        output
+        and names.by_extension(output.path) != "zarr"
+        and (
+            output.text.endswith(inputs.SEPARATORS)
+            or output.path.is_dir()
+            or not (output.path.suffix or request.settings.format)
+        )
     ):
         request = replace(request, output=None, output_dir=output)
     skip = request.output_dir.path if request.output_dir else None
@@ -105,7 +109,7 @@ def _job(request: Request, found: Found) -> Job:
             raise UsageError(f"{output}: cannot write this type; end the name in .png, .tif or .jpg, or add --format")
         if settings.format not in (None, kind):
             raise UsageError(f"{output}: the name says {kind} but the format is {settings.format}; make them agree")
-        stem, settings = output.with_suffix(""), replace(settings, format=kind)
+        stem, settings = names.bare(output), replace(settings, format=kind)
     elif request.output_dir:
         stem = request.output_dir.path / found.relative.parent / found.stem
     else:
@@ -136,7 +140,7 @@ def _job(request: Request, found: Found) -> Job:
 
 
 def _bursts(taken: list[tuple[Found, Job]]) -> list[Job]:
-    """A job for each recording, one for each folder, and one for all that was named. Each has its first frame's names."""
+    """A job for each recording, one for each folder, and one for all that was named; each under its first frame."""
     groups: dict[Path | None, list[Job]] = {}
     for found, job in taken:
         groups.setdefault(found.path if names.is_recording(found.path) else found.folder, []).append(job)
@@ -171,7 +175,8 @@ def _check_names(jobs: list[Job], candidates: list[Job], real: _RealPaths) -> No
 
 def _targets(job: Job) -> Iterator[Path]:
     """What a job writes. An output turns out to be a TIFF only when its input is read; the worker checks that."""
-    yield job.output_as(job.settings.format or ("fits" if names.by_extension(job.input) == "fits" else "png"))
+    kind = names.by_extension(job.input)
+    yield job.output_as(job.settings.format or (kind if kind in ("fits", "zarr") else "png"))
     yield resume.record_path(job.stem)
     yield from filter(None, (None if job.log_shared else job.log, job.report))
     if job.iterations:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import MptvError
+from ..files import stores
 from ..files.protection import Inputs
 from . import resume
 from .job import Job
@@ -13,6 +14,8 @@ from .job import Job
 def check_replaceable(job: Job, output: Path) -> None:
     """Refuse to write over an input; or, unless told to, over another input's result or a file that is not ours."""
     Inputs(job.sources().values()).protect_from(output, MptvError)
+    if output.is_dir() or output.suffix.lower() == ".zarr":
+        stores.check_replaceable(output)
     if job.overwrite or job.output_named:
         return
     if other := resume.other_input(job, resume.load(job.stem)):

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import MptvError
-from ..files import atomic
-from ..files.names import unreadable
+from ..files import atomic, names, stores
 from ..settings import DEFAULTS, RULES
 from .job import Job
 
@@ -52,7 +51,7 @@ def fingerprint(path: Path, renamed: bool = False) -> Fingerprint:
         stamp = _stamp(path)
         return {"stamp": stamp[:2] if renamed else stamp, "sha256": _digest(path)}
     except OSError as error:
-        raise unreadable(path, error) from error
+        raise names.unreadable(path, error) from error
 
 
 def matches(path: Path, known: Fingerprint) -> bool:
@@ -178,14 +177,14 @@ def extras(job: Job) -> list[str | None]:
 def is_output(path: Path) -> bool:
     """Did we write a file of this name here?"""
     try:
-        return path.name in load(path.with_suffix(""))["files"]
+        return path.name in load(names.bare(path))["files"]
     except MptvError:
         return True
 
 
 def is_ours(path: Path) -> bool:
     """Is the file just as we wrote it?"""
-    return any(matches(path, known) for known in load(path.with_suffix(""))["files"].get(path.name, []))
+    return any(matches(path, known) for known in load(names.bare(path))["files"].get(path.name, []))
 
 
 def claim(path: Path, partial: Path, **job: Any) -> None:
@@ -193,7 +192,7 @@ def claim(path: Path, partial: Path, **job: Any) -> None:
 
     The file now at `path` stays ours as well, so a crash on either side of the rename strands nothing.
     """
-    stem, new = path.with_suffix(""), fingerprint(partial, renamed=True)
+    stem, new = names.bare(path), fingerprint(partial, renamed=True)
     record = load(stem)
     standing: Iterable[Fingerprint] = record["files"].get(path.name, [])
     record["files"][path.name] = [new, *[known for known in standing if matches(path, known)][:1]]
@@ -203,10 +202,14 @@ def claim(path: Path, partial: Path, **job: Any) -> None:
 
 
 def _stamp(path: Path) -> list[int]:
+    if path.is_dir():
+        return stores.stamp(path)
     status = os.stat(path)
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def _digest(path: Path) -> str:
+    if path.is_dir():
+        return stores.digest(path)
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

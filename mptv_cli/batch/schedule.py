@@ -7,7 +7,7 @@ from contextlib import closing
 
 from ..errors import MptvError
 from ..files import names
-from . import resume, workers
+from . import holding, resume, workers
 from .attempt import already_done
 from .job import BUSY, Job, Listener, Outcome
 from .replacing import check_replaceable
@@ -29,7 +29,7 @@ def run(
         if scheduler:
             from . import cluster
 
-            outcomes = cluster.run(pending, scheduler, patient)
+            outcomes = cluster.run(pending, scheduler, patient, listener)
         else:
             outcomes = workers.run(pending, workers.worker_count(pending, count), patient, listener)
         pending = []
@@ -47,13 +47,24 @@ def foresee(jobs: list[Job]) -> Iterator[str]:
         try:
             kinds = [names.by_content(path) for path in job.sources().values()]
             if reason := resume.reason_to_run(job, resume.load(job.stem)):
-                output = job.output_as(job.settings.format or _output_format(job, kinds[0]))
+                streamed = holding.is_streamed(job, job.input)
+                output = job.output_as(
+                    kind := job.settings.format or (streamed and kinds[0]) or _output_format(job, kinds[0])
+                )
                 check_replaceable(job, output)
-                yield f"deblur {job.input} -> {output} ({reason})"
+                needs = _needs(job, kind) if streamed else ""
+                yield f"deblur {job.input} -> {output} ({reason}){needs}"
             else:
                 yield f"skip   {job.input} (up to date)"
         except MptvError as error:
             yield f"fail   {job.input} ({error})"
+
+
+def _needs(job: Job, kind: str) -> str:
+    from ..files import images
+    from .forecast import forecast
+
+    return ": " + forecast(job, images.read(job.input, job.settings.max_pixels, job.series, lazy=True), kind)
 
 
 def _output_format(job: Job, kind: str | None) -> str:

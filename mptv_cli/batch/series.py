@@ -62,7 +62,10 @@ def _numbered(job: Job, number: int) -> Job:
 
     if number == 1:
         return replace(job, series=1)
-    output, report = (path and path.with_stem(marked(path.stem)) for path in (job.output, job.report))
+    output, report = (
+        path and path.with_name(marked(names.stem(path)) + path.name.removeprefix(names.stem(path)))
+        for path in (job.output, job.report)
+    )
     log = job.log if job.log_named else job.log.with_stem(marked(job.log.stem))
     stem = job.stem.with_name(marked(job.stem.name))
     return replace(job, series=number, stem=stem, output=output, report=report, log=log, output_named=False)

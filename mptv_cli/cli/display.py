@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 HEADER = "round stage           psi activated    active inner  residual seconds   PSNR   SSIM stop"
 ONE_IMAGE = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+TILES = "{percentage:3.0f}%|{bar}| {n}/{total} tiles, {elapsed}<{remaining}"
 
 
 def say(message: object) -> None:
@@ -29,7 +30,7 @@ class Display:
         self.total, self.quiet = total, quiet
         self.counts: Counter[str] = Counter()
         self._errors: set[str] = set()
-        self._lock, self._headed = threading.Lock(), False
+        self._lock, self._headed, self._tiled = threading.Lock(), False, False
         self._bar: Any = None
         if sys.stderr.isatty() and not quiet and total:
             from tqdm import tqdm
@@ -55,9 +56,23 @@ class Display:
 
     def on_progress(self, share: float) -> None:
         """Move the bar of a single image."""
-        if self._bar is not None and self.total == 1:
+        if self._bar is not None and self.total == 1 and not self._tiled:
             with self._lock:
                 self._bar.update(min(share, 1 - self._bar.n))
+
+    def on_tiles(self, done: int, total: int, resumed: int) -> None:
+        """Count the tiles of a streamed image. Those that an earlier run did say nothing of the time left."""
+        if self._bar is None:
+            return
+        with self._lock:
+            if self.total > 1:
+                self._bar.set_postfix_str(f"tile {done} of {total}")
+                return
+            if not self._tiled:
+                self._tiled, self._bar.bar_format = True, TILES
+                self._bar.reset(total)
+            self._bar.initial += resumed
+            self._bar.update(done - self._bar.n)
 
     def on_outcome(self, outcome: Outcome) -> None:
         """Report one image. The same error, such as a bad kernel that all share, is told once."""

@@ -52,7 +52,7 @@ class Driver:
         outcomes = []
         try:
             with closing(Display(len(jobs), self.quiet)) as display:
-                listener = Listener(display.on_round, display.on_progress)
+                listener = Listener(display.on_round, display.on_progress, display.on_tiles)
                 with closing(schedule.run(jobs, self.workers, self.scheduler, listener)) as coming:
                     for outcome in coming:
                         outcomes.append(outcome)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,18 @@ import numpy as np
 
 from ..errors import MptvError, blaming
 from ..image.picture import Picture
-from . import atomic, names
+from . import atomic, names, stores
 from .formats import FORMATS, MAX_PIXELS, WRITTEN, colour, metadata
 
 for _library in ("imagecodecs", "tifffile"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-def read(path: Path, max_pixels: int = MAX_PIXELS, series: int | None = None) -> Picture:
-    """The picture in a file, whose format is told from its content. `series` picks one of several, from 1."""
+def read(path: Path, max_pixels: int = MAX_PIXELS, series: int | None = None, lazy: bool = False) -> Picture:
+    """The picture in a file, whose format is told from its content. `series` picks one of several, from 1.
+
+    With `lazy`, the pages of a store or of a tiled TIFF stay where they are.
+    """
     kind = names.by_content(path)
     if kind not in FORMATS and names.is_recording(path):
         raise MptvError(f"{path}: this is a recording; add --burst to merge its frames into one picture")
@@ -35,7 +38,13 @@ def read(path: Path, max_pixels: int = MAX_PIXELS, series: int | None = None) ->
             f"{path}: it holds {len(held)} image(s){listed and f' ({listed})'}; pick among those with --series"
         )
     with decoding(path, kind):
-        picture = FORMATS[kind].codec.read(path, max_pixels, *[(series or 1) - 1] * (len(held) > 1))
+        index = [(series or 1) - 1] * (len(held) > 1)
+        if lazy:
+            from .formats import ome_zarr, tiff_streaming
+
+            picture = (ome_zarr.open if kind == "zarr" else tiff_streaming.open)(path, *index)
+        else:
+            picture = FORMATS[kind].codec.read(path, max_pixels, *index)
     if len(held) > 1:
         name = held[(series or 1) - 1]
         picture.notes.append(f"this is image {series or 1} of {len(held)}" + (f", {name}" if name else ""))
@@ -72,9 +81,9 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
 
 
 def natural_format(picture: Picture, depth: str | None) -> str:
-    """PNG where it can hold the picture, else TIFF; FITS stays FITS."""
-    if picture.format == "fits":
-        return "fits"
+    """PNG where it can hold the picture, else TIFF; FITS stays FITS, a store a store, and what is streamed too."""
+    if picture.format in ("fits", "zarr") or picture.is_lazy:
+        return picture.format
     fits_png = depth in ("8", "16") or (depth is None and picture.pages[0].dtype.name in ("uint8", "uint16"))
     return "png" if fits_png and len(picture.pages) == 1 else "tiff"
 
@@ -104,9 +113,15 @@ def needs_curve(picture: Picture, kind: str, dtype: np.dtype[Any]) -> bool:
 
 def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
+    picture, notices = fitted_to(picture, kind)
+    return notices + FORMATS[kind].codec.write(picture, path, kind)
+
+
+def fitted_to(picture: Picture, kind: str) -> tuple[Picture, list[str]]:
+    """The picture with its metadata as a format wants it, and notices of what that has no room for."""
     picture = metadata.true_of_frame(picture)
     if colour.is_linear_photo(picture) and kind != "png" and "ICC profile" in FORMATS[kind].keeps:
-        icc = picture.icc or colour.profile(np.atleast_3d(picture.pages[0]).shape[2] < 3, 1.0)
+        icc = picture.icc or colour.profile(picture.pages[0].shape[2:] < (3,), 1.0)
         picture = replace(picture, icc=icc, colour_chunks=[])
     carried = {
         "ICC profile": picture.icc,
@@ -128,11 +143,16 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     notices += (
         [f"the {' and the '.join(dict.fromkeys(picture.lost))} could not be carried over"] if picture.lost else []
     )
-    return notices + FORMATS[kind].codec.write(picture, path, kind)
+    return picture, notices
+
+
+def staged(path: Path, kind: str) -> AbstractContextManager[Path]:
+    """Where to write an image that takes the name `path` if the block ends well."""
+    return stores.staged(path) if kind == "zarr" else atomic.staged(path)
 
 
 def save(picture: Picture, path: Path) -> list[str]:
     """Write a picture atomically, in the format of its name."""
     kind = names.written_format(path)
-    with atomic.staged(path) as partial, blaming(path):
+    with staged(path, kind) as partial, blaming(path):
         return write(picture, partial, kind)

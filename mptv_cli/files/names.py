@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import MptvError, UsageError
+from . import stores
 from .formats import FORMATS, WRITTEN
 
 GZIP = b"\x1f\x8b"
@@ -34,12 +35,19 @@ def is_packed(path: Path) -> bool:
 
 
 def stem(path: Path) -> str:
-    """The name without its extension; a compressed FITS file has two."""
-    return Path(path.stem).stem if is_packed(path) else path.stem
+    """The name without its extension; a compressed FITS file and OME-Zarr have two."""
+    return Path(path.stem).stem if is_packed(path) or path.name.lower().endswith(".ome.zarr") else path.stem
+
+
+def bare(path: Path) -> Path:
+    """The path without its extension."""
+    return path.with_name(stem(path))
 
 
 def by_content(path: Path) -> str | None:
     """The format that a file's first bytes declare, whatever its name."""
+    if stores.is_store(path):
+        return "zarr"
     try:
         with path.open("rb") as file:
             start = file.read(48)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,7 +13,7 @@ from PIL import Image
 from ..errors import MptvError
 from .frame import Frame
 from .levels import FULL_SCALE, ROWS
-from .window import Window, extent, within
+from .window import Window, extent, placed, within
 
 FEW_LEVELS = 16
 LOBES = 3  # of the Lanczos filter, to either side
@@ -23,11 +24,18 @@ class Canvas:
     """The output array, filled tile by tile in its final type."""
 
     def __init__(
-        self, frame: Frame, wanted: Window, dtype: DTypeLike | None, scale: int = 1, gain: float | None = None
+        self,
+        frame: Frame,
+        wanted: Window,
+        dtype: DTypeLike | None,
+        scale: int = 1,
+        gain: float | None = None,
+        filled: Any = None,
     ) -> None:
         """`wanted` is in pixels of the output, which are `scale` times as fine as the frame's.
 
-        `gain` turns floats into integers, where a whole file must share it: see `levels.integer_gain`.
+        `gain` turns floats into integers, where a whole file must share it: see `levels.integer_gain`. A canvas that
+        was `filled` elsewhere, such as in a store, can only be read.
         """
         self.gain = gain
         self.frame, self.wanted, self.scale = frame, wanted, scale
@@ -37,10 +45,11 @@ class Canvas:
         if kind != stored.newbyteorder("=") and kind.kind != "f" and kind.name not in ("uint8", "uint16"):
             raise MptvError(f"dtype: cannot convert to {kind}; choose uint8, uint16 or a float type")
         shape = extent(wanted)[-frame.array.ndim :] + frame.array.shape[len(frame.size) :]
-        self.image = np.empty(shape, kind)
-        pixels = self.image.reshape(*extent(wanted), -1)
+        self.image = np.empty(shape, kind) if filled is None else filled
+        pixels = self.image[..., None] if len(shape) == len(wanted) else self.image
+        pixels = pixels if len(shape) > 1 else self.image.reshape(*extent(wanted), 1)
         self._colour = pixels[..., : frame.colour.shape[-1]]
-        if frame.alpha is not None:
+        if frame.alpha is not None and filled is None:
             alpha = self._under(frame.alpha, wanted) * np.float32(
                 FULL_SCALE.get(kind.name, 1) / FULL_SCALE.get(stored.name, 1)
             )
@@ -76,7 +85,7 @@ class Canvas:
 
     def read(self, window: Window) -> NDArray[np.float32]:
         """A window of the canvas, as `Frame.read` gives one."""
-        return self._intensities(self._colour[window])
+        return self._intensities(np.asarray(self._colour[window]))
 
     def read_input(self, window: Window) -> NDArray[np.float32]:
         """The same for the input, as it would stand on the canvas."""
@@ -107,10 +116,10 @@ class Canvas:
 
     def _input(self, window: Window) -> NDArray:
         """The input under a window of the canvas, in the canvas's type."""
-        window = tuple(slice(a.start + b.start, a.stop + b.start) for a, b in zip(window, self.wanted, strict=True))
+        window = placed(window, self.wanted)
         frame, kind = self.frame, self.image.dtype
         if self.scale == 1 and kind == frame.array.dtype.newbyteorder("="):
-            return frame.colour[window]
+            return np.asarray(frame.colour[window])
         unit = frame.levels.to_unit(frame.colour[window]) if self.scale == 1 else self._enlarged(window)
         return frame.levels.to_stored(unit if kind.kind == "f" else np.nan_to_num(unit), kind, gain=self.gain)[0]
 
@@ -132,8 +141,10 @@ class Canvas:
     def _under(self, array: NDArray, window: Window) -> NDArray:
         """The part of one of the frame's arrays that lies under a window of the output."""
         if self.scale == 1:
-            return array[window]
-        return array[np.ix_(*(np.arange(span.start, span.stop) // self.scale for span in window))]
+            return np.asarray(array[window])
+        places = [np.arange(span.start, span.stop) // self.scale for span in window]
+        part = np.asarray(array[tuple(slice(each[0], each[-1] + 1) for each in places)])
+        return part[np.ix_(*(each - each[0] for each in places))]
 
 
 def _mixed(ours: NDArray, theirs: NDArray, share: NDArray) -> NDArray:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import MptvError, TruthError
-from . import levels
+from . import lazy, levels
 from .window import Window, whole
 
 
 class Frame:
-    """A checked view of a caller's array; nothing is copied."""
+    """A checked view of a caller's array, which may be `lazy.Lazy`; nothing is copied."""
 
     def __init__(
         self,
@@ -30,10 +30,11 @@ class Frame:
         A `volume` is (planes, rows, columns), of one channel. A `mask` says how much of the result is wanted, up to
         255; where it is 0, pixels are left out. A `mosaic` is as in `Picture.bayer`.
         """
-        self.array = np.asarray(image)
+        self.array = lazy.kept(image)
         if self.array.dtype.kind not in "buif" or not self.array.size:
             raise MptvError(f"an image must hold real numbers, but this has {self.array.size} of {self.array.dtype}")
-        pixels = self.array[..., None] if volume else np.atleast_3d(self.array)
+        pixels = self.array[..., None] if volume or self.array.ndim == 2 else self.array
+        pixels = np.atleast_3d(pixels) if pixels.ndim < 3 else pixels
         if pixels.ndim != 3 + volume or pixels.shape[-1] > 4:
             raise MptvError(
                 f"shape {self.array.shape} is no image; give rows, columns and up to 4 channels, or name the axes"
@@ -42,8 +43,8 @@ class Frame:
         self.colour = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]
         self.alpha: NDArray[Any] | None = None if pixels.shape[-1] % 2 else pixels[..., -1]
         self.mosaic = None if volume else mosaic
-        self.mask = None if mask is None else np.broadcast_to(mask, self.size)
-        self.levels = levels.measure(self.colour.reshape(-1, *self.colour.shape[-2:]), self.alpha)
+        self.mask = None if mask is None else lazy.repeated(mask, self.size)
+        self.levels = levels.measure(self.colour, self.alpha)
         if like and (like.levels.counts or self.levels.counts):
             self.levels = like.levels
 
@@ -51,6 +52,11 @@ class Frame:
     def whole(self) -> Window:
         """The window that holds every pixel."""
         return whole(self.size)
+
+    @property
+    def is_lazy(self) -> bool:
+        """Is it read from its file as it is needed?"""
+        return isinstance(self.array, lazy.Lazy)
 
     def window(self, region: tuple[int, int, int, int], name: str) -> Window:
         """The window of X, Y, width and height, which must lie within the frame."""
@@ -63,7 +69,10 @@ class Frame:
     def viewed(self, view: Callable[[NDArray[Any]], NDArray[Any]]) -> Frame:
         """The frame cut or turned by a function of an array's first two axes, with its levels as they are."""
         other = copy.copy(self)
-        other.colour, other.array = view(self.colour), view(np.atleast_3d(self.array))
+        other.colour, other.array = (
+            view(self.colour),
+            view(self.array if self.array.ndim > 2 else self.array[..., None]),
+        )
         other.alpha, other.mask = (None if each is None else view(each) for each in (self.alpha, self.mask))
         other.size = other.colour.shape[:-1]
         return other
@@ -71,23 +80,25 @@ class Frame:
     def masked(self, mask: NDArray[np.uint8] | None) -> Frame:
         """The frame under one more mask."""
         other = copy.copy(self)
-        other.mask = self.mask if mask is None else mask if self.mask is None else np.minimum(mask, self.mask)
+        if mask is not None:
+            other.mask = mask if self.mask is None or mask is self.mask else np.minimum(mask, self.mask)
         return other
 
     def is_grey(self) -> bool:
         """True for one channel, and for three that are equal wherever they hold a number."""
         if self.colour.shape[-1] == 1:
             return True
-        rows = (self.colour[top : top + levels.ROWS] for top in range(0, self.size[0], levels.ROWS))
+        rows = (np.asarray(self.colour[window]) for window in lazy.pieces(self.colour, 1))
         return not any((part > np.roll(part, 1, axis=2)).any() for part in rows)
 
     def read(self, window: Window, channels: slice = np.s_[:]) -> NDArray[np.float32]:
         """Intensities as (channels, *space), with NaN where a pixel is missing, transparent or masked."""
-        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(self.colour[*window, channels], -1, 0)))
+        stored = np.asarray(self.colour[*window, channels])
+        stack = np.ascontiguousarray(self.levels.to_unit(np.moveaxis(stored, -1, 0)))
         stack[np.isinf(stack)] = np.nan
         for shown in (self.alpha, self.mask):
             if shown is not None:
-                stack[:, shown[window] <= 0] = np.nan
+                stack[:, np.asarray(shown[window]) <= 0] = np.nan
         return stack
 
     def check_matches(self, other: Frame, scale: int = 1) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import MptvError
+from . import lazy
 
 FULL_SCALE = {"uint8": 255.0, "uint16": 65535.0, "bool": 1.0}
 UNIT_PEAK = (0.01, 2.0)  # floats that peak within this are taken to be on the [0, 1] scale, others to be counts
@@ -31,6 +32,7 @@ class Levels:
     floor: float  # stored values that the scene is expected to keep between
     ceiling: float
     missing: int  # NaN and infinite samples
+    highest: float  # of the stored values
 
     def to_unit(self, stored: Any) -> NDArray[np.float32]:
         """Intensities, with NaN for what is not finite."""
@@ -60,10 +62,11 @@ class Levels:
 
 
 def measure(colour: NDArray[Any], alpha: NDArray[Any] | None = None) -> Levels:
-    """The levels of an image of shape (rows, columns, channels). What is wholly transparent does not count."""
-    extremes, missing = [], 0
-    for top in range(0, len(colour), ROWS):
-        part = colour[top : top + ROWS] if alpha is None else colour[top : top + ROWS][alpha[top : top + ROWS] > 0]
+    """The levels of an image with its channels last. What is wholly transparent does not count."""
+    extremes, missing, count = [], 0, 0
+    for window in lazy.pieces(colour, 1):
+        part = np.asarray(colour[window])
+        part, count = part if alpha is None else part[np.asarray(alpha[window]) > 0], count + part.size
         if part.dtype.kind == "f":
             finite = part[np.isfinite(part)]
             part, missing = finite, missing + part.size - finite.size
@@ -74,18 +77,18 @@ def measure(colour: NDArray[Any], alpha: NDArray[Any] | None = None) -> Levels:
         raise MptvError("every pixel is NaN or infinite; check the step that made the image")
     lows, highs, at_low, at_high = np.array(extremes or [[0, 0, 0, 0]], float).T
     low, high = float(lows.min()), float(highs.max())
-    least = max(3, PILE_UP * colour.size) if high > low else np.inf
+    least = max(3, PILE_UP * count) if high > low else np.inf
     black = low if at_low[lows == low].sum() >= least else -np.inf
     white = high if at_high[highs == high].sum() >= least else np.inf
 
     if full := FULL_SCALE.get(colour.dtype.name):
         white = white if _is_full_well(high) else full
-        return Levels(0.0, full, False, 0.0, white, 0.0, white, missing)
+        return Levels(0.0, full, False, 0.0, white, 0.0, white, missing, high)
     # A flat area is a pile-up too, so in other types only the usual limits are taken for clipping.
     black, white = black if low == 0 else -np.inf, white if high == 1 or _is_full_well(high) else np.inf
     unit = colour.dtype.kind == "f" and UNIT_PEAK[0] <= high <= UNIT_PEAK[1] and low >= -0.5
     offset, scale = (0.0, 1.0) if unit else (low, high - low or 1.0)
-    return Levels(offset, scale, not unit, black, white, 0.0 if low >= 0 else -np.inf, white, missing)
+    return Levels(offset, scale, not unit, black, white, 0.0 if low >= 0 else -np.inf, white, missing, high)
 
 
 def integer_gain(pages: list[NDArray[Any]], dtype: np.dtype[Any]) -> tuple[float, bool]:
@@ -93,7 +96,9 @@ def integer_gain(pages: list[NDArray[Any]], dtype: np.dtype[Any]) -> tuple[float
 
     White stays white and counts stay counts, unless that would leave too few levels, or too many.
     """
-    finite = (page[np.isfinite(page)] for page in pages)
+    sampled = pages[:: len(pages) // lazy.MOST_PIECES + 1] if isinstance(pages[0], lazy.Lazy) else pages
+    parts = (np.asarray(page[window]) for page in sampled for window in lazy.pieces(page))
+    finite = (part[np.isfinite(part)] for part in parts)
     low, high = np.array([(part.min(), part.max()) for part in finite if part.size] or [(0, 1)], float).T
     peak, full = float(high.max()), FULL_SCALE[dtype.name]
     if peak <= 0 or (UNIT_PEAK[0] <= peak <= UNIT_PEAK[1] and low.min() >= -0.5):

@@ -14,7 +14,7 @@ from .window import Window, whole
 Reader = Callable[[Window], NDArray[np.float32]]
 
 PATCH_SIDE, BRIEF_SIDE = 274, 144  # pixels; an image no larger than its patches together is taken whole
-CANDIDATES = 5  # patches considered along each axis
+CANDIDATES = (5, 14, 40)  # patches considered along each axis; the next number is tried while all are blank
 RANKS = (0.35, 0.6, 0.8, 1.0)  # of the candidates by activity: empty sky says nothing of the kernel
 
 
@@ -29,18 +29,25 @@ def sample(read: Reader, size: tuple[int, ...], kernel_side: int, brief: bool) -
 
 
 def ranked_windows(read: Reader, size: tuple[int, ...], side: int) -> list[Window]:
-    """Square windows spread over the image, from the one with the least structure to the one with the most."""
+    """Square windows spread over the image, from the one with the least structure to the one with the most.
+
+    Blank ones are left out, if there are others.
+    """
 
     def activity(window: Window) -> float:
         coarse = read(window)[:, ::4, ::4].mean(axis=0)
         return sum(float(np.nansum(np.abs(np.diff(coarse, axis=axis)))) for axis in (0, 1))
 
-    starts = [sorted({round(start) for start in np.linspace(0, max(n - side, 0), CANDIDATES)}) for n in size]
-    windows = [
-        (slice(top, min(top + side, size[0])), slice(left, min(left + side, size[1])))
-        for top, left in itertools.product(*starts)
-    ]
-    return sorted(windows, key=activity)
+    for count in CANDIDATES:
+        starts = [sorted({round(start) for start in np.linspace(0, max(n - side, 0), count)}) for n in size]
+        windows = [
+            (slice(top, min(top + side, size[0])), slice(left, min(left + side, size[1])))
+            for top, left in itertools.product(*starts)
+        ]
+        scores = list(map(activity, windows))
+        if any(scores) or count * side >= max(size):
+            break
+    return [windows[index] for index in np.argsort(scores, kind="stable") if scores[index] or not any(scores)]
 
 
 def richest(stack: NDArray[np.float32], side: int) -> NDArray[np.float32]:

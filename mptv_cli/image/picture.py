@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import MptvError
+from .lazy import Lazy
 
-MAX_PAGES = 100_000
+MAX_PAGES, MAX_LAZY_PAGES = 100_000, 2_000_000
 Pixels = NDArray[Any]
 Voxel = tuple[float | None, float | None, float | None]  # µm along Z, Y and X, where known
 
@@ -61,6 +62,20 @@ class Picture:
         """A letter for each axis of `as_array`. S stands for the colour samples of a pixel."""
         count = len(self.stack) or int(len(self.pages) > 1)
         return self.stack_axes.ljust(count, "Q") + "YXS"[: self.pages[0].ndim]
+
+    @property
+    def is_lazy(self) -> bool:
+        """Are its pages still in their file?"""
+        return isinstance(self.pages[0], Lazy)
+
+    def held(self, max_pixels: int) -> Picture:
+        """The picture with its lazy pages read."""
+        first: Any = self.pages[0]
+        check_size((len(self.pages), *first.shape[:2]), max_pixels)
+        outer = [axis for axis in range(len(first.spans)) if axis not in first.axes]
+        corners = [tuple(page.spans[axis].start for axis in outer) for page in cast(list[Lazy], self.pages)]
+        array = np.asarray(Lazy.of(first.stored).transpose([*outer, *first.axes]))
+        return replace(self, pages=[array[corner] for corner in corners])
 
     def as_array(self) -> Pixels:
         """All pages in one array, for the formats that hold just one."""
@@ -117,6 +132,19 @@ def from_array(array: Pixels, page_axes: int) -> Picture:
     if array.dtype.kind not in "buif" or not array.size:
         raise MptvError(f"it holds {array.size} values of type {array.dtype}, which is no image; save real numbers")
     return Picture(list(array.reshape(-1, *array.shape[-page_axes:])), stack=array.shape[:-page_axes])
+
+
+def from_lazy(array: Lazy, axes: str) -> Picture:
+    """A picture whose pages stay in their file, from an array with a letter for each axis."""
+    if array.dtype.kind not in "buif" or not array.size or array.ndim < 2:
+        raise MptvError(f"it holds {array.shape} values of type {array.dtype}, which is no image; save real numbers")
+    order = page_order(axes)
+    array, count = array.transpose(order), len(axes) - 2 - ("S" in axes)
+    if (planes := math.prod(array.shape[:count])) > MAX_LAZY_PAGES:
+        raise MptvError(f"its {planes} planes are past the limit of {MAX_LAZY_PAGES}; split the store")
+    pages: list[Any] = [array[index] for index in np.ndindex(array.shape[:count])]
+    letters = "".join(axes[n] if axes[n] in "TZC" else "Q" for n in order[:count])
+    return Picture(pages, stack=array.shape[:count], stack_axes=letters)
 
 
 def named_axes(array: Pixels, axes: str) -> Picture:

@@ -18,3 +18,13 @@ def within(inner: Window, outer: Window) -> Window:
 def extent(window: Window) -> tuple[int, ...]:
     """The length of each side."""
     return tuple(span.stop - span.start for span in window)
+
+
+def overlap(first: Window, second: Window) -> Window:
+    """What two windows share. If they do not meet, a side of it is not above 0."""
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
+
+
+def placed(inner: Window, outer: Window) -> Window:
+    """The inverse of `within`."""
+    return tuple(slice(a.start + b.start, a.stop + b.start) for a, b in zip(inner, outer, strict=True))

@@ -32,9 +32,10 @@ Array = NDArray[Any]
 def draw(before: Array, result: Result, title: str, volume: bool = False) -> Figure:
     """Before and after, zoomed crops, the kernel, the active set and score by round, and the curves.
 
-    A volume gets XZ views, a field and a burst their kernels, and an estimate the blur map and the candidates.
+    `before` is the part of the input that the result shows. A volume gets XZ views, a field and a burst their kernels,
+    and an estimate the blur map and the candidates.
     """
-    before, after, used = _cropped(before, result, volume), result.image, result.settings
+    before, after, used = _enlarged(before, result), result.image, result.settings
     rows = {"pair": 5.5, "depth": 2.5 * volume, "zooms": 3, "map": 4.5 * bool(result.blur_map)}
     rows |= {"field": 5 * (result.kernel.ndim == 4), "frames": 2.6 * bool(result.frames)}
     rows = {
@@ -168,11 +169,15 @@ def _draw_curves(area: SubFigure, result: Result) -> None:
         axes.grid(alpha=0.3)
 
 
-def _cropped(image: Array, result: Result, volume: bool = False) -> Array:
+def _cropped(image: Array, result: Result) -> Array:
     """The part of the input that the result shows, at the result's size."""
     if result.settings["crop"]:
         x, y, width, height = region(result.settings["crop"])
-        image = image[*[slice(None)] * volume, y : y + height, x : x + width]
+        image = image[y : y + height, x : x + width]
+    return _enlarged(image, result)
+
+
+def _enlarged(image: Array, result: Result) -> Array:
     scale = result.settings["scale"]
     return image if scale == 1 else image.repeat(scale, 0).repeat(scale, 1)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,26 +12,32 @@ from ..image.frame import Frame
 from ..psf.record import WORSE, Psf
 from ..settings import Settings
 from ..solver.history import History
-from ..solver.result import Result, Round
+from ..solver.result import IDLE, Result, Round
 from ..solver.solve import Solver
 from ..system import resources
 from ..system.progress import Progress
 from . import unchanged, verdict
+from .blocks import Work
 from .decision import Decision
-from .options import Options
+from .options import Options, wanted
 
 UNEXPLAINED = 1.0  # a volume's misfit; the right PSF leaves less than the noise, some of which it has fitted
 RUNTIME_BYTES = 0.2e9  # Python, NumPy and the compiled loops
+STREAM_BYTES = 0.15e9  # zarr, and the chunks that are on their way
 
 
 def restore(
     frame: Frame, decision: Decision, truth: Frame | None, settings: Settings, options: Options, progress: Progress
 ) -> tuple[Result, Psf]:
     """The result, and the record of its kernel with what the judge said."""
-    canvas = options.canvas(frame, settings)
     if decision.psf.stars and settings.content == "auto":
         settings = replace(settings, content="stars")
-    result, psf = solve(canvas, decision, truth, settings, options, progress), decision.psf
+    if options.stream:
+        result, canvas = _solve_in_blocks(frame, decision, truth, settings, options)
+    else:
+        canvas = options.canvas(frame, settings)
+        result = solve(canvas, decision, truth, settings, options, progress)
+    psf = decision.psf
     if psf.blind:
         psf, changed = verdict.chosen(canvas, psf)
         if changed:
@@ -50,15 +57,9 @@ def solve(
 ) -> Result:
     """Fill the canvas."""
     frame, result = canvas.frame, Result(canvas.image, decision.psf.kernel, settings.as_dict())
-    result.missing = frame.levels.missing
-    if result.missing:
-        result.notes.append(f"{result.missing} NaN or infinite samples were left out of the fit and filled in")
-    held = RUNTIME_BYTES + frame.array.nbytes + canvas.image.nbytes
-    memory = settings.max_memory * resources.GB - held if settings.max_memory else resources.memory()
+    memory = tile_memory(settings, canvas.image.nbytes + (STREAM_BYTES if frame.is_lazy else frame.array.nbytes))
     for number, (part, problem) in enumerate(decision.problems):
         solver = Solver(problem, settings, canvas.wanted, memory)
-        for key, value in solver.estimates().items():
-            (result.settings if key in result.settings else result.estimates)[key] = value
         history = History(canvas.wanted, truth, part.channels, options.keep_rounds, clip=not frame.levels.counts)
 
         def record(entry: Round, history: History = history, channel: int | None = part.channel) -> None:
@@ -68,15 +69,46 @@ def solve(
         solver.run(
             settings.threads or resources.cores(),
             canvas.writer(np.s_[:] if part.channel is None else part.channels, problem.survey.contrast),
-            history.watch,
+            history.watch if truth or options.keep_rounds else None,
             record,
             progress.part(1 / (len(decision.problems) - number)),
         )
         result.snapshots += history.snapshots
-        if solver.misfits:
-            result.estimates["misfit"] = float(np.mean(solver.misfits)) ** 0.5
-        if count := solver.damage["specks"]:
-            result.notes.append(f"{count} speck(s), such as hot pixels or dust, were left out of the fit and filled in")
-        if count := solver.damage["kept"]:
-            result.notes.append(f"{count} pixels of borders or captions were left as they are")
-    return result
+        _describe(result, frame, solver, solver.counts)
+    return replace(result, rounds=result.rounds or [IDLE])
+
+
+def tile_memory(settings: Settings, held: float) -> float:
+    """The bytes that tiles may take, beside those that are `held`."""
+    return settings.max_memory * resources.GB - RUNTIME_BYTES - held if settings.max_memory else resources.memory()
+
+
+def _solve_in_blocks(
+    frame: Frame, decision: Decision, truth: Frame | None, settings: Settings, options: Options
+) -> tuple[Result, Canvas]:
+    assert options.stream
+    window, memory = wanted(frame, settings), tile_memory(settings, STREAM_BYTES)
+    solvers = [(part, Solver(problem, settings, window, memory)) for part, problem in decision.problems]
+    work = Work(frame, truth, window, options.dtype, settings.scale, options.gain, solvers)
+    stored, total = options.stream.fill(options.unit, work)
+    canvas = options.canvas(frame, settings, stored)
+    result, canvas.clipped = Result(canvas.image, decision.psf.kernel, settings.as_dict()), total.clipped
+    for number, (part, solver) in enumerate(solvers):
+        result.rounds += [replace(entry, channel=part.channel) for entry in total.rounds(number) or [IDLE]]
+        _describe(result, frame, solver, total.counts[number])
+    return result, canvas
+
+
+def _describe(result: Result, frame: Frame, solver: Solver, counts: Counter[str]) -> None:
+    """Add what a solver used, and what it found; see `Solver.counts`."""
+    for key, value in solver.estimates().items():
+        (result.settings if key in result.settings else result.estimates)[key] = value
+    if counts["volumes"]:
+        result.estimates["misfit"] = (counts["misfit"] / counts["volumes"]) ** 0.5
+    result.missing = frame.levels.missing
+    notes = (
+        (result.missing, "NaN or infinite samples were left out of the fit and filled in"),
+        (counts["specks"], "speck(s), such as hot pixels or dust, were left out of the fit and filled in"),
+        (counts["kept"], "pixels of borders or captions were left as they are"),
+    )
+    result.notes += [f"{count} {text}" for count, text in notes if count]

@@ -60,7 +60,7 @@ def arrange(picture: Picture, kernel: Picture | Pixels | str, settings: Settings
                 f"it has a Z axis of {array.shape[axes.index('Z')]} planes, but the image ({picture.axes}) has none; "
                 "give the plane in focus, or name the axes with --axes or --kernel-axes"
             )
-        if count == 3 and channels == 1 and not volume and np.atleast_3d(picture.pages[0]).shape[2] > 2:
+        if count == 3 and channels == 1 and not volume and math.prod(picture.pages[0].shape[2:]) > 2:
             array, count = np.moveaxis(array, 0, 2), 0
         if count and count != channels:
             raise KernelError(

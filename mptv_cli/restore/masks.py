@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..errors import MaskError
+from ..image import lazy
 from ..image.picture import Picture, Pixels
 
 NEARLY = 0.1  # of white: a grey this near to black or white is taken for it, since compression leaves such
@@ -23,16 +27,28 @@ def page_masks(mask: Picture, picture: Picture) -> list[Pixels]:
         if theirs != ours:
             sizes = (f"{shape[1]}x{shape[0]}" for shape in (theirs, ours))
             raise MaskError("the mask is {} but the image is {}; give one of the image's size".format(*sizes))
-    greys = [_grey(page) for page in mask.pages]
-    top = max(float(grey.max()) for grey in greys)
+    greys: list[Any] = [_grey(page) for page in mask.pages]
+    top = max(float(np.nan_to_num(np.asarray(grey[window])).max()) for grey in greys for window in lazy.pieces(grey))
     if top <= 0:
         raise MaskError("the mask is black all over, which leaves nothing to deblur; paint white what should be")
-    pages = [np.interp(grey, (NEARLY * top, (1 - NEARLY) * top), (0, 255)).astype(np.uint8) for grey in greys]
+    convert = partial(_shares, top)
+    pages = [
+        replace(grey, convert=convert, dtype=np.dtype(np.uint8)) if mask.is_lazy else convert(grey) for grey in greys
+    ]
     return [pages[index] for index in _indices(len(pages), picture)]
 
 
-def _grey(page: Pixels) -> Pixels:
+def _shares(top: float, grey: Pixels) -> Pixels:
+    shares = np.empty(grey.shape, np.uint8)
+    for window in lazy.pieces(grey):
+        shares[window] = np.interp(np.nan_to_num(grey[window]), (NEARLY * top, (1 - NEARLY) * top), (0, 255))
+    return shares
+
+
+def _grey(page: Any) -> Any:
     """What is transparent counts as black, and a mask that is drawn in alpha alone is white where it is opaque."""
+    if isinstance(page, lazy.Lazy):
+        return page[..., 0] if page.ndim > 2 else page
     if page.ndim == 2:
         return np.nan_to_num(page)
     grey = np.nan_to_num(page[..., : 3 if page.shape[2] > 2 else 1]).max(axis=2)

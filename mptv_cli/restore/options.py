@@ -4,13 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
 from numpy.typing import DTypeLike
 
 from ..image.canvas import Canvas
 from ..image.frame import Frame
+from ..image.lazy import Lazy
+from ..image.window import Window
 from ..settings import Settings, region
 from ..solver.result import Round
+
+if TYPE_CHECKING:
+    from .blocks import Total, Work
+
+
+class Stream(Protocol):
+    """An output that takes each frame block by block."""
+
+    def fill(self, unit: tuple[int, ...], work: Work) -> tuple[Lazy, Total]:
+        """Store the frame of these pages, and give a view of it."""
+
+    def width(self) -> int:
+        """How many frames should be under way at once."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +40,15 @@ class Options:
     keep_all: bool = True  # else only the first page's rounds are kept
     on_round: Callable[[Round], None] = lambda entry: None
     on_progress: Callable[[float], None] = lambda share: None
+    stream: Stream | None = None  # else the output is held in memory
+    unit: tuple[int, ...] = ()  # the pages of the present frame
 
-    def canvas(self, frame: Frame, settings: Settings) -> Canvas:
-        """An empty output for a frame."""
-        wanted = frame.window(region(settings.crop), "crop") if settings.crop else frame.whole
-        wanted = tuple(slice(settings.scale * span.start, settings.scale * span.stop) for span in wanted)
-        return Canvas(frame, wanted, self.dtype, settings.scale, self.gain)
+    def canvas(self, frame: Frame, settings: Settings, filled: Lazy | None = None) -> Canvas:
+        """The output for a frame: an empty one, or one that the stream has `filled`."""
+        return Canvas(frame, wanted(frame, settings), self.dtype, settings.scale, self.gain, filled)
+
+
+def wanted(frame: Frame, settings: Settings) -> Window:
+    """The part of a frame that is asked for, in pixels of the output."""
+    window = frame.window(region(settings.crop), "crop") if settings.crop else frame.whole
+    return tuple(slice(settings.scale * span.start, settings.scale * span.stop) for span in window)

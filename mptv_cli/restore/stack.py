@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import MptvError
+from ..image import lazy
 from ..image.frame import Frame, check_pages
 from ..image.levels import integer_gain
 from ..image.picture import Picture, Pixels
 from ..psf.given import volume
-from ..psf.models.description import STARS
+from ..psf.models.description import ESTIMATED, STARS
 from ..psf.prepare import prepare
 from ..psf.record import Psf
 from ..settings import RULES, Settings
 from ..solver.result import Result
 from ..system import pairs, resources
-from ..system.progress import Progress
+from ..system.progress import Progress, no_tick
 from .layout import Layout, arrange
 from .masks import page_masks
 from .options import Options
@@ -75,25 +79,33 @@ def restore_picture(
         )
     if len(layout.kernels) > MOST_DYES and not (picture.channel_names or settings.axes):
         notes.append(f"its {len(layout.kernels)} planes are labelled as channels; if they are depths, give --axes ZYX")
-    pages, results, left = list(picture.pages), {}, layout.pages.shape[0] * layout.pages.shape[1]
-    for channel, units in enumerate(layout.pages):
-        lead: _Lead | None = None
-        for unit in np.roll(units, -(len(units) // 2), axis=0):  # the middle one sets the model
-            shown = None if masks is None else _joined(masks, unit, layout)
-            frame = Frame(_joined(picture.pages, unit, layout), volume=layout.volume, mask=shown, mosaic=pattern)
-            known = _joined(truth.pages, unit, layout) if truth else None
-            keep = options.keep_rounds and (options.keep_all or unit[0] == 0)
-            own, wanted = Progress(progress.part(1 / left)), replace(options, dtype=dtypes[unit[0]], keep_rounds=keep)
-            with pairs.helped(settings.threads or resources.cores()):
-                lead = lead or _Lead(frame, _prepared(layout, channel, frame, settings, options, own))
-                apart = isinstance(kernel, str) and kernel == STARS and frame is not lead.frame
-                model = _own_stars(lead, frame, settings) if apart else lead
-                result, model = _restored(frame, model, known, layout, settings, wanted, own)
-                lead = lead if apart else model
-            result.notes += notes
-            results[unit[0]], left = result, left - 1
-            for index, page in zip(unit, result.image if layout.volume else [result.image], strict=True):
-                pages[index] = page
+    ticks = [progress.part(1 / math.prod(layout.pages.shape[:2])) for _ in np.ndindex(layout.pages.shape[:2])]
+    own_stars = isinstance(kernel, str) and kernel == STARS
+
+    def restored(channel: int, lead: _Lead | None, unit: np.ndarray) -> tuple[Result, _Lead]:
+        shown = None if masks is None else _joined(masks, unit, layout)
+        frame = Frame(_joined(picture.pages, unit, layout), volume=layout.volume, mask=shown, mosaic=pattern)
+        known = _joined(truth.pages, unit, layout) if truth else None
+        keep, own = options.keep_rounds and (options.keep_all or unit[0] == 0), Progress(ticks.pop())
+        wanted = replace(options, dtype=dtypes[unit[0]], keep_rounds=keep, unit=tuple(unit.tolist()))
+        with pairs.helped(settings.threads or resources.cores()):
+            if lead is None:
+                lead = _Lead(frame, _prepared(layout, channel, frame, settings, wanted, own))
+            elif own_stars:
+                lead = _own_stars(lead, frame, settings)
+            return _restored(frame, lead, known, layout, settings, wanted, own)
+
+    pages, results = list(picture.pages), {}
+    with ThreadPoolExecutor(width := options.stream.width() if options.stream else 1) as pool:
+        for channel, series in enumerate(layout.pages):
+            units = np.roll(series, -(len(series) // 2), axis=0)  # the middle one sets the model
+            first, lead = restored(channel, None, units[0])
+            others = (pool.map if width > 1 else map)(partial(restored, channel, lead), units[1:])
+            for unit, result in zip(units, [first, *(result for result, _ in others)], strict=True):
+                result.notes += notes
+                results[unit[0]] = result
+                for depth, index in enumerate(unit):
+                    pages[index] = result.image[depth] if layout.volume else result.image
     return Restored(pages, [results[index] for index in sorted(results)], layout.pages[0, 0].tolist())
 
 
@@ -113,7 +125,8 @@ def _restored(
     if truth:
         frame.check_matches(truth, settings.scale)
         if frame.mask is not None:  # only what is deblurred is scored
-            truth.mask = frame.mask.repeat(settings.scale, -2).repeat(settings.scale, -1)
+            scale = settings.scale
+            truth.mask = frame.mask if scale == 1 else np.asarray(frame.mask).repeat(scale, -2).repeat(scale, -1)
     if psf.leaves_alone:
         result = hand_back(frame, psf, truth, settings, options)
         progress.part(1)(1)
@@ -135,20 +148,34 @@ def _is_measurement(picture: Picture, curve: str | None) -> bool:
     page = picture.pages[0]
     if curve == "linear":
         return not picture.colour_chunks  # which only a photo has
-    dim = page.dtype == np.uint16 and page.ndim == 2 and page.max() < 2**14
-    return len(picture.pages) > 1 or dim or Frame(page).levels.counts
+    if len(picture.pages) > 1 or page.dtype == np.uint8:
+        return len(picture.pages) > 1
+    levels = Frame(page).levels
+    return levels.counts or (page.dtype == np.uint16 and page.ndim == 2 and levels.highest < 2**14)
 
 
 def _own_stars(lead: _Lead, frame: Frame, settings: Settings) -> _Lead:
     """Seeing changes from frame to frame. One with too few stars keeps the PSF of the first."""
+    from .sampled import estimate
+
     try:
-        return _Lead(frame, prepare(STARS, frame, settings))
+        return _Lead(
+            frame,
+            prepare(STARS, frame, settings)
+            if not frame.is_lazy
+            else estimate(STARS, frame, settings, Options(), Progress(no_tick)),
+        )
     except MptvError:
         return replace(lead, psf=lead.psf.warned("a frame has too few stars, and was given the PSF of another"))
 
 
-def _joined(pages: list[Pixels], unit: np.ndarray, layout: Layout) -> Pixels:
-    return Picture([pages[index] for index in unit]).as_array() if layout.volume else pages[unit[0]]
+def _joined(pages: list[Any], unit: np.ndarray, layout: Layout) -> Any:
+    own = [pages[index] for index in unit]
+    if not layout.volume:
+        return own[0]
+    if all(page is own[0] for page in own):  # as a mask may be
+        return lazy.repeated(own[0], (len(own), *own[0].shape))
+    return lazy.stacked(own) if isinstance(own[0], lazy.Lazy) else Picture(own).as_array()
 
 
 def _prepared(
@@ -158,12 +185,16 @@ def _prepared(
     if layout.volume:
         psf = volume.resampled(volume.clean(np.asarray(kernel), settings), layout.kernel_voxel, layout.voxel, 3)
         return replace(psf, kernel=volume.trimmed(psf.kernel, frame.size))
+    if frame.is_lazy and isinstance(kernel, str) and kernel in ESTIMATED:
+        from .sampled import estimate
+
+        return estimate(kernel, frame, settings, options, progress)
     psf = prepare(kernel, frame, settings, options.curve, progress)
     return psf if psf.kernel.ndim == 4 else volume.resampled(psf, layout.kernel_voxel, layout.voxel, 2)
 
 
 def with_gain(options: Options, picture: Picture) -> tuple[Options, list[str]]:
-    """The options with the picture's curve, and the gain that turns its floats into their `dtype`; and notes on that."""
+    """The options with the picture's curve, and the gain that turns its floats into `dtype`; and notes on that."""
     options, dtype = replace(options, curve=options.curve or picture.curve), options.dtype
     if (
         dtype is None

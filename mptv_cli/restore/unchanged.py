@@ -14,18 +14,24 @@ from ..image.window import extent, whole, within
 from ..psf.record import Psf
 from ..settings import Settings
 from ..solver.observation.white import first_guess
-from ..solver.result import Result, Round, Snapshot
-from .options import Options
+from ..solver.result import IDLE, Result, Round, Snapshot
+from .options import Options, wanted
 
 
 def hand_back(frame: Frame, psf: Psf, truth: Frame | None, settings: Settings, options: Options) -> Result:
     """The result that is the input, with one round in which nothing was done."""
-    canvas = options.canvas(frame, settings)
-    canvas.copy_input()
+    if options.stream:
+        from .blocks import Work
+
+        work = Work(frame, None, wanted(frame, settings), options.dtype, settings.scale, options.gain)
+        canvas = options.canvas(frame, settings, options.stream.fill(options.unit, work)[0])
+    else:
+        canvas = options.canvas(frame, settings)
+        canvas.copy_input()
     middle = tuple(slice(max(0, n // 2 - ROWS), n // 2 + ROWS) for n in frame.size)
     used = {"noise": first_guess(frame.read(middle).mean(axis=0), 1e-3), "lambda": 0.0, "linear": False}
     result = Result(canvas.image, psf.kernel, settings.as_dict() | used, missing=frame.levels.missing)
-    close(result, canvas, truth, Round(1, "pursuit", 0.0, 0, 0, 0, 0, "limit", 0.0, 0.0, "rounds"), options)
+    close(result, canvas, truth, IDLE, options)
     return result
 
 

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..image.window import Window, extent, within
+from ..image.window import Window, extent, overlap, within
 from .core.compiled import Floats
 from .tiles import Tile
 
@@ -39,10 +39,7 @@ class Blender:
     def _reached(self, tile: Tile) -> list[tuple[int, Window]]:
         """The tiles whose cores this one fades into, its own among them, and where."""
         overlaps = (
-            tuple(
-                slice(max(a.start - tile.fade, b.start), min(a.stop + tile.fade, b.stop))
-                for a, b in zip(tile.core, other.core, strict=True)
-            )
+            overlap(tuple(slice(span.start - tile.fade, span.stop + tile.fade) for span in tile.core), other.core)
             for other in self._tiles
         )
         return [(index, shared) for index, shared in enumerate(overlaps) if min(extent(shared)) > 0]

@@ -33,8 +33,6 @@ class History:
 
     def watch(self, iteration: int, step: Step, tile: Tile, picture: Callable[[], Floats]) -> None:
         """Take in one round of one tile. `picture` makes its image."""
-        if not (self._truth or self._pictures):
-            return
         image = picture()
         if self._truth:
             estimate = np.clip(image, 0, 1) if self._clip else image
@@ -48,9 +46,13 @@ class History:
         """The record with its PSNR and SSIM, once every tile has been watched."""
         if not self._truth:
             return record
-        parts = self._sums[record.iteration]
-        psnr, ssim = metrics.scores(np.sum([parts[corner] for corner in sorted(parts)], axis=0))
+        psnr, ssim = metrics.scores(self.sums(record.iteration))
         return replace(record, psnr=psnr, ssim=ssim)
+
+    def sums(self, iteration: int) -> NDArray[np.float64]:
+        """See `metrics.sums`."""
+        parts = self._sums[iteration]
+        return np.asarray(np.sum([parts[corner] for corner in sorted(parts)], axis=0))
 
     def _paint(self, iteration: int, image: Floats, step: Step, tile: Tile) -> None:
         """Of a volume, the middle plane is kept."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -27,6 +29,16 @@ class Round:
     psnr: float | None = None
     ssim: float | None = None
     channel: int | None = None  # set when a coloured kernel has the channels solved one by one
+
+
+IDLE = Round(1, "pursuit", 0.0, 0, 0, 0, 0, "limit", 0.0, 0.0, "rounds")  # of a picture to which nothing was done
+
+
+def summed(parts: Sequence[Round]) -> Round:
+    """One round of several tiles."""
+    names = ("psi", "activated", "released", "active", "seconds")
+    sums: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in names}
+    return replace(parts[0], residual=math.hypot(*(part.residual for part in parts)), **sums)
 
 
 @dataclass(frozen=True)

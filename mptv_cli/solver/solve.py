@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import threading
 import time
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import KernelError, MptvError
+from ..errors import KernelError
 from ..image.window import Window, extent, whole
 from ..settings import Settings
 from ..system.progress import Tick, no_tick
@@ -31,14 +32,12 @@ from .methods.pursuit import pursue, untouched
 from .methods.step import Step
 from .observation import samples
 from .observation.problem import Problem, View
-from .result import Round
+from .result import Round, summed
 from .tiles import Tile
 
 SPARSE_EFFORT = 0.75  # power of the pixels for each sample: the gaps between samples fill slowly
 # For a field that is wholly in doubt: more iterations only fit its errors, which are this share of the contrast.
 INEXACT_EFFORT, INEXACT_NOISE = 0.3, 0.02
-VOLUME_BYTES = 3e9  # that the tiles of a volume take at once, at the most
-SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
 
 
 class Solver:
@@ -62,7 +61,11 @@ class Solver:
         if field.is_field(problem.kernel) and (self.periodic or settings.method == "paper"):
             raise KernelError("a field of kernels is solved in tiles; drop --method paper and --boundary periodic")
         self._deep = len(problem.size) == 3
-        self.tiles, self.room = self._cut(region, memory)
+        lattice, divisible = math.lcm(SIZE, problem.sampling.factor), not self.periodic and settings.method != "paper"
+        self.tiles, self.room = tiles.fitting(
+            problem.size, region, problem.kernel, problem.channels, memory, lattice, len(problem.others), divisible
+        )
+        self._alone, self._counted = len(self.tiles) == 1, region
         self.plan = self._plan(problem.overall_kernel)
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
         if self._deep and settings.method == "mptv":
@@ -70,8 +73,9 @@ class Solver:
             terms = volume.terms_of(self._noise, found.texture, problem.kernel)
             self.volume_plan = volume.VolumePlan.of(self._noise, terms, settings, volume.LAWS)
             self.weight = self.volume_plan.weight
-        self.damage: Counter[str] = Counter()  # what `run` left out
-        self.misfits: list[float] = []  # of a volume's tiles: see `samples.coarse_misfit`; 1 is the noise's
+        # What `run` left out, as `Damage.count` names it; and of so many "volumes", its tiles, the sum of their
+        # "misfit": see `samples.coarse_misfit`, where 1 is the noise's.
+        self.counts: Counter[Any] = Counter()
 
     def estimates(self) -> dict[str, float]:
         """The values in use, whether estimated or given."""
@@ -97,49 +101,65 @@ class Solver:
         self,
         threads: int,
         write: Callable[[Window, Floats], None],
-        watch: Callable[[int, Step, Tile, Callable[[], Floats]], None] = lambda *_: None,
+        watch: Callable[[int, Step, Tile, Callable[[], Floats]], None] | None = None,
         on_round: Callable[[Round], None] = lambda _: None,
         on_progress: Tick = no_tick,
     ) -> None:
         """Solve. `write` gets each tile's core, `watch` each tile's rounds, and `on_progress` each share of the
         work as it ends, all from any thread. `on_round` gets the whole image's rounds as soon as they are known.
+
+        Unless they are watched, blank tiles are passed through and have no rounds.
         """
         cancelled, lock, blender = threading.Event(), threading.Lock(), Blender(self.tiles, write)
 
         def solve(number: int) -> list[Round]:
             tile, rounds, left = self.tiles[number], [], 1.0
+            if watch is None and (blank := self._blank(tile)) is not None:
+                blender.add(number, blank)
+                on_progress(1 / len(self.tiles))
+                return []
             view = self.problem.view(tile.window, self.periodic, tile.anchor)
+            counts = all(b.start <= a.start < b.stop for a, b in zip(tile.core, self._counted, strict=True))
             for record, step in self._rounds(tile, view):
                 if cancelled.is_set():
                     return []
-                watch(record.iteration, step, tile, partial(view.picture, step.admm))
+                if watch and counts:
+                    watch(record.iteration, step, tile, partial(view.picture, step.admm))
                 rounds.append(record)
-                if len(self.tiles) == 1:
+                if self._alone:
                     on_round(record)
                 share = min(left, step.inner / self._expected_inner())
                 on_progress(share / len(self.tiles))
                 left -= share
             blender.add(number, view.picture(step.admm))
+            found: dict[str, Any] = (
+                {} if view.untouched else view.damage.count(self.problem.sampling.recorded(tile.kept))
+            )
             if self._deep and self.settings.method == "mptv":
-                self.misfits.append(samples.coarse_misfit(step.admm) / max(self._noise, self.found.noise) ** 2)
+                misfit = samples.coarse_misfit(step.admm) / max(self._noise, self.found.noise) ** 2
+                found = {**found, "volumes": 1, "misfit": misfit}
             with lock:
-                self.damage += (
-                    Counter() if view.untouched else view.damage.count(self.problem.sampling.recorded(tile.kept))
-                )
+                self.counts.update(found if counts else {})
             on_progress(left / len(self.tiles))
-            return rounds
+            return rounds if counts else []
 
-        if len(self.tiles) == 1:
+        if self._alone:
             solve(0)
             return
         pool = ThreadPoolExecutor(min(threads, self.room))
         try:
-            each = list(pool.map(solve, range(len(self.tiles))))
+            each = list((pool.map if threads > 1 else map)(solve, range(len(self.tiles))))
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
-        for parts in zip(*each, strict=True):
-            on_round(_total(parts))
+        for parts in zip(*filter(None, each), strict=True):
+            on_round(summed(parts))
+
+    def only(self, some: list[Tile], counted: Window) -> Solver:
+        """The solver of some of its tiles. Those that start outside `counted` are left to another's records."""
+        other = copy.copy(self)
+        other.tiles, other._counted, other.counts = some, counted, Counter()
+        return other
 
     def _plan(self, kernel: NDArray[np.float64]) -> Plan:
         kernel = kernel[len(kernel) // 2] / kernel[len(kernel) // 2].sum() if kernel.ndim == 3 else kernel
@@ -147,20 +167,17 @@ class Solver:
             self.found, kernel, self.problem.channels, self.problem.kernel_error, self.settings, self._constants
         )
 
-    def _cut(self, region: Window, memory: float) -> tuple[list[Tile], int]:
-        """The tiles, and how many of them fit in memory at once."""
-        size, kernel, lattice = self.problem.size, self.problem.kernel, math.lcm(SIZE, self.problem.sampling.factor)
-        if field.is_field(kernel):
-            choices = (tiles.cut_field(size, region, kernel, shrink, lattice) for shrink in SHRINKS)
-        elif self.periodic or self.settings.method == "paper":  # both tie every pixel to every other
-            choices = ([Tile(whole(size), region)] for _ in range(1))
-        else:
-            choices = (tiles.cut(size, region, kernel.shape, shrink, lattice) for shrink in SHRINKS)
-        for choice in choices:
-            need = tiles.working_bytes(choice, field.span(kernel), self.problem.channels, len(self.problem.others))
-            if need <= memory:
-                return choice, max(1, int(min(memory, VOLUME_BYTES if self._deep else memory) // need))
-        raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
+    def _blank(self, tile: Tile) -> Floats | None:
+        """The picture of a tile that holds one value throughout, and so needs no solve."""
+        problem = self.problem
+        if self._alone or problem.others:
+            return None
+        window, read = problem.sampling.recorded(tile.window), problem.recording.source.read
+        for part in ((*(slice(span.start, span.start + 1) for span in window[:-1]), window[-1]), window):
+            stack = read(part)
+            if np.any(stack != stack[(slice(None), *[slice(0, 1)] * len(window))]):
+                return None
+        return problem.sampling.shown(stack)[:, *whole(extent(tile.window))]
 
     def _expected_inner(self) -> int:
         if self.settings.method != "mptv" or self._deep:
@@ -180,7 +197,7 @@ class Solver:
         if self.settings.method == "paper":
             return paper.matching_pursuit(grid, self.weight, self.settings)
         if self.settings.method == "tv":
-            return paper.plain_tv(grid, self.weight, self.found.contrast, self.settings, len(self.tiles) == 1)
+            return paper.plain_tv(grid, self.weight, self.found.contrast, self.settings, self._alone)
         if self._deep:
             return volume.pursue_volume(grid, self.volume_plan, self.problem.sensor, view.correction())
         return pursue(
@@ -213,9 +230,3 @@ class Solver:
                 step,
             )
             before, started = active, time.perf_counter()
-
-
-def _total(parts: tuple[Round, ...]) -> Round:
-    names = ("psi", "activated", "released", "active", "seconds")
-    sums: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in names}
-    return replace(parts[0], residual=math.hypot(*(part.residual for part in parts)), **sums)

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..image.window import Window, extent, within
+from ..errors import MptvError
+from ..image.window import Window, extent, overlap, whole, within
 from .core import field
 from .core.grid import grid_shape
 from .core.operators import reach
 from .core.vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
+UNIT = 16  # pixels, of which a core's side is a multiple, as that of a TIFF's tile must be
+SHRINKS = (1.0, 0.7, 0.5, 0.35, 0.25)  # of the tile's side, tried in turn until one tile fits the memory
+VOLUME_BYTES = 3e9  # that the tiles of a volume take at once, at the most
 MARGIN = 8  # pixels of overlap beyond two kernel widths, for the reach of the priors
 LONG_KERNEL = 60  # pixels; the ripples of a long shake run far from a border, so its overlap grows twice as fast
 SIDE_IN_MARGINS = 2.5  # a wide kernel gets larger tiles, or most of the work would be overlap
@@ -40,10 +44,32 @@ class Tile:
         return within(self.core, self.window)
 
 
+def fitting(
+    size: tuple[int, ...],
+    region: Window,
+    kernel: np.ndarray,
+    channels: int,
+    memory: float,
+    lattice: int = SIZE,
+    frames: int = 0,
+    divisible: bool = True,
+) -> tuple[list[Tile], int]:
+    """The largest tiles of which one fits in `memory`, and how many do at once. See `working_bytes` for `frames`."""
+    for shrink in SHRINKS:
+        if field.is_field(kernel):
+            choice = cut_field(size, region, kernel, shrink, lattice)
+        else:
+            choice = cut(size, region, kernel.shape, shrink, lattice) if divisible else [Tile(whole(size), region)]
+        need = working_bytes(choice, field.span(kernel), channels, frames)
+        if need <= memory:
+            return choice, max(1, int(min(memory, VOLUME_BYTES if len(size) == 3 else memory) // need))
+    raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
+
+
 def cut(
     size: tuple[int, ...], region: Window, kernel_shape: tuple[int, ...], shrink: float = 1.0, lattice: int = SIZE
 ) -> list[Tile]:
-    """Tiles whose cores cover `region` of an image once."""
+    """Tiles whose cores cover `region` of an image once. All but the last are equal, as a store's chunks are."""
     axes = []
     for length, span, width in zip(size, region, kernel_shape, strict=True):
         margin = max(2 * width + MARGIN, 4 * width - LONG_KERNEL)
@@ -52,11 +78,8 @@ def cut(
             margin = min(width // 2, VOLUME_MARGIN) + SIZE
             side = shrink * VOLUME_SIDE
         count = max(1, math.ceil((span.stop - span.start) / side - 0.25))
-        # A tile at the image's border has no margin there, so it keeps that much more.
-        spare = min(margin, (span.stop - span.start) // (2 * count))
-        inner = _split(slice(max(span.start, spare), min(span.stop, length - spare)), count)
-        edges = [span.start, *(core.start for core in inner[1:]), span.stop]
-        cores = itertools.starmap(slice, itertools.pairwise(edges))
+        step = UNIT * math.ceil((span.stop - span.start) / count / UNIT)
+        cores = [slice(start, min(start + step, span.stop)) for start in range(span.start, span.stop, step)]
         axes.append([(_around(core, margin, length, lattice), core) for core in cores])
     return [Tile(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
 
@@ -71,7 +94,7 @@ def cut_field(size: tuple[int, ...], region: Window, kernels: np.ndarray, shrink
     fade = min(max(widest // 2, FADE), *(length // count // 2 for length, count in zip(size, counts, strict=True)))
     found = []
     for cell in itertools.product(*(_split(slice(0, n), count) for n, count in zip(size, counts, strict=True))):
-        core = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(cell, region, strict=True))
+        core = overlap(cell, region)
         if min(extent(core)) > 0:
             margin = fade + _width(field.local(kernels, size, cell)) // 2 + SIZE
             window = tuple(_around(span, margin, n, lattice) for span, n in zip(cell, size, strict=True))
@@ -96,6 +119,6 @@ def _around(core: slice, margin: int, length: int, lattice: int) -> slice:
 
 def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: int, frames: int = 0) -> int:
     """The memory that solving the largest of the tiles takes. A burst has so many further `frames`."""
-    area = max(math.prod(grid_shape(extent(tile.window), kernel_shape)) for tile in tiles)
+    area = max(math.prod(grid_shape(size, kernel_shape)) for size in {extent(tile.window) for tile in tiles})
     planes = (PLANES[0] + frames * FRAME_PLANES) * channels + PLANES[1]
     return 4 * area * (VOLUME_PLANES if len(kernel_shape) == 3 else planes)

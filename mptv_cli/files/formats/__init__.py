@@ -33,7 +33,7 @@ class Format:
 
     module: str
     extensions: tuple[str, ...]  # outputs get the first
-    signature: bytes  # a regular expression for the file's first bytes
+    signature: bytes  # a regular expression for the file's first bytes; a folder has none
     samples: tuple[str, ...] | None = None  # the types that are written: () for any, None for a format only read
     keeps: tuple[str, ...] = ()  # the metadata that it has room for
     pages: bool = False  # it holds several
@@ -62,6 +62,7 @@ FORMATS = {
     "pfm": Format("pnm", (".pfm",), rb"P[fF]\s", ("float32",)),
     "npy": Format("npy", (".npy",), rb"\x93NUMPY", ANY, pages=True),
     "fits": Format("fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", ANY, ("colour mosaic's pattern",), pages=True),
+    "zarr": Format("ome_zarr", (".ome.zarr", ".zarr"), rb"(?!)", ANY, ("pixel size", "channel names"), True, True),
     "gif": Format("pillow", (".gif",), rb"GIF8"),
     "avif": Format("avif", (".avif",), rb"....ftyp(.{4}){0,8}avi[fs]"),
     "heic": Format("heic", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)"),

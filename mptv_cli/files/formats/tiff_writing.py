@@ -44,24 +44,24 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     ) as file:
         if flavour == "pages":
             for page in picture.pages:
-                file.write(page, **_layout(page), **options, description=caption, metadata=None)
+                file.write(page, **layout(page), **options, description=caption, metadata=None)
             return notices
-        array, layout = picture.as_array(), _layout(first)
+        array, samples = picture.as_array(), layout(first)
         if "samples" in native:
-            count, layout = native["samples"]
+            count, samples = native["samples"]
             array = array.reshape(*picture.stack[:-1] or (-1,) * (len(picture.pages) > count), count, *first.shape)
-            array = np.moveaxis(array, -3, -1) if layout["planarconfig"] == "contig" else array
+            array = np.moveaxis(array, -3, -1) if samples["planarconfig"] == "contig" else array
         if flavour == "imagej":
             options |= _imagej(picture, notices)
         elif flavour == "new ome":
-            options["metadata"] = _new_ome(picture)
-        elif description := _updated_ome(native["ome"], picture) if "ome" in native else caption:
+            options["metadata"] = new_ome(picture)
+        elif description := updated_ome(native["ome"], picture) if "ome" in native else caption:
             options |= {"description": description, "metadata": None}
         else:
             options["metadata"] = (
                 {"axes": picture.axes} if picture.stack_axes.strip("Q") and "samples" not in native else {}
             )
-        file.write(array, **layout, **options)
+        file.write(array, **samples, **options)
     return notices
 
 
@@ -104,14 +104,14 @@ def _imagej(picture: Picture, notices: list[str]) -> dict[str, Any]:
     return {"metadata": values | {"axes": picture.axes}}
 
 
-def _new_ome(picture: Picture) -> dict[str, Any]:
+def new_ome(picture: Picture) -> dict[str, Any]:
     free = iter(letter for letter in "TZC" if letter not in picture.axes)  # OME has no axis without a name
     values: dict[str, Any] = {"axes": "".join(next(free) if axis in "QR" else axis for axis in picture.axes)}
     values |= {f"PhysicalSize{axis}": side for axis, side in zip("ZYX", picture.voxel, strict=True) if side}
     return values | ({"Channel": {"Name": picture.channel_names}} if picture.channel_names else {})
 
 
-def _updated_ome(xml: str, picture: Picture) -> bytes:
+def updated_ome(xml: str, picture: Picture) -> bytes:
     """OME-XML that describes the new file: its type and size, and its planes in order, whatever its name."""
     page = picture.pages[0]
     values = {"Type": {"float32": "float", "float64": "double"}.get(page.dtype.name, page.dtype.name)}
@@ -148,9 +148,9 @@ def _write_with_exif(picture: Picture, exif: Image.Exif, path: Path) -> list[str
     return [f"the {name} was left out" for name in lost]
 
 
-def _layout(page: Pixels) -> dict[str, Any]:
+def layout(page: Pixels) -> dict[str, Any]:
     channels = np.atleast_3d(page).shape[2]
-    layout: dict[str, Any] = {"photometric": "rgb" if channels > 2 else "minisblack"}
+    found: dict[str, Any] = {"photometric": "rgb" if channels > 2 else "minisblack"}
     if channels > 1:
-        layout["planarconfig"] = "contig"
-    return layout | ({} if channels % 2 else {"extrasamples": ["unassalpha"]})
+        found["planarconfig"] = "contig"
+    return found | ({} if channels % 2 else {"extrasamples": ["unassalpha"]})

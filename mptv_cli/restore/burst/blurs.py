@@ -1,4 +1,4 @@
-"""The kernel, the light and the share of every frame. Knowing the kernels also lets the frames be registered closely."""
+"""The kernel, the light and the share of every frame. With the kernels, the frames are registered closely."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.patches import ranked_windows
+from ...image.window import Window
 from ...psf.blind import auto, joint
 from ...psf.evidence import blur_map, light, luma
 from ...psf.kernels import Kernel, stacked, trim
@@ -44,7 +45,7 @@ def find(
     def part(side: int) -> Floats:
         if settings.kernel_region:
             x, y, width, height = region(settings.kernel_region)
-            window = np.s_[y : y + height, x : x + width]
+            window: Window = np.s_[y : y + height, x : x + width]
         else:
             window = ranked_windows(first.read, first.size, side)[-1]
         return np.stack(list(each(lambda member: member.read(window), members)))

@@ -77,8 +77,8 @@ class Member:
     def searched(self, first: Member, linear: bool) -> tuple[Member, float]:
         """In register with the first frame as far as their blurs allow, and how alike the two are."""
         motion, likeness = registration.searched(first.small.mean(axis=0), self.small.mean(axis=0))
-        pair = (_softened(each, linear) for each in (first.small, registration.warped(self.small, motion)))
-        return self._compared(*pair, motion), likeness
+        fixed, moving = (_softened(each, linear) for each in (first.small, registration.warped(self.small, motion)))
+        return self._compared(fixed, moving, motion), likeness
 
     def polished(self, first: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Member:
         """In close register, given the first frame's kernel and its own: under each other's the two are the same."""

@@ -1,0 +1,64 @@
+"""What a streamed job will take, worked out from its header and its kernel alone."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..errors import blaming
+from ..files import images
+from ..image.picture import Picture
+from ..image.window import whole
+from ..psf.given import volume
+from ..psf.given.clean import clean
+from ..psf.models import description, shapes
+from ..restore.frame import RUNTIME_BYTES, STREAM_BYTES, tile_memory
+from ..restore.layout import arrange
+from ..settings import region
+from ..solver import tiles
+from ..solver.core import field
+from ..solver.observation.sampling import DIRECT, Enlargement
+from ..system import resources
+from .job import Job
+from .kernel_source import kernel_for
+
+USUAL_KERNEL = 31  # pixels, for one that is yet to be estimated
+PYRAMID = 4 / 3  # all levels over the first
+
+
+def forecast(job: Job, picture: Picture, kind: str) -> str:
+    """The size, the tiles, the memory and the disk."""
+    settings, page = job.settings, picture.pages[0]
+    with blaming(job.input, job.kernel):
+        if settings.axes:
+            picture.name_axes(settings.axes)
+        layout = arrange(picture, kernel_for(picture, job.kernel, settings), settings)
+        plane = region(settings.crop)[:1:-1] if settings.crop else page.shape[:2]
+        size, given = (*layout.pages.shape[2:] * layout.volume, *(settings.scale * n for n in plane)), layout.kernels[0]
+        if isinstance(given, str):
+            kernel = np.ones((USUAL_KERNEL,) * 2) if given in description.ESTIMATED else shapes.kernel_of(given)
+        elif layout.volume:
+            psf = volume.resampled(volume.clean(given, settings), layout.kernel_voxel, layout.voxel, 3)
+            kernel = volume.trimmed(psf.kernel, size)
+        else:
+            kernel = clean(given, settings).kernel
+            kernel = kernel.mean(axis=2) if kernel.ndim == 3 else kernel
+        kernel = (Enlargement(settings.scale) if settings.scale > 1 else DIRECT).fine_kernel(kernel)
+        channels, memory = 3 if math.prod(page.shape[2:]) > 2 else 1, tile_memory(settings, STREAM_BYTES)
+        cut, room = tiles.fitting(size, whole(size), kernel, channels, memory)
+    frames, samples = math.prod(layout.pages.shape[:2]), math.prod(size) * math.prod(page.shape[2:])
+    at_once = min(room, settings.threads or resources.cores(), len(cut))
+    need = RUNTIME_BYTES + STREAM_BYTES + at_once * tiles.working_bytes(cut, field.span(kernel), channels)
+    disk = frames * samples * images.stored_type(picture, 0, kind, settings.bit_depth)[0].itemsize
+    shape = "x".join(map(str, (*(picture.stack or (len(picture.pages),)), *page.shape)[-len(picture.axes) :]))
+    return (
+        f"{shape} ({picture.axes}) of {page.dtype}, {_in_units(len(picture.pages) * page.size * page.itemsize)}; "
+        f"{frames * len(cut)} tiles, {at_once} at a time in about {_in_units(need)} of memory; "
+        f"up to {_in_units(disk * (PYRAMID if kind == 'zarr' else 2))} of disk before compression"
+    )
+
+
+def _in_units(count: float) -> str:
+    power = int(np.clip(math.log(count + 1, 1000), 1, 4))
+    return f"{count / 1000**power:.1f} {'kMGT'[power - 1]}B"

@@ -1,0 +1,145 @@
+"""Reading OME-Zarr 0.4 and 0.5, and plain Zarr. `open` leaves the pixels in the store."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...errors import MptvError
+from .. import stores
+
+if TYPE_CHECKING:
+    from ...image.picture import Picture
+
+MICROMETRES = {
+    "angstrom": 1e-4,
+    "nanometer": 1e-3,
+    "micrometer": 1.0,
+    "millimeter": 1e3,
+    "centimeter": 1e4,
+    "meter": 1e6,
+}
+MOST_SAMPLES = 4  # of a pixel, on the last axis of an array with no names for its axes
+DEEPEST = 4  # groups within groups that are searched for images
+
+
+def names(path: Path) -> list[str]:
+    """The path of each image within the store: the fields of a plate's wells, a series, or an array."""
+    return list(_images(path, DEEPEST))
+
+
+def read(path: Path, max_pixels: int, series: int = 0) -> Picture:
+    """The full-size level, in memory."""
+    return open(path, series).held(max_pixels)
+
+
+def write(picture: Picture, path: Path, kind: str) -> list[str]:
+    """See `ome_zarr_writing`."""
+    from . import ome_zarr_writing
+
+    return ome_zarr_writing.write(picture, path)
+
+
+def open(path: Path, series: int = 0) -> Picture:
+    """The full-size level, with lazy pages."""
+    from ...image.lazy import Lazy
+    from ...image.picture import from_lazy
+    from .chunked import Chunked
+
+    if not (held := names(path)):
+        raise MptvError("this store holds no image that can be found; name the array's own folder, or copy it again")
+    group = path / held[series]
+    scales = (_ome(group).get("multiscales") or [{}])[0]
+    level = scales["datasets"][0] if scales else {"path": ""}
+    stored = Chunked(_below(group, level["path"]))
+    axes = _axes(scales, stored)
+    letters, channels = "".join(axes), _ome(group).get("omero", {}).get("channels", [])
+    if "C" in letters and _is_colour(stored.shape[letters.index("C")], stored.dtype.name, channels):
+        letters = letters.replace("C", "S")
+    picture = from_lazy(Lazy.of(stored), letters)
+    placed = dict(zip(axes, zip(axes.values(), *_placement(scales, level, len(axes)), strict=True), strict=False))
+    depth, down, across = (_micrometres(*placed[axis][:2]) if axis in placed else None for axis in "ZYX")
+    labels = [str(channel.get("label") or "") for channel in channels]
+    named = len(labels) == dict(zip(picture.stack_axes, picture.stack, strict=True)).get("C") and all(labels)
+    native = {"zarr_format": stored.array.metadata.zarr_format, "channels": channels, "name": scales.get("name")}
+    return replace(
+        picture,
+        voxel=(depth, down, across),
+        channel_names=labels if named else [],
+        bottom_up=None,
+        native=native | {"axes": placed if scales else {}},
+        lost=["labels"] * (group / "labels").is_dir(),
+    )
+
+
+def _ome(group: Path) -> dict[str, Any]:
+    found = stores.attributes(group)
+    return dict(found.get("ome", found))
+
+
+def _below(group: Path, name: str) -> Path:
+    if ".." in Path(name).parts or Path(name).anchor:
+        raise MptvError(f"its metadata points outside the store, to {name[:60]!r}; write the store again")
+    return group / name
+
+
+def _is_array(path: Path) -> bool:
+    described = path / "zarr.json"
+    return (path / ".zarray").is_file() or (described.is_file() and "shape" in json.loads(described.read_bytes()))
+
+
+def _images(group: Path, depth: int) -> list[str]:
+    described = _ome(group)
+    if described.get("multiscales") or _is_array(group):
+        return [""]
+    listed = described.get("plate", {}).get("wells") or described.get("well", {}).get("images")
+    inner = [entry["path"] for entry in listed] if listed else _children(group)
+    return [f"{name}/{rest}".rstrip("/") for name in inner if depth for rest in _images(_below(group, name), depth - 1)]
+
+
+def _children(group: Path) -> list[str]:
+    found = (path.name for path in group.iterdir() if any((path / mark).is_file() for mark in stores.MARKS))
+    return sorted(found, key=lambda name: (int(name) if name.isdecimal() else math.inf, name))
+
+
+def _axes(scales: dict[str, Any], stored: Any) -> dict[str, dict[str, Any]] | Any:
+    """The description of each axis under its letter. Before version 0.3 there were always five."""
+    given = scales.get("axes") or getattr(stored.array.metadata, "dimension_names", None)
+    given = given or stores.attributes(stored.path).get("_ARRAY_DIMENSIONS") or ("tczyx" if scales else [])
+    axes = [axis if isinstance(axis, dict) else {"name": str(axis)} for axis in given]
+    letters = [{"time": "T", "channel": "C"}.get(axis.get("type", ""), axis["name"].upper()) for axis in axes]
+    if len(set(letters)) == len(stored.shape) and {"Y", "X"} <= set(letters) <= set("TCZYXS"):
+        return dict(zip(letters, axes, strict=True))
+    coloured = not scales and len(stored.shape) > 2 and stored.shape[-1] <= MOST_SAMPLES
+    return {
+        letter: {} for letter in ("abcdefghijklmnop"[: len(stored.shape)] + "YX" + "S" * coloured)[-len(stored.shape) :]
+    }
+
+
+def _placement(scales: dict[str, Any], level: dict[str, Any], count: int) -> tuple[list[float], list[float]]:
+    """The step along each axis, and where the first pixel lies."""
+    steps, starts = [1.0] * count, [0.0] * count
+    for change in [*level.get("coordinateTransformations", []), *(scales.get("coordinateTransformations") or [])]:
+        factors, shifts = change.get("scale", [1] * count), change.get("translation", [0] * count)
+        steps = [step * factor for step, factor in zip(steps, factors, strict=True)]
+        starts = [start * factor + shift for start, factor, shift in zip(starts, factors, shifts, strict=True)]
+    return steps, starts
+
+
+def _micrometres(axis: dict[str, Any], step: float) -> float | None:
+    return step * MICROMETRES[axis["unit"]] if axis.get("unit") in MICROMETRES and step > 0 else None
+
+
+def _is_colour(count: int, dtype: str, channels: list[dict[str, Any]]) -> bool:
+    """Are the channels a picture's red, green and blue, or its grey, with perhaps an alpha? Dyes have other names."""
+    from .ome_zarr_writing import RGB, SAMPLES
+
+    labels = [str(channel.get("label") or "").lower() for channel in channels]
+    if labels in SAMPLES.values():
+        return count == len(labels)
+    colours = [str(channel.get("color", "")).upper() for channel in channels]
+    unnamed = all(label in ("", "r", "g", "b") or label.startswith("channel") for label in labels)
+    return count == 3 and dtype == "uint8" and colours == RGB and unnamed

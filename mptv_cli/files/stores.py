@@ -1,0 +1,129 @@
+"""Stores, which are folders: how they are known again, and how one takes another's place."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ..errors import MptvError
+from . import atomic
+
+MARKS = ("zarr.json", ".zgroup", ".zarray")
+SIGNATURE = "mptv"  # the attribute by which a store says that we wrote it, and with how many levels
+OURS = re.compile(r"zarr\.json|\.zattrs|\.zgroup|(\d+)/(?:zarr\.json|\.zarray|\.zattrs|(?:c/)?\d+(?:/\d+)*)")
+HASHED_BYTES = 1e9  # a larger store is known by the names, sizes and times of its files
+
+
+def is_store(path: Path) -> bool:
+    """Is this folder one image, and no folder to search?"""
+    return path.is_dir() and (path.suffix.lower() == ".zarr" or any((path / name).is_file() for name in MARKS))
+
+
+def attributes(path: Path) -> dict[str, Any]:
+    """Those of a group or an array, in either version of Zarr."""
+    for name, inner in (("zarr.json", True), (".zattrs", False)):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            found = json.loads((path / name).read_bytes())
+            return dict(found.get("attributes") or {} if inner else found)
+    return {}
+
+
+def stamp(path: Path) -> list[int]:
+    """Its size, and a number that changes with any file. What others added to one of ours does not count."""
+    size, times = 0, hashlib.sha256()
+    for name in _own_files(path) or _files(path):
+        status = os.stat(path / name)
+        size += status.st_size
+        times.update(os.fsencode(f"{name}\0{status.st_size}\0{status.st_mtime_ns}\0"))
+    return [size, int.from_bytes(times.digest()[:6])]
+
+
+def digest(path: Path) -> str:
+    """That of its content."""
+    return _digest(path.absolute(), *stamp(path))
+
+
+def workshop(path: Path) -> Path:
+    """The hidden folder in which the output `path` is made. It outlasts a run that is stopped."""
+    return path.with_name(f".{path.name}.unfinished")
+
+
+@contextmanager
+def staged(path: Path, resumable: bool = False) -> Iterator[Path]:
+    """A store to write, which takes the name `path` if the block ends well. Unless `resumable`, it starts empty."""
+    target = path.resolve() if path.is_symlink() else path
+    made = workshop(target) / "store"
+    try:
+        with atomic.guarded(target):
+            recover(target)
+            check_replaceable(target)
+            if not resumable:
+                shutil.rmtree(made.parent, ignore_errors=True)
+            yield made
+            if target.exists():
+                target.rename(_retired(target))
+            made.rename(target)
+            recover(target)
+            shutil.rmtree(made.parent)
+    except OSError as error:
+        raise atomic.unwritable(path, error) from error
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse to put a store in the place of anything but one of ours, or an empty folder."""
+    if path.exists() and not (path.is_dir() and (_own_files(path) or not any(path.iterdir()))):
+        raise MptvError(f"{path}: mptv did not write this, and never deletes such a folder; move it, or name another")
+
+
+def recover(path: Path) -> None:
+    """End a replacement, even one that a crash cut short. What others added to the old store moves into the new."""
+    old = _retired(path)
+    if not old.exists():
+        return
+    if not path.exists():
+        old.rename(path)
+        return
+    own = _own_files(old)
+    for name in sorted(set(_files(old)) - set(own)):
+        os.renames(old / name, path / name)
+    for name in sorted(own, key=lambda name: (-name.count("/"), name != ".zgroup")):  # its signature goes last
+        (old / name).unlink()
+    for folder, _, _ in os.walk(old, topdown=False):
+        os.rmdir(folder)
+
+
+def _retired(path: Path) -> Path:
+    return path.with_name(f".{path.name}.replaced")
+
+
+def _files(path: Path) -> list[str]:
+    """The names below a folder. A link counts as a file, and is not followed."""
+    names = []
+    for entry in sorted(os.scandir(path), key=lambda entry: entry.name):
+        inside = entry.is_dir(follow_symlinks=False)
+        names += [f"{entry.name}/{name}" for name in _files(path / entry.name)] if inside else [entry.name]
+    return names
+
+
+def _own_files(path: Path) -> list[str]:
+    try:
+        levels = int(attributes(path)[SIGNATURE]["levels"])
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return []
+    return [name for name in _files(path) if (found := OURS.fullmatch(name)) and int(found[1] or 0) < levels]
+
+
+@lru_cache(16)
+def _digest(path: Path, size: int, times: int) -> str:
+    total = hashlib.sha256(str(times).encode() if size > HASHED_BYTES else b"")
+    for name in [] if size > HASHED_BYTES else _own_files(path) or _files(path):
+        total.update(os.fsencode(name) + b"\0" + ((path / name).read_bytes() if (path / name).is_file() else b""))
+    return total.hexdigest()

@@ -1,0 +1,43 @@
+"""The kernel of a frame that is too large to hold, estimated and judged on its richest part."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import KernelError
+from ..image.frame import Frame
+from ..image.patches import ranked_windows
+from ..psf.models.description import DEFOCUS
+from ..psf.prepare import prepare
+from ..psf.record import Psf
+from ..settings import Settings, region
+from ..system.progress import Progress
+from .decision import decide
+from .frame import restore
+from .options import Options
+
+SIDE = 1200  # pixels
+
+
+def _sample(frame: Frame, settings: Settings) -> Frame:
+    if settings.kernel_region:
+        window = frame.window(region(settings.kernel_region), "kernel region")
+    else:
+        window = ranked_windows(frame.read, frame.size, SIDE)[-1]
+    return frame.viewed(lambda array: np.asarray(array[window]))
+
+
+def estimate(kernel: str, frame: Frame, settings: Settings, options: Options, progress: Progress) -> Psf:
+    """One kernel for all of it. The judge, who cannot mend what is streamed, says beforehand whether it is used."""
+    if kernel == DEFOCUS:
+        raise KernelError("it needs the image in memory; raise --max-pixels and --max-memory, or use --kernel auto")
+    part, plain = _sample(frame, settings), replace(settings, kernel_region=None, crop=None, scale=1)
+    psf = prepare(kernel, part, plain, options.curve, progress, single=True)
+    if psf.blind and not psf.leaves_alone:
+        own, part = Progress(progress.part(0.1)), part.masked(psf.mask)
+        decision = decide(part, psf, plain, options.curve, own)
+        judged = restore(part, decision, None, plain, Options(curve=options.curve), own)[1]
+        psf = replace(judged, notes=psf.notes[:1], mask=None, blind=judged.leaves_alone)
+    return psf if psf.leaves_alone else psf.noted(f"the kernel was estimated from {part.size[1]}x{part.size[0]} pixels")
