@@ -14,7 +14,7 @@ from ..errors import MptvError
 from ..files import atomic, names, stores
 from ..files.formats import WRITTEN
 from ..system.locks import locked
-from . import resume
+from . import previews, resume
 from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ def already_done(job: Job) -> Outcome | None:
             and not os.path.exists(resume.lock_path(job.stem))
             and not resume.has_moved(job, record)
         ):
-            return _skipped(job, record)
+            preview = previews.known(job, record) if job.previews else None
+            return replace(_skipped(job, record), preview=preview) if preview or not job.previews else None
     return None
 
 
@@ -47,10 +48,10 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
             record = resume.load(job.stem)
             if resume.reason_to_run(job, record) is None:
                 resume.follow_move(job, record)
-                return _skipped(job, record)
+                return _with_preview(job, _skipped(job, record))
             from .pipeline import deblur_file
 
-            outcome = deblur_file(job, listener or Listener(), hands)
+            outcome = _with_preview(job, deblur_file(job, listener or Listener(), hands))
     except BlockingIOError:
         outcome = Outcome(str(job.input), BUSY)
     except MptvError as error:
@@ -67,6 +68,19 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
 def failed(job: Job, message: str) -> Outcome:
     """The outcome of a job that could not be done."""
     return Outcome(str(job.input), FAILED, error=message)
+
+
+def _with_preview(job: Job, outcome: Outcome) -> Outcome:
+    """The output is sound whether or not its pictures for the page can be made."""
+    if not job.previews:
+        return outcome
+    try:
+        record = resume.load(job.stem)
+        return replace(outcome, preview=previews.known(job, record) or previews.make(job, record))
+    except (MptvError, MemoryError) as error:
+        return replace(
+            outcome, notes=[*outcome.notes, f"the page has no pictures of it: {str(error) or 'out of memory'}"]
+        )
 
 
 def _skipped(job: Job, record: resume.Record) -> Outcome:

@@ -13,6 +13,7 @@ from ..files.recordings import Recording
 from ..image.picture import Picture, Pixels
 from ..restore.burst.selection import Burst
 from ..restore.layout import arrange
+from ..settings import frame_range
 from .job import Job
 from .kernel_source import kernel_for
 
@@ -59,7 +60,9 @@ def opened(job: Job) -> tuple[Picture, Burst]:
             own = own[number]
         return arrange(like, own, job.settings).kernels[0]
 
-    return like, Burst(labels, load, kernel, like.bayer)
+    start = frame_range(job.settings.frames)[0] - 1 if job.settings.frames else 0
+    shown = replace(like, pages=[load(start)]) if 0 < start < len(labels) else like
+    return shown, Burst(labels, load, kernel, like.bayer)
 
 
 def _recording(path: Path, job: Job) -> Recording:

@@ -38,11 +38,15 @@ class Job:
     overwrite: bool = False
     series: int | None = None  # which of the input's several images, from 1
     frames: tuple[tuple[Path, Path | str], ...] = ()  # the further files of a burst, each with its kernel
+    previews: Path | None = None  # the folder of a summary page's pictures
     label: str = ""  # the input's name below the folder that was given, the same on every machine
 
-    def saved_kernels(self, field: bool) -> list[Path]:
-        """Where a kernel that came from the image is saved, and where if that name is taken."""
-        return [beside(self.stem, name + (".npy" if field else ".png")) for name in ("_kernel", "_kernel_used")]
+    def saved_kernels(self, several: bool) -> list[Path]:
+        """Where a kernel that came from the image is saved, and where if that name is taken.
+
+        A field and a burst have `several`.
+        """
+        return [beside(self.stem, name + (".npy" if several else ".png")) for name in ("_kernel", "_kernel_used")]
 
     def output_as(self, kind: str) -> Path:
         """The output, given its format."""
@@ -82,6 +86,7 @@ class Outcome:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    preview: dict[str, Any] | None = None  # see `previews.known`
 
 
 def beside(stem: Path, ending: str) -> Path:

@@ -17,6 +17,7 @@ from ..errors import MptvError, blaming
 from ..files import atomic, images, kernels
 from ..files.formats import colour
 from ..image.picture import Picture
+from ..psf.kernels import stacked
 from ..psf.models import description
 from ..restore.options import Options
 from ..restore.stack import Restored, restore_picture, with_gain
@@ -151,11 +152,13 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
             for part, pixels in (("image", snapshot.image), ("mask", snapshot.active * snapshot.image.dtype.type(255))):
                 with _claimed(Path(job.iterations or "", f"{name}_{entry.iteration:02}_{part}.png")) as partial:
                     images.write(Picture([pixels]), partial, "png")
-    if job.settings.burst or (job.kernel not in description.ESTIMATED and not results[0].refined):
+    if job.kernel not in description.ESTIMATED and not results[0].refined:
         return []
-    path = kernel_place(job, field=results[0].kernel.ndim == 4)
+    kernel, frames = results[0].kernel, results[0].frames
+    path = kernel_place(job, several=kernel.ndim == 4 or job.settings.burst)
+    used = stacked([frame.kernel for frame in frames]) if frames else kernel
     with _claimed(path) as partial:
-        kernels.write_to(results[0].kernel, partial, kernels.check_name(path), picture, results[0].kernel.ndim == 3)
+        kernels.write_to(used, partial, kernels.check_name(path), picture, kernel.ndim == 3)
     return [path.name]
 
 

@@ -14,7 +14,7 @@ from ..files import names
 from ..files.formats import WRITTEN
 from ..files.protection import Inputs
 from ..psf.models import description
-from . import inputs, resume, series
+from . import inputs, previews, resume, series
 from .inputs import Found
 from .job import SUFFIX, Job, beside
 from .request import Request
@@ -37,7 +37,11 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
                 taken.append((found, job))
             elif real(found.path) in helpers:
                 passed.append((found.path, "it is a kernel, a mask or a ground truth"))
-            elif found.stem.endswith((SUFFIX, SUFFIX + "_kernel")) or resume.is_output(found.path):
+            elif (
+                found.stem.endswith((SUFFIX, SUFFIX + "_kernel"))
+                or resume.is_output(found.path)
+                or previews.is_preview(found.path)
+            ):
                 passed.append((found.path, "it is one of our outputs"))
             else:
                 taken.append((found, job))
@@ -181,5 +185,5 @@ def _targets(job: Job) -> Iterator[Path]:
     yield from filter(None, (None if job.log_shared else job.log, job.report))
     if job.iterations:
         yield job.iterations / job.stem.name
-    if job.kernel in description.ESTIMATED and not job.settings.burst:
-        yield job.saved_kernels(field=False)[0]
+    if job.kernel in description.ESTIMATED:
+        yield job.saved_kernels(several=job.settings.burst)[0]

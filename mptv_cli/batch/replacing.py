@@ -27,9 +27,9 @@ def check_replaceable(job: Job, output: Path) -> None:
         raise _not_ours(path)
 
 
-def kernel_place(job: Job, field: bool) -> Path:
+def kernel_place(job: Job, several: bool) -> Path:
     """A free name for the kernel that was used."""
-    inputs, names = Inputs(job.sources().values()), job.saved_kernels(field)
+    inputs, names = Inputs(job.sources().values()), job.saved_kernels(several)
     for path in names:
         if path not in inputs and (job.overwrite or not _is_foreign(path)):
             return path

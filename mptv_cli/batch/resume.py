@@ -105,7 +105,7 @@ def _frames(roles: Iterable[str]) -> int:
 
 def origin(job: Job) -> list[str]:
     """Where the input is: outright, and seen from the output. Either survives one way of moving folders."""
-    return [os.path.abspath(job.input), _seen_from(job.stem.parent, job.input)]
+    return [os.path.abspath(job.input), seen_from(job.stem.parent, job.input)]
 
 
 def other_input(job: Job, record: Record) -> str | None:
@@ -162,7 +162,8 @@ def _same_file(first: Path | str, second: Path) -> bool:
     return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
 
 
-def _seen_from(folder: Path, path: Path) -> str:
+def seen_from(folder: Path, path: Path) -> str:
+    """The way from a folder to a path."""
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # on another drive
@@ -171,7 +172,7 @@ def _seen_from(folder: Path, path: Path) -> str:
 
 def extras(job: Job) -> list[str | None]:
     """Where the report and the pictures of the rounds go, seen from the output."""
-    return [_seen_from(job.stem.parent, path) if path else None for path in (job.report, job.iterations)]
+    return [seen_from(job.stem.parent, path) if path else None for path in (job.report, job.iterations)]
 
 
 def is_output(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""A row for each image, as CSV or JSON."""
+"""A row for each image, as CSV, as JSON or as a page."""
 
 from __future__ import annotations
 
@@ -20,13 +20,22 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 def check_name(path: Path, sources: set[Path]) -> None:
     """Refuse a name before any work is done."""
-    if path.suffix.lower() not in (".csv", ".json"):
-        raise UsageError(f"{path}: a summary's name must end in .csv or .json")
+    if path.suffix.lower() not in (".csv", ".json") and not is_page(path):
+        raise UsageError(f"{path}: a summary's name must end in .html, .csv or .json")
     Inputs(sources).protect_from(path)
+
+
+def is_page(path: Path) -> bool:
+    """Is this the name of a page, which shows pictures?"""
+    return path.suffix.lower() in (".html", ".htm")
 
 
 def write(path: Path, outcomes: list[Outcome], others: set[str]) -> None:
     """Write the rows in the order of their inputs' names. Those of other shards' inputs, `others`, stay."""
+    if is_page(path):
+        from . import summary_page
+
+        return summary_page.write(path, outcomes, others)
     rows: list[dict[str, Any]] = [
         {"input": o.input, "output": o.output, "status": o.status, "seconds": round(o.seconds, 3)}
         | {key: o.measures.get(key) for key in (*MEASURES, "confidence")}

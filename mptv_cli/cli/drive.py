@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import sys
 from contextlib import closing
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import printable
+from ..errors import UsageError, printable
 from .display import Display, say
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class Driver:
     workers: int | None
     dry_run: bool
     fail_fast: bool
-    summary: Path | None
+    summary: tuple[Path, ...]
     shard: str | None
     scheduler: str | None
     quiet: bool
@@ -34,13 +34,16 @@ class Driver:
 
     def run(self, requests: list[Request]) -> None:
         """Plan, run and report; exits with 1 if a job failed."""
-        from ..batch import planning, schedule, summary
+        from ..batch import planning, previews, schedule, summary
         from ..batch.job import Listener
 
         shard = None if self.shard is None else planning.parse_shard(self.shard)
         jobs, passed = planning.plan(requests)
-        if self.summary:
-            summary.check_name(self.summary, {path for job in jobs for path in job.sources().values()})
+        for name in self.summary:
+            summary.check_name(name, {path for job in jobs for path in job.sources().values()})
+        if len(pages := list(filter(summary.is_page, self.summary))) > 1:
+            raise UsageError(f"{pages[1]}: a run has one page; keep one --summary that ends in .html")
+        jobs = [replace(job, previews=previews.folder_of(pages[0])) for job in jobs] if pages else jobs
         if not jobs and not self.quiet:
             say("found no images to deblur; subfolders are searched only with --recursive")
         everyone = {str(job.input) for job in jobs}
@@ -60,9 +63,11 @@ class Driver:
                         if outcome.error and self.fail_fast:
                             break
         finally:  # a run that is stopped still says what it did
-            if self.summary:
-                summary.write(self.summary, outcomes, everyone - {str(job.input) for job in jobs})
+            for name in self.summary:
+                summary.write(name, outcomes, everyone - {str(job.input) for job in jobs})
         if (unknown := [path for path, why in passed if why == planning.UNKNOWN]) and not self.quiet:
             say(f"passed over {len(unknown)} file(s) of unknown type, such as {unknown[0]}")
+        if pages and not self.quiet:
+            say(f"open {pages[0]} in a browser to look through the results")
         if any(outcome.error for outcome in outcomes):
             sys.exit(1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import UNCHANGED
 from ..solver.result import BlurMap, Candidate
 from .kernels import IDENTITY, Kernel
 
@@ -60,5 +61,5 @@ class Psf:
 
 def left_alone(reason: str, advice: str = "", **known: Any) -> Psf:
     """The identity, under which the output is the input."""
-    warning = f"{reason}, so it was left as it is (the kernel is a single point){advice}"
+    warning = f"{reason}, {UNCHANGED} (the kernel is a single point){advice}"
     return replace(Psf(IDENTITY, warnings=(warning,), measured=True, blind=True, confidence=0.0), **known)

@@ -46,8 +46,14 @@ def flattened(kernel: Kernel, volume: bool = False) -> Kernel:
     if volume:
         return np.vstack([kernel[len(kernel) // 2], np.zeros((2, kernel.shape[2])), kernel[:, kernel.shape[1] // 2]])
     if kernel.ndim == 4:
-        return np.block([[np.pad(cell / cell.max(), 1) for cell in row] for row in kernel])
+        return np.block([[np.pad(cell / (cell.max() or 1), 1) for cell in row] for row in kernel])
     return kernel
+
+
+def in_rows(kernels: Kernel) -> Kernel:
+    """The kernels of a burst, arranged as a field that is about square."""
+    columns = math.ceil(len(kernels) ** 0.5)
+    return np.pad(kernels, [(0, -len(kernels) % columns), (0, 0), (0, 0)]).reshape(-1, columns, *kernels.shape[1:])
 
 
 def radii(field: Kernel) -> Kernel:

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from numpy.typing import NDArray
 
 from ..errors import printable
 from ..image.frame import Frame
@@ -21,12 +18,11 @@ from ..settings import region
 from ..solver.core import field
 from ..solver.result import BlurMap, Result
 from . import kernel_view
+from .viewing import Array, thinned, viewer
 
-MOST_PIXELS = 1600  # along a side of a panel; larger pictures are thinned before drawing
 ZOOM_SIDE = 96
 MOST_ROUNDS = 6
 MOST_STROKES = 24  # along a side of the blur map
-Array = NDArray[Any]
 
 
 def draw(before: Array, result: Result, title: str, volume: bool = False) -> Figure:
@@ -53,10 +49,10 @@ def draw(before: Array, result: Result, title: str, volume: bool = False) -> Fig
     if volume:  # the planes through the brightest place
         z, y, _ = np.unravel_index(np.nan_to_num(before).argmax(), before.shape)
         for axes, (name, pixels) in zip(areas["depth"].subplots(1, 2), pair.items(), strict=True):
-            _show(axes, _viewer(pixels[:, y])(pixels[:, y]), f"{name}, XZ at y = {y}")
+            _show(axes, viewer(pixels[:, y])(pixels[:, y]), f"{name}, XZ at y = {y}")
         pair = {f"{name}, XY at z = {z}": pixels[z] for name, pixels in pair.items()}
     # Deconvolution gathers a volume's light so much that one scale would not suit both.
-    views = [_viewer(pixels if volume else before) for pixels in pair.values()]
+    views = [viewer(pixels if volume else before) for pixels in pair.values()]
     for axes, view, (name, pixels) in zip(areas["pair"].subplots(1, 2), views, pair.items(), strict=True):
         _show(axes, view(pixels), name)
 
@@ -83,7 +79,7 @@ def draw(before: Array, result: Result, title: str, volume: bool = False) -> Fig
 def contact(before: Array, results: dict[str, Result]) -> Figure:
     """The input and each labelled result, at about their own size."""
     before = _cropped(before, next(iter(results.values())))
-    view, panels = _viewer(before), {"input": before} | {label: result.image for label, result in results.items()}
+    view, panels = viewer(before), {"input": before} | {label: result.image for label, result in results.items()}
     columns = math.ceil(math.sqrt(len(panels) * 1.5))
     rows = math.ceil(len(panels) / columns)
     height, width = np.array(before.shape[:2]) * np.clip(max(before.shape[:2]), 320, 800) / max(before.shape[:2]) / 100
@@ -105,10 +101,10 @@ def _draw_blur_map(area: SubFigure, cells: BlurMap) -> None:
     area.colorbar(width.imshow(cells.longer, vmin=0, vmax=max(2, np.quantile(cells.longer, 0.98))), ax=width)
     area.colorbar(sureness.imshow(np.exp(-cells.error), "gray", vmin=0, vmax=1), ax=sureness)
     step = math.ceil(max(cells.longer.shape) / MOST_STROKES)
-    thinned = np.s_[step // 2 :: step, step // 2 :: step]
-    rows, columns = np.indices(cells.longer.shape)[:, *thinned]
-    length = step * np.minimum((cells.longer - cells.shorter) / (cells.longer + 0.5) * 1.5, 1)[thinned]
-    turn = np.radians(cells.angle[thinned])
+    some = np.s_[step // 2 :: step, step // 2 :: step]
+    rows, columns = np.indices(cells.longer.shape)[:, *some]
+    length = step * np.minimum((cells.longer - cells.shorter) / (cells.longer + 0.5) * 1.5, 1)[some]
+    turn = np.radians(cells.angle[some])
     direction.imshow(np.zeros_like(cells.longer), "gray", vmin=-10, vmax=1)
     plain = {"headwidth": 1, "headlength": 0, "headaxislength": 0, "pivot": "middle"}
     direction.quiver(columns, rows, length * np.cos(turn), length * np.sin(turn), units="xy", scale=1, **plain)
@@ -145,8 +141,8 @@ def _draw_rounds(area: SubFigure, result: Result) -> None:
     shown = [pursued[round(n)] for n in np.linspace(0, len(pursued) - 1, min(len(pursued), MOST_ROUNDS))]
     for (above, below), number in zip(area.subplots(2, len(shown), squeeze=False).T, shown, strict=True):
         snapshot, iteration = result.snapshots[number], result.rounds[number].iteration
-        score = _thinned(snapshot.score).astype(np.float32)
-        _show(above, _thinned(snapshot.active).astype(np.float32), f"active set, round {iteration}")
+        score = thinned(snapshot.score).astype(np.float32)
+        _show(above, thinned(snapshot.active).astype(np.float32), f"active set, round {iteration}")
         _show(below, score / (np.percentile(score, 99.5) or 1), f"score, round {iteration}", colours="magma")
 
 
@@ -180,26 +176,6 @@ def _cropped(image: Array, result: Result) -> Array:
 def _enlarged(image: Array, result: Result) -> Array:
     scale = result.settings["scale"]
     return image if scale == 1 else image.repeat(scale, 0).repeat(scale, 1)
-
-
-def _viewer(before: Array) -> Callable[[Array], Array]:
-    """One display scale for all panels. Counts and dim frames are stretched; pictures are left as they are."""
-    reference = Frame(_thinned(before))
-    sample = reference.read(reference.whole)
-    low, high = np.nanpercentile(sample, [0.5, 99.8]) if np.isfinite(sample).any() else (0, 1)
-    if high <= low or not (reference.levels.counts or high < 0.25):
-        low, high = 0, 1
-
-    def view(pixels: Array) -> Array:
-        frame = Frame(_thinned(pixels), like=reference)
-        return np.moveaxis(np.nan_to_num((frame.read(frame.whole) - low) / (high - low)), 0, 2)
-
-    return view
-
-
-def _thinned(pixels: Array) -> Array:
-    step = math.ceil(max(pixels.shape[:2]) / MOST_PIXELS)
-    return pixels[::step, ::step]
 
 
 def _show(axes: Axes, pixels: Array, title: str, zoomed: bool = False, colours: str = "gray") -> None:
