@@ -119,6 +119,17 @@ def shot(light, kernel, seed=0):
     return stored(to_srgb(seen)), stored(to_srgb(sharp))
 
 
+def burst(light, count, length=15, seed=0):
+    """(frames, kernels, sharp): each frame is shaken, and all but the first are turned, shifted and exposed anew."""
+    random, frames = np.random.default_rng(seed), []
+    kernels, inside = [shake(100 * seed + 40 + number, length) for number in range(count)], np.s_[8:-8, 8:-8]
+    for number, kernel in enumerate(kernels):
+        moved = ndimage.rotate(light, random.uniform(-1, 1), reshape=False, mode="reflect")
+        moved = ndimage.shift(moved, (*random.uniform(-5, 5, 2), 0)[: light.ndim], mode="reflect")
+        frames.append(shot(moved * random.uniform(0.85, 1.15) if number else light, kernel, number)[0][inside])
+    return frames, kernels, shot(light, kernels[0])[1][inside]
+
+
 def night():
     """scikit-image's launch pad at dusk, darkened, with its lamps many times white."""
     light = photo("rocket", 340) ** 2.2
@@ -129,7 +140,7 @@ def main():
     from astropy.io import fits
 
     here = Path(__file__).parent
-    for name in ("shapes", "text", "photo", "night", "focus", "stack", "stars"):
+    for name in ("shapes", "text", "photo", "night", "focus", "burst", "stack", "stars"):
         (here / name).mkdir(exist_ok=True)
     sets = {
         "shapes": (shapes(3), shake(2, 17)),
@@ -148,6 +159,9 @@ def main():
         blurred, sharp = shot(light, kernel)
         iio.imwrite(here / name / "blurred.jpg", blurred, quality=94)
         iio.imwrite(here / name / "sharp.png", sharp)
+    frames, _, _ = burst(0.8 * photo("astronaut")[:300, 70:370] ** 2.2, 5, 21)
+    for number, frame in enumerate(frames, 1):
+        iio.imwrite(here / "burst" / f"frame{number}.jpg", frame, quality=92)
     counts, _ = stack(kernel_of("widefield:1.4,520", (0.2, 0.07, 0.07), 16), (20, 96, 96))
     metadata = {"axes": "ZYX", "spacing": 0.2, "unit": "um"}
     tifffile.imwrite(here / "stack" / "threads.tif", counts, imagej=True, resolution=(1 / 0.07,) * 2, metadata=metadata)

@@ -86,7 +86,7 @@ def _described(pyramid: Pyramid, contest: Contest, hints: Hints, best: Entry, ea
     """Simple shapes: from the rings in the spectrum, from the map, and like the `best` free-form kernel."""
     linear, fine = best.fit.linear, pyramid.level_within(STREAK_AREA) if contest.level else 0
     plane = from_srgb(pyramid.plane(fine)) if linear else pyramid.plane(fine)
-    radius, rings = parametric.disk_radius(plane)
+    radius, rings = parametric.disk_radius(plane, (2 * max(np.trace(hints.covariance), 0)) ** 0.5 / STEP**fine)
     texts = [*parametric.spreading(hints.covariance, Ripples(plane), STEP**fine), *parametric.like(best.kernel)]
     evidence = dict.fromkeys(texts, 0.0) | {f"disk:{radius * STEP**fine:.1f}": rings}
     entries = each(lambda text: contest.enter(text, parametric.trimmed_kernel(text), linear, evidence[text]), evidence)

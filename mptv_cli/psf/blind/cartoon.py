@@ -16,6 +16,7 @@ from ...solver.core.fourier import Spectrum, fast_size, fft, ifft
 from ...solver.core.grid import fill_holes
 from ...solver.core.operators import gradient, gradient_norm, laplacian, transfer
 from ...solver.core.pointers import at
+from ..evidence.kernel_step import whitening
 from ..kernels import Kernel
 
 STIFFEST, STIFFENING = 30.0, 2.5  # the splitting's last penalty, and its growth in each step
@@ -79,7 +80,8 @@ class Cartoon:
         spectra = fft(edges)
         power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
         bend = np.roll(edges[0], 1, 0) - edges[0] + np.roll(edges[1], 1, 1) - edges[1]  # Dᵀ edges
-        return power, fft(bend).conj() * fft(self._y) - power * self._k
+        weights = whitening(power, self.shape)
+        return weights * power, weights * (fft(bend).conj() * fft(self._y) - power * self._k)
 
 
 @loop

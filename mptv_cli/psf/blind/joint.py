@@ -12,19 +12,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image.levels import from_srgb, to_srgb
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick
+from ..evidence import judge, luma
 from ..evidence.refinement import COMPARING, Latent, Schedule, relative_noise
 from ..kernels import IDENTITY, MOST_THINNING, Kernel, narrowed, recentred, roughness, stacked, trim, zoomed
-from . import shake
+from . import common_blur, shake
 from .cartoon import Style
 from .pyramid import SIDE, STEP, Pyramid
 from .search import PATH_ROUGHNESS
 
-START = shake.Start("burst", (0.008, 0.0008), (1.0, 0.5), Style(), coarsest=40)
-PLAN = Schedule(alternations=11, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
+START = shake.Start("burst", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6)
+PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
+ROOM = 2  # pixels
 WEIGHTS = (0.2, 1.5)  # the least and the most that a frame counts, over a typical one
 
 
@@ -37,6 +40,14 @@ class Frames:
     counts: NDArray[np.int64]  # how many frames each is the mean of
     sharp: NDArray[np.bool_]  # those whose kernel is a single point, and stays one
 
+    def planes(self, linear: bool) -> Floats:
+        """In grey, and decoded if the blur was in `linear` light."""
+        return (from_srgb(self.stacks) if linear else self.stacks).mean(axis=1)
+
+    def prices(self, plan: Schedule) -> list[float]:
+        """Those of a schedule, at the noise that is left when all frames are used."""
+        return plan.prices(relative_noise(self.stacks[0]) / self.counts.sum() ** 0.5)
+
     def latent(self, kernels: Kernel, linear: bool, plan: Schedule) -> Latent:
         """The scene behind them."""
         first, others = (
@@ -46,12 +57,12 @@ class Frames:
         return Latent(first, kernels[0], self.sensor, linear, plan, samples.contrast(first), others)
 
 
-def searched(frames: Frames, longest: int | None, tick: Tick) -> Kernel:
+def searched(frames: Frames, linear: bool, longest: int | None, tick: Tick) -> Kernel:
     """Rough kernels, from coarse to fine. `longest` limits their side."""
     count = len(frames.stacks)
     if frames.sharp.all():
         return np.ones((count, 1, 1))
-    pyramid = Pyramid(frames.stacks.mean(axis=1))
+    pyramid = Pyramid(frames.planes(linear))
     top, kernels = pyramid.top(START.coarsest), np.ones((count, 1, 1))
     bottom = min(1, top) if min(pyramid.size) > 300 else 0
     for level in range(top, bottom - 1, -1):
@@ -65,6 +76,29 @@ def searched(frames: Frames, longest: int | None, tick: Tick) -> Kernel:
     return _tidied([zoomed(kernel, STEP**bottom) for kernel in kernels], frames)
 
 
+def chosen(frames: Frames, rough: Kernel, linear: bool, each: Callable, tick: Tick) -> Kernel:
+    """From rough kernels the finished ones. How much blur the frames share, only the judge can tell."""
+    if frames.sharp.any():
+        return refined(frames, rough, linear, each, tick)
+    tight = common_blur.without(frames.planes(linear), np.pad(rough, [(0, 0), (ROOM, ROOM), (ROOM, ROOM)]))
+    tight = stacked([trim(kernel) for kernel in tight])
+
+    def judged(kernels: Kernel) -> tuple[float, Kernel]:
+        scene = frames.latent(kernels, linear, COMPARING)
+        scene.advance(frames.prices(COMPARING)[-1])
+        result, before = np.minimum(scene.admm.image(), 1), frames.planes(linear)[sharpest(tight), None]
+        pair = [to_srgb(each) if linear else each for each in (np.where(np.isnan(before), result, before), result)]
+        return judge.compare(*luma.of_stacks(*pair)[0]).decibels, kernels
+
+    start = max(each(judged, (tight, _thinned(rough))), key=lambda pair: pair[0])[1]
+    return _thinned(refined(frames, start, linear, each, tick))
+
+
+def sharpest(kernels: Kernel) -> int:
+    """The frame whose kernel is the most concentrated."""
+    return int(np.argmax(np.sum(kernels**2, axis=(1, 2))))
+
+
 def refined(frames: Frames, kernels: Kernel, linear: bool, each: Callable, tick: Tick) -> Kernel:
     """The kernels near the given ones that best explain the frames. `each` is `map`, or a pool's."""
     if frames.sharp.all():
@@ -72,7 +106,7 @@ def refined(frames: Frames, kernels: Kernel, linear: bool, each: Callable, tick:
     room = max(3, round(PLAN.room * max(kernels.shape[1:])))
     kernels = previous = np.pad(kernels, [(0, 0), (room, room), (room, room)])
     scene = frames.latent(kernels, linear, PLAN)
-    for number, price in enumerate(PLAN.prices(relative_noise(frames.stacks[0]) / frames.counts.sum() ** 0.5)):
+    for number, price in enumerate(frames.prices(PLAN)):
         scene.advance(price)
         new, free = kernels.copy(), np.flatnonzero(~frames.sharp)
         new[free] = list(each(scene.improved, kernels[free], free))
@@ -83,16 +117,16 @@ def refined(frames: Frames, kernels: Kernel, linear: bool, each: Callable, tick:
     return stacked([trim(kernel) for kernel in kernels])
 
 
-def thinned(frames: Frames, kernels: Kernel) -> Kernel:
+def _thinned(kernels: Kernel) -> Kernel:
     """Without the softness that all share, as far as it is the scene's own; see `kernels.thinned`."""
     least = min(0.5 / roughness(kernel) for kernel in kernels) - 0.5 / PATH_ROUGHNESS
-    return kernels if frames.sharp.any() else narrowed(kernels, float(np.clip(least, 0, MOST_THINNING)))
+    return narrowed(kernels, float(np.clip(least, 0, MOST_THINNING)))
 
 
 def weighed(frames: Frames, kernels: Kernel, linear: bool) -> NDArray[np.float64]:
     """The share of each frame: less for one that is noisy, or that its kernel does not explain."""
     scene = frames.latent(kernels, linear, COMPARING)
-    scene.advance(COMPARING.prices(relative_noise(frames.stacks[0]))[-1])
+    scene.advance(frames.prices(COMPARING)[-1])
     grids = [(term.grid, term.ax) for term in scene.admm.data]
     misfits = np.array([np.sum(g.m * g.residual(ax) ** 2) / max(np.count_nonzero(g.m), 1) for g, ax in grids]) + 1e-20
     weights = np.clip(np.median(misfits) / misfits, WEIGHTS[0], WEIGHTS[1] * frames.counts)

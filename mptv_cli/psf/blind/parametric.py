@@ -15,15 +15,16 @@ from ..kernels import Kernel, likeness, moments, trim
 from ..models import description, shapes
 
 RADII = np.geomspace(1.5, 24, 160)  # pixels: the disks that are tried
-LEAST_RADIUS = 2.05  # pixels; the first ring of a smaller disk lies where every picture fades
+LEAST_RADIUS = 2.5  # pixels; the first ring of a smaller disk lies where every picture fades
+TREND_TERMS = 5  # of the polynomial that stands for the scene's own spectrum, which for print has a hump
 DISTINCT = (0.35, 0.65)  # the best radius's misfit over that of any clearly other one: from sure to chance
 ALIKE = 0.85  # a shape less like the free-form kernel than this is not worth judging
 LEAST_LENGTH = 3.0  # pixels
 LINE_RANGE = (0.6, 2.2)  # of the length that the map gives a smear: where its echo is sought
 
 
-def disk_radius(plane: Floats) -> tuple[float, float]:
-    """The radius whose rings of zeros best match the plane's spectrum, and from 0 to 1 how distinctly."""
+def disk_radius(plane: Floats, expected: float) -> tuple[float, float]:
+    """The radius near `expected` whose rings of zeros best match the spectrum, and from 0 to 1 how distinctly."""
     from scipy.special import j1
 
     plane = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
@@ -38,9 +39,9 @@ def disk_radius(plane: Floats) -> tuple[float, float]:
     v = 2 * np.pi * np.outer(RADII, places)
     blur = ((2 * j1(v) / v) ** 2 + 0.15 * np.minimum(1, 2.5 / v**3)) / rough[used] ** 1.2  # no lens has perfect zeros
     model = np.log(blur[:, None] + np.geomspace(1e-5, 1, 16)[:, None]) - logs[used]
-    trend = np.linalg.qr(np.vander(np.log(places), 2))[0]  # the scene's level and slope are unknown
+    trend = np.linalg.qr(np.vander(np.log(places), TREND_TERMS))[0]
     misfit = ((model - model @ trend @ trend.T) ** 2).sum(axis=2)
-    misfit = misfit.min(axis=1)
+    misfit = misfit.min(axis=1) * np.exp(np.log(RADII / max(expected, RADII[0])) ** 2)
     radius = float(RADII[misfit.argmin()])
     rival = misfit[np.abs(np.log(RADII / radius)) > 0.25].min()
     return radius, float(np.interp(misfit.min() / rival, DISTINCT, (1, 0))) if radius > LEAST_RADIUS else 0.0

@@ -31,6 +31,7 @@ ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
 HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
 PATH_ROUGHNESS = 1.0  # see `kernels.roughness`; measured camera paths have from 0.6 to 2.5
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
+UNEVEN = 0.08  # see `blur_map.unevenness`: a camera that turned leaves more
 OUTCLASSED = 2.0  # log odds by which a described blur must lead for no free-form one to be polished
 
 
@@ -96,7 +97,7 @@ def best_kernel(
     search = Search.of(stack, sensor, cells, settings, curve)
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         contest, entries = search.ranked(pool.map, progress)
-        whole = not single and search.pyramid.size == frame.size
+        whole = not single and search.pyramid.size == frame.size and blur_map.unevenness(cells) > UNEVEN
         turned = varying.field(search.pyramid, sensor, curve, entries, pool.map, progress) if whole else None
     best, listed = entries[0], [search.candidate(each, contest.alone) for each in [*entries, contest.alone]]
     psf = replace(search.record(best), candidates=tuple(sorted(listed, key=lambda each: -each.score)))

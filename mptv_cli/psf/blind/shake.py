@@ -23,9 +23,8 @@ class Start:
 
     name: str
     prices: tuple[float, float]  # of a gradient, at the coarsest level and at the finest; the contrast is 1
-    ridges: tuple[
-        float, float
-    ]  # on the kernel, likewise. It keeps the sharp outlines of clipped lamps from passing for no blur
+    # On the kernel, likewise. It keeps the sharp outlines of clipped lamps from passing for no blur.
+    ridges: tuple[float, float]
     style: Style
     power: float = 1.0  # raises the intensities towards linear light
     coarsest: int = 25  # pixels of the picture's shorter side
@@ -33,11 +32,11 @@ class Start:
 
 
 STARTS = (
-    Start("edges", (0.008, 0.0008), (1.0, 1.0), Style()),
-    Start("short", (0.008, 0.0008), (0.3, 0.03), Style(), coarsest=70, room=4),
+    Start("light", (0.008, 0.0008), (0.3, 0.03), Style(), power=2.2, coarsest=70, room=4),
+    Start("long", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1), room=30),
+    Start("short", (0.008, 0.0008), (0.3, 0.03), Style(tie=0.2), coarsest=70, room=4),
     Start("lamps", (0.012, 0.0008), (3.0, 7.0), Style(tie=0.15, dark=0.15), power=1.4),
     Start("print", (0.004, 0.0005), (1.0, 1.0), Style(edge_share=0.5, tie=0.2)),
-    Start("long", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1), room=30),
 )
 LEVELS = 10  # over which the price falls, at the most
 MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel

@@ -28,6 +28,7 @@ LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
 GROWING = [Schedule(alternations=10, price=(p, p / 2), threshold=0.1, faint=0.003) for p in (0.02, 0.01)]
 FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
 CLEARLY = 0.1  # mean log odds, over the cells, for the field against one kernel
+EVERYWHERE = 0.45  # `Fit.pattern` of one kernel in the median cell, from which no path is sought
 SUFFICIENT = 0.9  # `Verdict.reach` of one kernel, over the frame, from which no path is sought
 SHAKEN = 0.15  # `Fit.pattern` that some candidate must have for a path to be grown from nothing
 ROUGHNESS = 2.0  # see `kernels.roughness`; the turns are interpolated, which widens a path
@@ -49,10 +50,12 @@ def field(
     coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
     level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
+    patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
+    if np.median([patch.ripples.match(small)[0] for patch in patches]) > EVERYWHERE:
+        return None
     one = trial.verdict(stack, small, softened(sensor, level), linear)
     if one.measures()["usual_reach"] > SUFFICIENT:
         return None
-    patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
     structure = [np.nan_to_num(np.abs(np.diff(patch.stack[:, ::2, ::2]))).mean() + 1e-12 for patch in patches]
 
     decoded = curve != "linear"  # a camera that turned most likely blurred in linear light

@@ -87,6 +87,18 @@ def covariance(cells: BlurMap) -> NDArray[np.float64]:
     return np.array([[round_part - level, -slanted], [-slanted, round_part + level]])
 
 
+def unevenness(cells: BlurMap) -> float:
+    """How much the blur's stretch and direction differ between the ninths of the picture, as a deviation."""
+    stretch = np.log((cells.longer + FLOOR) / (cells.shorter + FLOOR)) / 2 * np.exp(2j * np.radians(cells.angle))
+    rows, columns = (3 * np.arange(n) // n for n in stretch.shape)
+    ninth, sure = np.add.outer(3 * rows, columns).ravel(), cells.error.ravel() ** -2.0 + 1e-9
+    real, imaginary, weights = (
+        np.bincount(ninth, sure * each) for each in (stretch.real.ravel(), stretch.imag.ravel(), 1)
+    )
+    means = (real + 1j * imaginary) / np.maximum(weights, 1e-9)
+    return float(np.average(np.abs(means - np.average(means, weights=weights)) ** 2, weights=weights) ** 0.5)
+
+
 def measures(cells: BlurMap) -> dict[str, float]:
     """What tells a blurred picture from a sharp one, whose background may be soft."""
     soft = regression.chance(cells.blurred)

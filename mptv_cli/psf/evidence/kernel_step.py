@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 
 from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fast_size, ifft
+from ...solver.core.operators import transfer
 from ..kernels import Kernel
+
+WHITENING = 0.7  # power of the spectrum's trend that is divided out
+TREND_LAG, TREND_FLOOR = 1.5, 0.03  # pixels of the edges' correlation that make the trend, and its least, over the mean
 
 
 def fitted(
@@ -51,6 +55,14 @@ def fitted(
         kernel, last = np.maximum(ahead - rate * (times(normal, ahead) - target), 0), kernel
         ahead = kernel + np.float32(count / (count + 3)) * (kernel - last)
     return kernel.astype(float) if kernel.any() else start
+
+
+def whitening(power: Floats, shape: tuple[int, ...]) -> Floats:
+    """Weights that flatten the trend of the edges' spectrum. Else the lines of a page or a house smear the kernel."""
+    radius = round(3 * TREND_LAG)
+    auto, bell = lags(power, shape, [radius] * 2), np.exp(-0.5 * (np.arange(-radius, radius + 1) / TREND_LAG) ** 2)
+    trend = transfer(auto * np.outer(bell, bell) / (auto.max() + 1e-20), shape).real
+    return (np.maximum(trend, 0) + np.float32(TREND_FLOOR)) ** np.float32(-WHITENING)
 
 
 @lru_cache(64)

@@ -22,6 +22,7 @@ from .selection import Selection
 
 SEARCHED_SIDE, REFINED_SIDE = 1400, 440  # pixels of the parts in which kernels are sought, and refined
 REFINED_IN_KERNELS = 8  # the least side of the second
+CAMERA = 4.0  # log odds of linear light: no editor makes a burst
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ def find(
     if blind:
         stacks = part(SEARCHED_SIDE)
         sharp = np.array([_looks_sharp(stack) for stack in stacks])
-        kernels = joint.searched(joint.Frames(stacks, sensor, counts, sharp), settings.kernel_size, progress.part(0.15))
+        kernels = joint.searched(
+            joint.Frames(stacks, sensor, counts, sharp), curve != "linear", settings.kernel_size, progress.part(0.15)
+        )
     else:
         sharp, kernels = np.zeros(len(members), bool), stacked(chosen.kernels)
     members = in_register(kernels, curve != "linear")
@@ -65,10 +68,9 @@ def find(
     frames = joint.Frames(part(side), sensor, counts, sharp)
     linear = _is_linear(frames, kernels, curve) if settings.linear is None else settings.linear
     if blind or settings.kernel_refine:
-        kernels = joint.refined(frames, kernels, linear, each, progress.part(0.35))
+        kernels = (joint.chosen if blind else joint.refined)(frames, kernels, linear, each, progress.part(0.35))
         members = in_register(kernels, linear)
     shares = joint.weighed(frames, kernels, linear)
-    kernels = joint.thinned(frames, kernels) if blind else kernels
     return Blurs(members, kernels, shares, linear, bool(settings.kernel_refine) and not blind)
 
 
@@ -79,4 +81,4 @@ def _looks_sharp(stack: Floats) -> bool:
 
 def _is_linear(frames: joint.Frames, kernels: Kernel, curve: str | None) -> bool:
     """By the first frame, whose grain has not been interpolated."""
-    return light.is_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior=light.UNKNOWN_BLUR)
+    return light.is_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior=CAMERA)

@@ -15,6 +15,7 @@ from ...image.mosaic import demosaiced
 from ...image.patches import ranked_windows
 from ...image.picture import Picture, Pixels
 from ...image.window import Window, extent
+from ...psf.blind import joint
 from ...psf.evidence import judge, luma
 from ...psf.kernels import IDENTITY, Kernel, trim
 from ...psf.models.description import AUTO, STARS
@@ -73,7 +74,7 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
         decision = decide(first, psf, settled, options.curve, progress)
         problems = tuple((part, _joined(problem, part.channels, found)) for part, problem in decision.problems)
         result = solve(canvas, replace(decision, problems=problems), known, settled, options, progress)
-    confidence, warnings = _judged(canvas, found, judge.LIKELY if given.blind else judge.BELIEVABLE)
+    confidence, warnings = _judged(canvas, found)
     frames = zip(found.members, found.kernels, found.shares, strict=True)
     return replace(
         result,
@@ -137,9 +138,9 @@ def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
     )
 
 
-def _judged(canvas: Canvas, found: Blurs, least: float) -> tuple[float, list[str]]:
-    """The confidence that the result beats the sharpest frame, and a warning if it is under `least`."""
-    best, scale = int(np.argmax([np.sum(kernel**2) for kernel in found.kernels])), canvas.scale
+def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[str]]:
+    """The confidence that the result beats the sharpest frame, and a warning if it is low."""
+    best, scale = joint.sharpest(found.kernels), canvas.scale
     member, corner = found.members[best], [span.start // scale for span in canvas.wanted]
 
     def frame(window: Window) -> Floats:
@@ -155,7 +156,7 @@ def _judged(canvas: Canvas, found: Blurs, least: float) -> tuple[float, list[str
     planes = luma.planes([frame, result], window, judge.shrink_for(found.kernels[best], 1.0))[0]
     confidence = judge.compare(*planes).confidence()
     return confidence, [f"the result may be worse than the sharpest frame, {member.name}; compare the two"] * (
-        confidence < least
+        confidence < judge.BELIEVABLE
     )
 
 
