@@ -10,7 +10,7 @@ demo: $(VENV)/.base
 		--ground-truth $(SAMPLE)/sharp.png -o out/photo.png --report out/report.png
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.lint $(VENV)/.test
 	$(BIN)/ruff check .

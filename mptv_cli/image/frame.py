@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import MptvError, TruthError
-from . import lazy, levels
+from . import binning, lazy, levels
 from .window import Window, whole
 
 
@@ -76,6 +76,10 @@ class Frame:
         other.alpha, other.mask = (None if each is None else view(each) for each in (self.alpha, self.mask))
         other.size = other.colour.shape[:-1]
         return other
+
+    def binned(self, pitch: int) -> Frame:
+        """A frame of its intensities, `pitch` times smaller."""
+        return Frame(np.moveaxis(binning.binned(self.read, self.size, pitch), 0, 2))
 
     def masked(self, mask: NDArray[np.uint8] | None) -> Frame:
         """The frame under one more mask."""

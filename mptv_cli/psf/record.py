@@ -44,6 +44,7 @@ class Psf:
     candidates: tuple[Candidate, ...] = ()
     blur_map: BlurMap | None = None
     mask: NDArray[np.uint8] | None = None  # the part that moved, if the rest is sharp; as `Frame.mask`
+    coarse: tuple[int, Psf] | None = None  # the pitch at which a large photo is solved, and the record at that pitch
 
     @property
     def leaves_alone(self) -> bool:

@@ -41,9 +41,7 @@ def restore(
     if psf.blind:
         psf, changed = verdict.chosen(canvas, psf)
         if changed:
-            last = result.rounds[-1]
-            entry = replace(last, iteration=last.iteration + 1, stage="judge", activated=0, released=0, inner=0)
-            unchanged.close(result, canvas, truth, replace(entry, seconds=0.0, stop="done", channel=None), options)
+            unchanged.close(result, canvas, truth, options)
     elif result.estimates.get("misfit", 0) > UNEXPLAINED:
         psf = psf.warned(f"the PSF does not explain the stack, so {WORSE}; check the PSF and the voxel size")
     elif len(frame.size) == 2 and settings.method == "mptv" and not frame.mosaic:

@@ -130,6 +130,10 @@ def _restored(
     if psf.leaves_alone:
         result = hand_back(frame, psf, truth, settings, options)
         progress.part(1)(1)
+    elif psf.coarse:
+        from .coarse import restore_coarsely
+
+        result, psf = restore_coarsely(frame, psf, truth, settings, options, progress)
     else:
         from .decision import decide  # these load the solver
         from .frame import restore

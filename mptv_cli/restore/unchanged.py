@@ -14,7 +14,7 @@ from ..image.window import extent, whole, within
 from ..psf.record import Psf
 from ..settings import Settings
 from ..solver.observation.white import first_guess
-from ..solver.result import IDLE, Result, Round, Snapshot
+from ..solver.result import IDLE, Result, Snapshot
 from .options import Options, wanted
 
 
@@ -31,13 +31,17 @@ def hand_back(frame: Frame, psf: Psf, truth: Frame | None, settings: Settings, o
     middle = tuple(slice(max(0, n // 2 - ROWS), n // 2 + ROWS) for n in frame.size)
     used = {"noise": first_guess(frame.read(middle).mean(axis=0), 1e-3), "lambda": 0.0, "linear": False}
     result = Result(canvas.image, psf.kernel, settings.as_dict() | used, missing=frame.levels.missing)
-    close(result, canvas, truth, IDLE, options)
+    close(result, canvas, truth, options)
     return result
 
 
-def close(result: Result, canvas: Canvas, truth: Frame | None, entry: Round, options: Options) -> None:
+def close(result: Result, canvas: Canvas, truth: Frame | None, options: Options) -> None:
     """Add a round that shows the canvas as it stands, and scores it."""
-    size = extent(canvas.wanted)
+    size, entry = extent(canvas.wanted), IDLE
+    if result.rounds:
+        last = result.rounds[-1]
+        entry = replace(last, iteration=last.iteration + 1, stage="judge", activated=0, released=0, inner=0)
+        entry = replace(entry, seconds=0.0, stop="done", channel=None)
     if truth:
         tops = range(canvas.wanted[0].start, canvas.wanted[0].stop, 4 * ROWS)
         bands = [(slice(top, min(top + 4 * ROWS, canvas.wanted[0].stop)), canvas.wanted[1]) for top in tops]

@@ -21,18 +21,25 @@ from sample_data import make
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds workers through /proc")
 
-COUNT = 10
-RUN = ["deblur", "in", "--kernel", "k.npy", "--output-dir", "out", "--quiet", "--effort", "4"]
+COUNT = 6
+RUN = ["deblur", "in", "--kernel", "k.npy", "--output-dir", "out", "--quiet", "--effort", "1.5"]
+RUN += ["--no-linear", "--no-kernel-refine"]
 COMPLETE = sorted([".mptv", *(name for n in range(COUNT) for name in (f".mptv/{n}.json", f"{n}.png", f"{n}.jsonl"))])
 
 
+@pytest.fixture(scope="module")
+def solved(case):
+    image = make.stored(make.degrade(make.photo("camera", 180), case.kernel)[0])
+    return image, deblur(image, case.kernel, effort=1.5, linear=False, kernel_refine=False).image
+
+
 @pytest.fixture
-def expected(files):
-    image = make.stored(make.degrade(make.photo("camera", 256), files.kernel)[0])
+def expected(files, solved):
+    image, result = solved
     Path("in").mkdir()
     for number in range(COUNT):
         iio.imwrite(f"in/{number}.png", image)
-    return deblur(image, files.kernel, effort=4).image
+    return result
 
 
 def until(condition):

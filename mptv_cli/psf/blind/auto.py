@@ -2,25 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...image.frame import Frame
 from ...settings import Settings, region
+from ...solver.result import BlurMap
 from ...system.progress import Progress
 from ..evidence import blur_map
 from ..evidence.regression import chance
-from ..kernels import trim
+from ..kernels import trim, zoomed
 from ..record import SHARP, Psf, left_alone
 from . import moving
 from .orientation import Orientation
 
 WORTH_A_SEARCH = -2.0  # log odds of blur; a sharp picture that gets through has the judge still to pass
+WORKING_AREA = 0.95e6  # pixels; a large photo is shrunk by a whole factor, to no less
+LEAST_DEVIATION = 1.2  # pixels that its blur must keep there
 SMALLEST_IMAGE = 48  # pixels a side
 
 
-def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress, single: bool = False) -> Psf:
+def estimate(
+    frame: Frame,
+    settings: Settings,
+    curve: str | None,
+    progress: Progress,
+    single: bool = False,
+    may_shrink: bool = True,
+) -> Psf:
     """The estimated kernel or field, or the identity with a warning. With `single` it is never a field."""
     window = frame.window(region(settings.kernel_region), "kernel region") if settings.kernel_region else frame.whole
     part = frame.viewed(lambda array: array[window])
@@ -30,7 +41,10 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     part = part.viewed(orientation.applied)
     shown, cells = blur_map.survey(part.read, part.whole)
     odds, moved = blur_map.odds_of_blur(cells), window == frame.whole and moving.is_likely(shown)
-    if odds < WORTH_A_SEARCH and not moved:
+    blurred = odds >= WORTH_A_SEARCH or moved
+    if may_shrink and blurred and (pitch := _pitch(frame, shown, settings)) > 1:
+        return _coarsely(frame, pitch, settings, curve, progress, single)
+    if not blurred:
         psf = left_alone(SHARP, confidence=float(chance(odds)))
     else:
         from . import search  # which loads the solver
@@ -42,8 +56,39 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         one = single or window != frame.whole or mask is not None
         psf = replace(search.best_kernel(part, cells, settings, curve, progress, one), mask=mask)
     psf = orientation.undone(replace(psf, blur_map=shown))
-    if psf.leaves_alone:
-        return psf
+    return psf if psf.leaves_alone else _described(psf)
+
+
+def _pitch(frame: Frame, shown: BlurMap, settings: Settings) -> int:
+    """How much smaller a photo is deblurred. Under a wide blur, its finest detail is only grain."""
+    if settings.scale > 1 or settings.kernel_region or settings.effort > 1 or frame.mosaic:
+        return 1
+    wanted = math.sqrt(math.prod(frame.size) / WORKING_AREA)
+    return int(min(wanted, blur_map.typical(shown, shown.longer) / LEAST_DEVIATION))
+
+
+def _coarsely(frame: Frame, pitch: int, settings: Settings, curve: str | None, progress: Progress, single: bool) -> Psf:
+    from ..evidence import light
+    from . import parametric
+
+    size = settings.kernel_size and max(3, settings.kernel_size // pitch)
+    small = replace(settings, kernel_size=size)
+    own = estimate(frame.binned(pitch), small, light.curve_of(frame, curve), progress, single, may_shrink=False)
+    if own.leaves_alone:
+        return own
+    flat = own.kernel.reshape(-1, *own.kernel.shape[-2:])
+    kernel = np.reshape(fine := [zoomed(each, pitch) for each in flat], (*own.kernel.shape[:-2], *fine[0].shape))
+    candidates = tuple(
+        replace(each, name=parametric.scaled(each.name, pitch) if ":" in each.name else each.name)
+        for each in own.candidates
+    )
+    psf = _described(replace(own, kernel=kernel, notes=(), candidates=candidates, coarse=(pitch, own)))
+    return psf.noted(
+        f"it was deblurred {pitch} times smaller, and keeps its own grain (--preset best works at full size)"
+    )
+
+
+def _described(psf: Psf) -> Psf:
     psf = psf.noted(f"the blur {_in_words(psf)}")
     return (
         psf

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ...image.levels import from_srgb
 from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
-from ..evidence.light import SEEN_SIDE, UNKNOWN_BLUR, is_linear
 from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
@@ -21,6 +20,7 @@ from .pyramid import STEP, Pyramid
 
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
+SAME = 0.97  # likeness from which only the first of two is refined
 TRIED = 3  # free-form kernels that go before the judge
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
 
@@ -30,10 +30,9 @@ class Hints:
     """What is known before the search."""
 
     covariance: NDArray[np.float64]  # of the blur, by the map
-    seems_linear: bool  # likewise
-    curve: str | None = None  # as the file states it
-    linear: bool | None = None  # as the user fixed it
-    longest: int | None = None  # pixels, likewise
+    linear: bool  # the light of the blur
+    encoded: bool  # the picture may have a camera's curve
+    longest: int | None = None  # pixels, as the user fixed it
 
 
 def gather(
@@ -42,20 +41,11 @@ def gather(
     """The contest and its entries, best first. `each` is `map`, or a pool's."""
     found = _searched(pyramid, hints, each, tick)
     contest = Contest(pyramid, sensor, _likely_length(pyramid, list(found.values())), hints.covariance)
-    patch = contest.patch
-
-    def improved(linear: bool) -> list[tuple[str, Kernel]]:
-        """Each after a brief refinement, and a streak as it is too; the one that fits best first."""
-        named = [*zip(found, each(lambda kernel: contest.improved(kernel, linear), found.values()), strict=True)]
-        named += [pair for pair in found.items() if pair[0] == "streak"]
-        scores = list(each(lambda pair: patch.fit(contest.shrunk(pair[1]), linear).score, named))
-        return [named[index] for index in np.argsort(scores)[::-1]]
-
-    linear = hints.seems_linear and hints.curve != "linear" if hints.linear is None else hints.linear
-    named = improved(linear)
-    leader, seen = contest.shrunk(named[0][1]), pyramid.colours(0, SEEN_SIDE) if contest.level else None
-    if hints.linear is None and is_linear(patch.stack, leader, patch.sensor, hints.curve, seen, UNKNOWN_BLUR) != linear:
-        linear, named = not linear, improved(not linear)
+    linear, names = hints.linear, _distinct(found)
+    named = [*zip(names, each(lambda name: contest.improved(found[name], linear), names), strict=True)]
+    named += [pair for pair in found.items() if pair[0] == "streak"]  # which refining may spoil
+    scores = list(each(lambda pair: contest.patch.fit(contest.shrunk(pair[1]), linear).score, named))
+    named = [named[index] for index in np.argsort(scores)[::-1]]
     entries = list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named[:TRIED]))
     tick(0.2)
     entries += _described(pyramid, contest, hints, max(entries, key=lambda entry: entry.score), each)
@@ -76,10 +66,16 @@ def _searched(pyramid: Pyramid, hints: Hints, each: Callable, tick: Tick) -> dic
     if likeness(first, second) < AGREEMENT or first.max() > 0.05:
         found |= each(search, shake.STARTS[2:])
     level = pyramid.level_within(STREAK_AREA)
-    if hints.curve != "linear" and not hints.longest:
+    if hints.encoded and not hints.longest:
         for kernel in streaks.find(pyramid.whole(level).mean(axis=0), 1):
             found["streak"] = trim(zoomed(kernel, STEP**level))
     return found
+
+
+def _distinct(found: dict[str, Kernel]) -> list[str]:
+    """The names of those that are not much the same as an earlier one."""
+    names = list(found)
+    return [name for n, name in enumerate(names) if all(likeness(found[name], found[old]) < SAME for old in names[:n])]
 
 
 def _described(pyramid: Pyramid, contest: Contest, hints: Hints, best: Entry, each: Callable) -> list[Entry]:

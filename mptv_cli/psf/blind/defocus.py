@@ -10,6 +10,7 @@ import math
 from functools import cache
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from ...image.frame import Frame
@@ -19,9 +20,9 @@ from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fft
 from ...solver.core.grid import fill_holes
 from ...solver.core.operators import laplacian, transfer
+from ...solver.result import BlurMap
 from ...system.progress import Progress
-from ..evidence import blur_map
-from ..evidence.light import STATED
+from ..evidence import blur_map, light, regression
 from ..kernels import IDENTITY, Kernel, stacked, trim
 from ..models import shapes
 from ..record import SHARP, Psf, left_alone
@@ -39,6 +40,7 @@ SHARING = 0.5  # cells over which evidence is pooled
 CERTAINTY = 5.0  # power of the misfit that gives a radius its odds
 QUANTILE = 0.4  # of those odds: a disk that is too wide does harm, and one that is too narrow does not
 SOFT = 1.4  # pixels of radius; less is in focus
+MOST_RADIUS = 3.0  # in deviations of the map's blur; a disk's own is 2
 RIM = 0.05  # of the radius: the Gaussian that softens a disk
 
 
@@ -47,13 +49,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     if min(frame.size) < SIDE:
         return left_alone(f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
     shown, seen = blur_map.survey(frame.read, frame.whole)
-    linear = settings.linear
-    if linear is None:
-        linear = (
-            curve != "linear"
-            and not frame.levels.counts
-            and blur_map.mean(seen, seen.linear) + STATED * (curve == "srgb") > 0
-        )
+    linear = light.by_map(seen, light.curve_of(frame, curve)) if settings.linear is None else settings.linear
     cells, pitch = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
     pitch = min(pitch, min(frame.size) // SIDE)
     tick, spectra = progress.part(0.1), []
@@ -64,6 +60,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         tick(1 / math.prod(cells.shape))
     fine, coarse = (_radii(each.reshape(*cells.shape, -1)) for each in np.swapaxes(spectra, 0, 1))
     radii = np.where(pitch * coarse > 0.7 * RADII[-1], pitch * coarse, fine)
+    radii = np.minimum(radii, _bounds(shown, cells))
     soft = radii > SOFT
     if not soft.any():
         return left_alone(SHARP, blur_map=shown)
@@ -72,6 +69,17 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}"
     field = kernels.reshape(*cells.shape, *kernels.shape[1:])  # no such disk is exact
     return Psf(field, (note,), measured=True, blind=True, kernel_error=1.0, linear=linear, blur_map=shown)
+
+
+def _bounds(shown: BlurMap, cells: Cells) -> np.ndarray:
+    """The largest radius that the blur map allows each cell. A spectrum takes fur and print for wider blur."""
+
+    def pooled(values: Floats) -> np.ndarray:
+        return np.asarray(Image.fromarray(np.float32(values)).resize(cells.shape[::-1], Image.Resampling.BILINEAR))
+
+    sure, planes = shown.error**-2.0 + 1e-6, (np.sqrt(shown.shorter * shown.longer), regression.chance(shown.blurred))
+    deviation, soft = (pooled(sure * plane) / pooled(sure) for plane in planes)
+    return np.where(soft > 0.5, MOST_RADIUS * deviation, 0)
 
 
 def _spectrum(plane: Floats) -> np.ndarray:

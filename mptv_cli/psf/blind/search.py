@@ -18,7 +18,7 @@ from ...solver.observation.survey import NOISY
 from ...solver.result import BlurMap, Candidate
 from ...system import resources
 from ...system.progress import Progress
-from ..evidence import blur_map, refinement
+from ..evidence import blur_map, light, refinement
 from ..evidence.part import clean_part
 from ..kernels import Kernel, recentred, thinned, trim, zoomed
 from ..record import NOT_FOUND, TRY, Psf, left_alone
@@ -50,8 +50,8 @@ class Search:
         pitch = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_PART)
         pitch = pitch if pitch >= ENLARGED else 1.0
         longest = settings.kernel_size and max(3, round(settings.kernel_size / pitch))
-        seems_linear = blur_map.mean(cells, cells.linear) > 0
-        hints = candidates.Hints(blur_map.covariance(cells) / pitch**2, seems_linear, curve, settings.linear, longest)
+        linear = light.by_map(cells, curve) if settings.linear is None else settings.linear
+        hints = candidates.Hints(blur_map.covariance(cells) / pitch**2, linear, curve != "linear", longest)
         return cls(Pyramid(shrunk(stack, pitch)), softened(sensor, pitch > 1), hints, pitch)
 
     def ranked(self, each: Callable, progress: Progress) -> tuple[Contest, list[Entry]]:
@@ -93,7 +93,7 @@ def best_kernel(
         or refinement.relative_noise(stack) >= NOISY
     ):
         return left_alone("the image has no edges to estimate a kernel from")
-    curve = "linear" if settings.linear is False or frame.levels.counts else curve
+    curve = "linear" if settings.linear is False else light.curve_of(frame, curve)
     search = Search.of(stack, sensor, cells, settings, curve)
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         contest, entries = search.ranked(pool.map, progress)

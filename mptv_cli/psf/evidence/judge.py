@@ -19,7 +19,7 @@ from .network import CELL, LEVEL, Planes
 LONGEST = 40  # pixels; the result of a longer kernel is judged in a picture that is shrunk to match
 LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
 KEPT = (0.15, 0.5)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
-LIKELY, BELIEVABLE = 0.8, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
+LIKELY, BELIEVABLE = 0.9, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
 
 
 def inputs(before: Planes, after: Planes) -> Planes:

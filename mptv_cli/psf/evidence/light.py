@@ -9,12 +9,14 @@ import math
 
 import numpy as np
 
+from ...image.frame import Frame
 from ...image.levels import to_srgb
 from ...image.patches import richest
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import gradient_norm
 from ...solver.observation import samples
+from ...solver.result import BlurMap
 from ..kernels import Kernel, trim
 from . import blur_map, luma, regression
 from .fit import Patch
@@ -46,6 +48,16 @@ def is_linear(
     if odds > SETTLED or measures["clipped"]:  # lamps hide the light from the map, and show it to a solve
         odds = regression.log_odds("light", measures | in_both_lights(stack, kernel, sensor)) + prior
     return odds > 0
+
+
+def curve_of(frame: Frame, stated: str | None) -> str | None:
+    """That of a frame. Counts are linear whatever else is said."""
+    return "linear" if frame.levels.counts or frame.levels.highest <= DIM * frame.levels.scale else stated
+
+
+def by_map(cells: BlurMap, curve: str | None) -> bool:
+    """`is_linear` while the blur is unknown. An estimated kernel would speak for the light that it was fitted in."""
+    return curve != "linear" and blur_map.mean(cells, cells.linear) + STATED * (curve == "srgb") > 0
 
 
 def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ...image.binning import binned
 from ...image.levels import from_srgb, to_srgb
 from ...image.patches import Reader
 from ...image.window import Window, extent, whole
@@ -22,7 +23,6 @@ from .registration import SAME_VIEW, Homography
 
 AREA = (0.1e6, 0.4e6)  # pixels: a frame of more than the first is compared shrunk, to at most the second
 SPLINE_REACH = 6  # pixels
-BAND_ROWS = 64  # of a shrunk frame that are made at a time
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,7 @@ class Member:
     def of(cls, name: str, source: Reader, size: tuple[int, ...], white: float) -> Member:
         """A frame that is not yet in register."""
         pitch = max(1 + (math.prod(size) > AREA[0]), math.ceil(math.sqrt(math.prod(size) / AREA[1])))
-        tops = range(0, size[0], pitch * BAND_ROWS)
-        bands = (source((slice(top, min(top + pitch * BAND_ROWS, size[0])), slice(0, size[1]))) for top in tops)
-        small = np.concatenate([_binned(band, pitch) for band in bands], axis=1)
-        return cls(name, source, size, white, small)
+        return cls(name, source, size, white, binned(source, size, pitch))
 
     @property
     def pitch(self) -> float:
@@ -128,11 +125,6 @@ class Mean:
         name, first = f"the mean of {self.count} more", self._first
         made = Member.of(name, lambda window: mean[:, *window].copy(), first.size, first.white)
         return replace(made, motion=SAME_VIEW, count=self.count)
-
-
-def _binned(stack: Floats, pitch: int) -> Floats:
-    padded = np.pad(stack, [(0, 0), *((0, -n % pitch) for n in stack.shape[1:])], "edge")
-    return padded.reshape(len(stack), -1, pitch, padded.shape[2] // pitch, pitch).mean(axis=(2, 4))
 
 
 def _softened(stack: Floats, linear: bool) -> Floats:

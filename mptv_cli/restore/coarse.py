@@ -1,0 +1,53 @@
+"""A large photo, deblurred at the pitch where it has detail. What that changes is enlarged, and added to the input."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from ..image.frame import Frame
+from ..image.levels import ROWS
+from ..image.window import extent
+from ..psf.evidence.light import curve_of
+from ..psf.record import Psf
+from ..settings import Settings
+from ..solver.result import Result
+from ..system.progress import Progress
+from . import unchanged
+from .decision import decide
+from .frame import restore
+from .options import Options
+
+
+def restore_coarsely(
+    frame: Frame, psf: Psf, truth: Frame | None, settings: Settings, options: Options, progress: Progress
+) -> tuple[Result, Psf]:
+    """As `frame.restore`, for a record that has a `coarse` one."""
+    assert psf.coarse
+    (pitch, own), plain = psf.coarse, replace(settings, crop=None)
+    small, inner = frame.binned(pitch), replace(options, dtype=None, gain=None, curve=curve_of(frame, options.curve))
+    part = small.masked(own.mask)
+    result, judged = restore(part, decide(part, own, plain, inner.curve, progress), None, plain, inner, progress)
+    canvas = options.canvas(frame, settings)
+    if judged.leaves_alone:
+        canvas.copy_input()
+    else:
+        lowest, highest = frame.levels.to_unit(np.array([frame.levels.floor, frame.levels.ceiling]))
+        change = np.nan_to_num(np.clip(result.image, lowest, highest) - small.array)
+        planes = [Image.fromarray(plane) for plane in np.moveaxis(change, 2, 0)]
+        write, (rows, columns) = canvas.writer(np.s_[:], 1.0), canvas.wanted
+        for top in range(rows.start, rows.stop, ROWS):
+            band = slice(top, min(top + ROWS, rows.stop)), columns
+            box = (columns.start / pitch, top / pitch, columns.stop / pitch, band[0].stop / pitch)
+            added = [plane.resize(list(extent(band)[::-1]), Image.Resampling.LANCZOS, box) for plane in planes]
+            write(band, np.nan_to_num(frame.read(band)) + np.array(added))
+    told = result.settings | {"crop": settings.crop}
+    result = replace(
+        result, image=canvas.image, settings=told, clipped=canvas.clipped, missing=frame.levels.missing, notes=[]
+    )
+    unchanged.close(result, canvas, truth, options)
+    notes = judged.notes if judged.leaves_alone else (*psf.notes, *judged.notes[len(own.notes) :])
+    kernel = judged.kernel if judged.leaves_alone else psf.kernel
+    return result, replace(psf, kernel=kernel, notes=notes, warnings=judged.warnings, confidence=judged.confidence)
