@@ -140,7 +140,7 @@ def main():
     from astropy.io import fits
 
     here = Path(__file__).parent
-    for name in ("shapes", "text", "photo", "night", "focus", "burst", "stack", "stars"):
+    for name in ("shapes", "text", "photo", "night", "focus", "burst", "folder", "stack", "stars"):
         (here / name).mkdir(exist_ok=True)
     sets = {
         "shapes": (shapes(3), shake(2, 17)),
@@ -159,6 +159,14 @@ def main():
         blurred, sharp = shot(light, kernel)
         iio.imwrite(here / name / "blurred.jpg", blurred, quality=94)
         iio.imwrite(here / name / "sharp.png", sharp)
+    folder = {
+        "shaken": shot(0.8 * photo("astronaut", 320) ** 2.2, shake(12, 19))[0],
+        "out-of-focus": shot(photo("coffee", 290) ** 2.2, kernel_of("disk:4.5"))[0],
+        "print": shot(0.8 * text(0, 320) ** 2.2, shake(5, 17))[0],
+        "sharp": stored(photo("rocket", 290)),
+    }
+    for name, image in folder.items():
+        iio.imwrite(here / "folder" / f"{name}.jpg", image, quality=92)
     frames, _, _ = burst(0.8 * photo("astronaut")[:300, 70:370] ** 2.2, 5, 21)
     for number, frame in enumerate(frames, 1):
         iio.imwrite(here / "burst" / f"frame{number}.jpg", frame, quality=92)

@@ -14,6 +14,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import pytest
+import zarr
 from conftest import spawn, tree
 
 from mptv_cli import deblur
@@ -24,6 +25,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds workers t
 COUNT = 6
 RUN = ["deblur", "in", "--kernel", "k.npy", "--output-dir", "out", "--quiet", "--effort", "1.5"]
 RUN += ["--no-linear", "--no-kernel-refine"]
+STREAMED = ["deblur", "slide.zarr", "-k", "k.npy", "-o", "out.zarr", "-q", "--preset", "fast", *RUN[-2:]]
 COMPLETE = sorted([".mptv", *(name for n in range(COUNT) for name in (f".mptv/{n}.json", f"{n}.png", f"{n}.jsonl"))])
 
 
@@ -133,7 +135,9 @@ def test_overlapping_runs_share_the_work(expected):
     check_next_run_completes(expected)
 
 
-def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path_factory):
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """Its address, and its two workers."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -141,15 +145,56 @@ def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path_factory):
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = [["scheduler", "--port", str(port)], *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2]
     elsewhere = tmp_path_factory.mktemp("cluster")
-    cluster = [subprocess.Popen([dask, *words, *local], cwd=elsewhere, stderr=subprocess.DEVNULL) for words in commands]
-    try:
-        process = spawn(*RUN, "--scheduler", address)
-        until(lambda: outputs() and len(list(Path("out/.mptv").glob("*.lock"))) == 2)
-        cluster[1].kill()
-        assert finish(process) == (0, "")
-        assert len(outputs()) == COUNT
-    finally:
-        for member in cluster:
-            member.kill()
-            member.wait()
+    members = [subprocess.Popen([dask, *words, *local], cwd=elsewhere, stderr=subprocess.DEVNULL) for words in commands]
+    yield address, members[1:]
+    for member in members:
+        member.kill()
+        member.wait()
+
+
+def test_a_dask_cluster_that_loses_a_worker(expected, cluster):
+    address, (first, _) = cluster
+    process = spawn(*RUN, "--scheduler", address)
+    until(lambda: outputs() and len(list(Path("out/.mptv").glob("*.lock"))) == 2)
+    first.kill()
+    assert finish(process) == (0, "")
+    assert len(outputs()) == COUNT
     check_next_run_completes(expected)
+
+
+@pytest.fixture
+def slide(files, solved):
+    """A store of six tiles or more, and its result."""
+    image = np.pad(solved[0], [(0, 1100), (0, 1900)], "symmetric")
+    zarr.create_array("slide.zarr", data=image, chunks=(500, 500))
+    return deblur(image, files.kernel, preset="fast", linear=False, kernel_refine=False).image
+
+
+def finished_tiles():
+    journal = Path(".out.zarr.unfinished/blocks.jsonl")
+    return journal.read_text().count('["0:') if journal.exists() else 0
+
+
+def test_a_killed_run_leaves_no_store_and_the_next_keeps_its_tiles(slide):
+    process = spawn(*STREAMED, "--threads", 1)
+    until(lambda: finished_tiles() >= 2)
+    process.kill()
+    assert finish(process)[0] == -9 and not Path("out.zarr").exists()
+    written = Path(".out.zarr.unfinished/store/0/c/0/0").stat().st_mtime_ns
+    assert finish(spawn(*STREAMED)) == (0, "")
+    assert Path("out.zarr/0/c/0/0").stat().st_mtime_ns == written
+    np.testing.assert_array_equal(zarr.open_array("out.zarr/0")[...], slide)
+
+
+def test_the_tiles_of_a_lost_worker_go_to_another(slide, cluster):
+    from distributed import Client
+
+    address, (first, _) = cluster
+    with Client(address) as client:
+        client.wait_for_workers(2)
+    process = spawn(*STREAMED, "--scheduler", address)
+    until(finished_tiles)
+    first.kill()
+    assert not Path("out.zarr").exists()
+    assert finish(process) == (0, "")
+    np.testing.assert_array_equal(zarr.open_array("out.zarr/0")[...], slide)

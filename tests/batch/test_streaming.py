@@ -277,7 +277,7 @@ def test_a_store_with_no_image_fails(mptv):
 def test_a_dry_run_says_what_a_job_needs(mptv, slide):
     ome("a.zarr", slide, "yx")
     before, said = tree(), mptv("deblur a.zarr -k k.npy --dry-run").out
-    assert all(words in said for words in ("150x171 (YX) of uint16", "6 tiles", "of memory", "of disk"))
+    assert all(words in said for words in ("144x165 (YX) of uint16", "6 tiles", "of memory", "of disk"))
     assert tree() == before
 
 

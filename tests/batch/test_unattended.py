@@ -95,12 +95,12 @@ real = pipeline.deblur_file
 class Doomed:
     def __del__(self):
         signal.raise_signal(signal.SIGTERM)
-def second_one_hangs(job, listener):
+def second_one_hangs(job, *rest):
     if job.input.name == "sharp.png":
         Doomed()
         for _ in range(6000):
             time.sleep(0.01)
-    return real(job, listener)
+    return real(job, *rest)
 pipeline.deblur_file = second_one_hangs
 """
 

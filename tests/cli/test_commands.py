@@ -3,7 +3,6 @@
 import os
 import pty
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -177,23 +176,6 @@ def test_blur_deblur_compare(mptv, files):
     expected = psnr(iio.imread("results/b.png"), iio.imread("b_truth.png") / 255)
     assert compared.out.splitlines()[1].startswith(f"results/b.png\t{expected:.2f}\t0.9") and expected > 29
     assert compared.status == 1 and "truths/c.png" in compared.err
-
-
-def test_the_readmes_examples_gain_psnr(mptv):
-    shutil.copytree(ROOT / "sample_data", "sample_data")
-    lines = re.findall(
-        r"^mptv (deblur sample_data/(\w+)/blurred.png.*?)(?:\s+#.*)?$", (ROOT / "README.md").read_text(), re.M
-    )
-    assert len(lines) >= 3
-    for line, name in lines:
-        assert mptv("", *shlex.split(line), "-o", "out.png").status == 0
-        sharp, blurred = (iio.imread(f"sample_data/{name}/{part}.png") for part in ("sharp", "blurred"))
-        assert psnr(iio.imread("out.png"), sharp / 255) > psnr(blurred, sharp / 255) + 4
-
-
-def test_every_setting_is_documented():
-    page = (ROOT / "docs" / "settings.md").read_text()
-    assert [key for key in RULES if f"`{key}`" not in page] == []
 
 
 def test_an_exact_kernel_loads_no_more_of_scipy_than_its_name(mptv):

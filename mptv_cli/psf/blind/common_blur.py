@@ -67,4 +67,4 @@ def _ratios(planes: Floats, shape: tuple[int, ...], width: float) -> tuple[NDArr
     noise = np.abs(powers[..., :-1]).mean(axis=2) + 1e-20
     weights = np.minimum((powers[..., -1] - powers[..., -2]) / noise, MOST_COHERENT) ** 2
     weights[:, 0] /= 2  # the others stand for their mirror images too
-    return np.moveaxis(vectors[..., -1], 2, 0), np.float32(weights / (weights.sum() + 1e-20))
+    return np.moveaxis(vectors[..., -1], 2, 0), (weights / (weights.sum() + 1e-20)).astype(np.float32)
