@@ -60,8 +60,8 @@ def volume(filled):
     voxels = store(piece, VOLUME, filled)
     seconds, memory = process(*OURS, "--max-memory", 2)
     print(
-        f"a volume of {2e-9 * math.prod(VOLUME):.1f} GB: {seconds:.0f} s, peak {memory:.2f} GB; {1e6 * seconds / voxels:.2f}"
-        f" µs a voxel with data, {seconds / voxels / held:.2f}× that of one in memory"
+        f"a volume of {2e-9 * math.prod(VOLUME):.1f} GB: {seconds:.0f} s, peak {memory:.2f} GB; "
+        f"{1e6 * seconds / voxels:.2f} µs a voxel with data, {seconds / voxels / held:.2f}× that of one in memory"
     )
 
 

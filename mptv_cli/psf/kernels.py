@@ -12,6 +12,8 @@ Kernel = NDArray[np.float64]
 
 IDENTITY = np.ones((1, 1))
 NEGLIGIBLE = 1e-6  # share of the light that trimming may lose along each axis
+GRAIN, THINNING_STEPS = 0.8, 30  # the deviation in pixels that smooths away the noise of a fit; see `thinned`
+PATH_THICKNESS = 0.3  # see `thickness`
 MOST_THINNING = 1.2  # pixels² of variance; a kernel that is wider still is no path
 
 
@@ -84,14 +86,25 @@ def likeness(first: Kernel, second: Kernel) -> float:
     return float(products.max() / np.linalg.norm(a) / np.linalg.norm(b))
 
 
-def roughness(kernel: Kernel) -> float:
-    """The mean of |D|² over a kernel's power spectrum: 1 / 2σ² for a path whose section is a Gaussian of σ."""
-    return float(-np.sum(kernel * scipy.ndimage.laplace(kernel, mode="constant")) / np.sum(kernel**2))
+def thickness(kernel: Kernel) -> float:
+    """The variance across a path, in pixels², from the mean of |D|² over its power spectrum. Grain does not count."""
+    smooth = scipy.ndimage.gaussian_filter(np.pad(kernel, 3), GRAIN)
+    return float(0.5 * np.sum(smooth**2) / -np.sum(smooth * scipy.ndimage.laplace(smooth, mode="constant")) - GRAIN**2)
 
 
-def thinned(kernel: Kernel, wanted: float) -> Kernel:
-    """A fitted kernel, brought up to a `roughness`. No fit can tell the scene's own softness from blur."""
-    return trim(narrowed(kernel, float(np.clip(0.5 / roughness(kernel) - 0.5 / wanted, 0, MOST_THINNING))))
+def thinned(kernel: Kernel, excess: float) -> Kernel:
+    """A fitted kernel without an `excess` of `thickness`. No fit can tell the scene's own softness from blur.
+
+    A Gaussian is taken out by Richardson-Lucy steps, after some smoothing so that they do not sharpen the grain.
+    """
+    if (excess := min(excess, MOST_THINNING)) <= 0:
+        return kernel
+    blur, smoothing = scipy.ndimage.gaussian_filter, min(excess, 0.25)
+    thin = soft = blur(kernel, smoothing**0.5, mode="constant")
+    width = (excess + smoothing) ** 0.5
+    for _ in range(THINNING_STEPS):
+        thin = thin * blur(soft / (blur(thin, width, mode="constant") + 1e-12), width, mode="constant")
+    return np.asarray(thin / thin.sum())
 
 
 def narrowed(kernel: Kernel, variance: float) -> Kernel:

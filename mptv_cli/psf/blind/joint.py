@@ -19,11 +19,10 @@ from ...solver.observation import samples
 from ...system.progress import Tick
 from ..evidence import judge, luma
 from ..evidence.refinement import COMPARING, Latent, Schedule, relative_noise
-from ..kernels import IDENTITY, MOST_THINNING, Kernel, narrowed, recentred, roughness, stacked, trim, zoomed
+from ..kernels import IDENTITY, PATH_THICKNESS, Kernel, recentred, stacked, thickness, thinned, trim, zoomed
 from . import common_blur, shake
 from .cartoon import Style
 from .pyramid import SIDE, STEP, Pyramid
-from .search import PATH_ROUGHNESS
 
 START = shake.Start("burst", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6)
 PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
@@ -119,8 +118,8 @@ def refined(frames: Frames, kernels: Kernel, linear: bool, each: Callable, tick:
 
 def _thinned(kernels: Kernel) -> Kernel:
     """Without the softness that all share, as far as it is the scene's own; see `kernels.thinned`."""
-    least = min(0.5 / roughness(kernel) for kernel in kernels) - 0.5 / PATH_ROUGHNESS
-    return narrowed(kernels, float(np.clip(least, 0, MOST_THINNING)))
+    excess = min(map(thickness, kernels)) - PATH_THICKNESS
+    return np.stack([thinned(kernel, excess) for kernel in kernels])
 
 
 def weighed(frames: Frames, kernels: Kernel, linear: bool) -> NDArray[np.float64]:

@@ -11,7 +11,7 @@ from ..evidence import blur_map, network, regression
 
 LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
 ALL = 0.9  # share of the frame from which it was the camera that moved
-FADE = (0.5, 0.85)  # chance that a place is blurred at which its result begins to be used, and from which it is alone
+FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
 def is_likely(cells: BlurMap) -> bool:
@@ -20,10 +20,15 @@ def is_likely(cells: BlurMap) -> bool:
 
 
 def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
-    """The moving part of a picture of `size`, as `Frame.mask`; None if that is all of it or none."""
-    sure = (1 / cells.error + 1e-6).astype(np.float32)
-    soft = network.binomial(regression.chance(cells.blurred).astype(np.float32) * sure) / network.binomial(sure)
-    shares = np.interp(soft, FADE, (0, 255)).astype(np.uint8)
+    """The moving part of a picture of `size`, as `Frame.mask`; None if that is all of it or none.
+
+    It is what is smeared in the commonest direction, so a background that is out of focus stays as it is.
+    """
+    smear = blur_map.smear(cells)
+    weights = np.abs(smear) ** 2 / cells.error + 1e-9
+    along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
+    usual = np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf")
+    shares = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
     side = network.CELL * blur_map.shrink_for(size)
     box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))
     spread = np.asarray(Image.fromarray(shares).resize((size[1], size[0]), Image.Resampling.BILINEAR, box))

@@ -20,7 +20,7 @@ from ...system import resources
 from ...system.progress import Progress
 from ..evidence import blur_map, light, refinement
 from ..evidence.part import clean_part
-from ..kernels import Kernel, recentred, thinned, trim, zoomed
+from ..kernels import PATH_THICKNESS, Kernel, covariance, likeness, recentred, thickness, thinned, trim, zoomed
 from ..record import NOT_FOUND, TRY, Psf, left_alone
 from . import candidates, parametric, phase, varying
 from .contest import Contest, Entry
@@ -29,7 +29,9 @@ from .pyramid import STEP, Pyramid, shrunk, softened
 SMALLEST_PART = 32  # pixels a side, at the camera's pitch
 ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
 HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
-PATH_ROUGHNESS = 1.0  # see `kernels.roughness`; measured camera paths have from 0.6 to 2.5
+SLENDER = 5.0  # a kernel's variance along itself over that across, from which it is a path
+CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
+MOST_POLISHED, OTHER = 2, 0.85  # how many at the most, and the likeness below which one is worth its own turn
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
 UNEVEN = 0.08  # see `blur_map.unevenness`: a camera that turned leaves more
 OUTCLASSED = 2.0  # log odds by which a described blur must lead for no free-form one to be polished
@@ -57,15 +59,24 @@ class Search:
     def ranked(self, each: Callable, progress: Progress) -> tuple[Contest, list[Entry]]:
         """The contest and all its entries, the one to use first. `each` is `map`, or a pool's."""
         contest, entries = candidates.gather(self.pyramid, self.sensor, self.hints, each, progress.part(0.3))
-        rough = next(entry for entry in entries if not entry.described)
-        if rough.score < entries[0].score - OUTCLASSED:
-            return contest, entries
+        tried: list[Kernel] = []
+        for rough in [entry for entry in entries if not entry.described]:
+            if _is_settled(entries[0], rough, contest.alone, bool(tried)) or len(tried) == MOST_POLISHED:
+                break
+            if all(likeness(rough.kernel, kernel) < OTHER for kernel in tried):
+                finished = self._finished(contest, rough, each, progress)
+                tried += [rough.kernel]
+                entries = sorted([*entries, *finished], key=lambda entry: -entry.score)
+        # A fit takes the scene's own softness for blur, and so does the judge. A long path is known to be thin.
+        final = [entry for entry in entries if entry.described or entry.name == "thinned" or not _is_path(entry.kernel)]
+        return contest, final
+
+    def _finished(self, contest: Contest, rough: Entry, each: Callable, progress: Progress) -> list[Entry]:
+        """A free-form entry, polished, and thinned as well."""
         polished = _polished(self.pyramid, self.sensor, rough.kernel, rough.fit.linear, progress)
-        # A fit takes the scene's own softness for blur. A shrunk patch shows neither that nor what polishing won.
-        forms = {"thinned": thinned(polished, PATH_ROUGHNESS)} | ({} if contest.level else {"polished": polished})
-        finished = list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
-        rivals = [entry for entry in entries if entry.described or not contest.level]
-        return contest, sorted([*finished, *rivals], key=lambda entry: -entry.score)
+        forms = {"thinned": trim(thinned(polished, thickness(polished) - PATH_THICKNESS), 1e-4)}
+        forms |= {} if _is_path(polished) else {"polished": polished}
+        return list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
 
     def record(self, entry: Entry) -> Psf:
         """An entry's kernel, at the pitch of the picture."""
@@ -108,6 +119,18 @@ def best_kernel(
     if confidence < HOPELESS or best.score < contest.alone.score or psf.leaves_alone:
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates)
     return replace(psf, confidence=confidence)
+
+
+def _is_settled(leader: Entry, rough: Entry, alone: Entry, polished: bool) -> bool:
+    """Is it pointless to polish `rough`? A line that leads is only the first sign of a shake."""
+    if polished:
+        return leader.score > alone.score + CONVINCING
+    return leader.described and not leader.name.startswith("motion") and leader.score > rough.score + OUTCLASSED
+
+
+def _is_path(kernel: Kernel) -> bool:
+    """Is it much longer than it is thick?"""
+    return bool(np.linalg.eigvalsh(covariance(kernel))[1] > SLENDER * max(thickness(kernel), 1.0))
 
 
 def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, progress: Progress) -> Kernel:

@@ -15,7 +15,7 @@ from ..evidence.fit import Patch
 from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
 from ..evidence.refinement import Schedule
-from ..kernels import Kernel, stacked, thinned, trim, zoomed
+from ..kernels import PATH_THICKNESS, Kernel, stacked, thickness, thinned, trim, zoomed
 from . import roll
 from .cells import Cells
 from .contest import JUDGED_LENGTH, Entry
@@ -31,7 +31,6 @@ CLEARLY = 0.1  # mean log odds, over the cells, for the field against one kernel
 EVERYWHERE = 0.45  # `Fit.pattern` of one kernel in the median cell, from which no path is sought
 SUFFICIENT = 0.9  # `Verdict.reach` of one kernel, over the frame, from which no path is sought
 SHAKEN = 0.15  # `Fit.pattern` that some candidate must have for a path to be grown from nothing
-ROUGHNESS = 2.0  # see `kernels.roughness`; the turns are interpolated, which widens a path
 JUDGED_CELLS, FIELD_CELLS = 9, 100
 
 
@@ -95,7 +94,7 @@ def field(
 
 
 def _field(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
-    array = stacked([thinned(kernel, ROUGHNESS) for kernel in _kernels(path, cells, pitch, zoom)])
+    array = stacked([thinned(each, thickness(each) - PATH_THICKNESS) for each in _kernels(path, cells, pitch, zoom)])
     return array.reshape(*cells.shape, *array.shape[1:])
 
 

@@ -99,11 +99,15 @@ def unevenness(cells: BlurMap) -> float:
     return float(np.average(np.abs(means - np.average(means, weights=weights)) ** 2, weights=weights) ** 0.5)
 
 
+def smear(cells: BlurMap) -> NDArray[np.complex128]:
+    """For each cell, how stretched its blur is, at twice the angle of its direction."""
+    stretch = np.log((cells.longer + FLOOR) / (cells.shorter + FLOOR))
+    return regression.chance(cells.blurred) * stretch * np.exp(2j * np.radians(cells.angle))
+
+
 def measures(cells: BlurMap) -> dict[str, float]:
     """What tells a blurred picture from a sharp one, whose background may be soft."""
-    soft = regression.chance(cells.blurred)
-    stretch, size = np.log((cells.longer + FLOOR) / (cells.shorter + FLOOR)), np.log(cells.longer + FLOOR)
-    smear = soft * stretch * np.exp(2j * np.radians(cells.angle))
+    soft, size, smears = regression.chance(cells.blurred), np.log(cells.longer + FLOOR), smear(cells)
     return {
         **{f"odds_{share}": math.asinh(typical(cells, cells.blurred, share)) for share in QUANTILES},
         **{f"size_{share}": typical(cells, size, share) for share in QUANTILES},
@@ -111,9 +115,9 @@ def measures(cells: BlurMap) -> dict[str, float]:
         "soft_area": float(soft[np.isfinite(cells.error)].mean()),
         "soft_error": math.log(np.average(np.minimum(cells.error, 9), weights=soft + 1e-6)),
         "soft_size": float(np.average(size, weights=soft / cells.error + 1e-9)),
-        "own_smear": float(np.abs(np.average(smear, weights=soft**2 / cells.error**2 + 1e-9))) ** 0.5,
-        "smear": math.hypot(mean(cells, smear.real), mean(cells, smear.imag)) ** 0.5,
-        "most_smear": typical(cells, np.abs(smear), QUANTILES[-1]),
+        "own_smear": float(np.abs(np.average(smears, weights=soft**2 / cells.error**2 + 1e-9))) ** 0.5,
+        "smear": math.hypot(mean(cells, smears.real), mean(cells, smears.imag)) ** 0.5,
+        "most_smear": typical(cells, np.abs(smears), QUANTILES[-1]),
         "error": math.log(typical(cells, cells.error)),
     }
 

@@ -16,7 +16,7 @@ from ..evidence.fit import Fit, Patch
 from ..evidence.judge import Verdict
 from ..evidence.refinement import COMPARING, Latent, Schedule
 from ..evidence.spectrum import reshaping
-from ..kernels import Kernel, aligned, moments, roughness, thinned, trim, zoomed
+from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
 CLEARLY = 0.5  # in the log odds of a fit
@@ -66,7 +66,7 @@ def worth_trying(signs: dict[str, float]) -> float:
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
     """The kernel near `start` that best explains the recording."""
     *_, kernel = refinement.stages(recording.richest, trim(start, 1e-3), recording.sensor, linear, progress.part(0.5))
-    return thinned(kernel, roughness(start))
+    return trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
 
 
 def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
