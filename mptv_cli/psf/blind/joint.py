@@ -1,6 +1,6 @@
 """The kernels of a burst, estimated together: one scene, and a kernel for each frame.
 
-What one frame's blur erased, another's kept, so a single way down the pyramid is enough. Stacks are (frames, channels,
+What one frame's blur erased, another's kept, so the first search is mostly enough. Stacks are (frames, channels,
 rows, columns), in register, and kernels (frames, h, w).
 """
 
@@ -24,7 +24,12 @@ from . import common_blur, shake
 from .cartoon import Style
 from .pyramid import SIDE, STEP, Pyramid
 
-START = shake.Start("burst", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6)
+STARTS = (
+    shake.Start("long", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6),
+    shake.Start(
+        "short", (0.008, 0.0008), (0.3, 0.03), Style(), coarsest=110, room=4
+    ),  # for what repeats, as windows do
+)
 PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
 ROOM = 2  # pixels
 WEIGHTS = (0.2, 1.5)  # the least and the most that a frame counts, over a typical one
@@ -56,13 +61,13 @@ class Frames:
         return Latent(first, kernels[0], self.sensor, linear, plan, samples.contrast(first), others)
 
 
-def searched(frames: Frames, linear: bool, longest: int | None, tick: Tick) -> Kernel:
+def searched(frames: Frames, start: shake.Start, linear: bool, longest: int | None, tick: Tick) -> Kernel:
     """Rough kernels, from coarse to fine. `longest` limits their side."""
     count = len(frames.stacks)
     if frames.sharp.all():
         return np.ones((count, 1, 1))
     pyramid = Pyramid(frames.planes(linear))
-    top, kernels = pyramid.top(START.coarsest), np.ones((count, 1, 1))
+    top, kernels = pyramid.top(start.coarsest), np.ones((count, 1, 1))
     bottom = min(1, top) if min(pyramid.size) > 300 else 0
     for level in range(top, bottom - 1, -1):
         planes = pyramid.colours(level, SIDE)
@@ -70,7 +75,7 @@ def searched(frames: Frames, linear: bool, longest: int | None, tick: Tick) -> K
             max(5.0, shake.MOST_SHARE * min(planes.shape[1:])) if longest is None else max(3.0, longest / STEP**level)
         )
         kernels = np.stack([zoomed(kernel, STEP) for kernel in kernels]) if level < top else kernels
-        kernels = shake.alternate(planes, shake.with_room(kernels, START, most), START, top - level, top + 1)
+        kernels = shake.alternate(planes, shake.with_room(kernels, start, most), start, top - level, top + 1)
         tick(1 / (top - bottom + 1))
     return _tidied([zoomed(kernel, STEP**bottom) for kernel in kernels], frames)
 
@@ -81,16 +86,18 @@ def chosen(frames: Frames, rough: Kernel, linear: bool, each: Callable, tick: Ti
         return refined(frames, rough, linear, each, tick)
     tight = common_blur.without(frames.planes(linear), np.pad(rough, [(0, 0), (ROOM, ROOM), (ROOM, ROOM)]))
     tight = stacked([trim(kernel) for kernel in tight])
+    rivals = tight, _thinned(rough)
+    gains = list(each(lambda kernels: judged(frames, kernels, linear, sharpest(tight)).decibels, rivals))
+    return _thinned(refined(frames, rivals[np.argmax(gains)], linear, each, tick))
 
-    def judged(kernels: Kernel) -> tuple[float, Kernel]:
-        scene = frames.latent(kernels, linear, COMPARING)
-        scene.advance(frames.prices(COMPARING)[-1])
-        result, before = np.minimum(scene.admm.image(), 1), frames.planes(linear)[sharpest(tight), None]
-        pair = [to_srgb(each) if linear else each for each in (np.where(np.isnan(before), result, before), result)]
-        return judge.compare(*luma.of_stacks(*pair)[0]).decibels, kernels
 
-    start = max(each(judged, (tight, _thinned(rough))), key=lambda pair: pair[0])[1]
-    return _thinned(refined(frames, start, linear, each, tick))
+def judged(frames: Frames, kernels: Kernel, linear: bool, against: int) -> judge.Verdict:
+    """The verdict on a quick result, beside the frame `against`."""
+    scene = frames.latent(kernels, linear, COMPARING)
+    scene.advance(frames.prices(COMPARING)[-1])
+    result, before = np.minimum(scene.admm.image(), 1), frames.planes(linear)[against, None]
+    pair = [to_srgb(each) if linear else each for each in (np.where(np.isnan(before), result, before), result)]
+    return judge.compare(*luma.of_stacks(*pair)[0])
 
 
 def sharpest(kernels: Kernel) -> int:

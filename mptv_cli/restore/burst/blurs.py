@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...image.patches import ranked_windows
 from ...image.window import Window
 from ...psf.blind import auto, joint
-from ...psf.evidence import blur_map, light, luma
+from ...psf.evidence import blur_map, judge, light, luma
 from ...psf.kernels import Kernel, stacked, trim
 from ...settings import Settings, region
 from ...solver.core.compiled import Floats
@@ -39,39 +39,59 @@ class Blurs:
 def find(
     chosen: Selection, sensor: Sensor, curve: str | None, settings: Settings, each: Callable, progress: Progress
 ) -> Blurs:
-    """`each` is `map`, or a pool's."""
-    members, blind = chosen.members, not chosen.kernels
-    first, counts = members[0], np.array([member.count for member in members])
+    """`each` is `map`, or a pool's. If the judge doubts what one search found, another is tried."""
+    members, counts = chosen.members, np.array([member.count for member in chosen.members])
+    if chosen.kernels:
+        sharp = np.zeros(len(members), bool)
+        return _settled(members, stacked(chosen.kernels), sharp, False, sensor, curve, settings, each, progress)[0]
+    stacks, found = _part(members, SEARCHED_SIDE, settings, each), []
+    frames = joint.Frames(stacks, sensor, counts, np.array([_looks_sharp(stack) for stack in stacks]))
+    for start in joint.STARTS:
+        rough = joint.searched(frames, start, curve != "linear", settings.kernel_size, progress.part(0.15))
+        blurs, part = _settled(members, rough, frames.sharp, True, sensor, curve, settings, each, progress)
+        if frames.sharp.any():
+            return blurs
+        found.append((joint.judged(part, blurs.kernels, blurs.linear, 0).confidence(), blurs))
+        if found[-1][0] >= judge.LIKELY:
+            break
+    return max(found, key=lambda pair: pair[0])[1]
 
-    def part(side: int) -> Floats:
-        if settings.kernel_region:
-            x, y, width, height = region(settings.kernel_region)
-            window: Window = np.s_[y : y + height, x : x + width]
-        else:
-            window = ranked_windows(first.read, first.size, side)[-1]
-        return np.stack(list(each(lambda member: member.read(window), members)))
 
-    def in_register(kernels: Kernel, linear: bool) -> list[Member]:
-        pairs = [(trim(kernels[0], 1e-3), trim(kernel, 1e-3)) for kernel in kernels[1:]]
-        return [first, *each(lambda member, pair: member.polished(first, pair, linear), members[1:], pairs)]
-
-    if blind:
-        stacks = part(SEARCHED_SIDE)
-        sharp = np.array([_looks_sharp(stack) for stack in stacks])
-        kernels = joint.searched(
-            joint.Frames(stacks, sensor, counts, sharp), curve != "linear", settings.kernel_size, progress.part(0.15)
-        )
-    else:
-        sharp, kernels = np.zeros(len(members), bool), stacked(chosen.kernels)
-    members = in_register(kernels, curve != "linear")
+def _settled(
+    members: list[Member],
+    kernels: Kernel,
+    sharp: NDArray[np.bool_],
+    blind: bool,
+    sensor: Sensor,
+    curve: str | None,
+    settings: Settings,
+    each: Callable,
+    progress: Progress,
+) -> tuple[Blurs, joint.Frames]:
+    """From first kernels all the rest, and the part of the frames that decided it."""
+    members = _in_register(members, kernels, curve != "linear", each)
     side = max(REFINED_SIDE, REFINED_IN_KERNELS * max(trim(kernels.sum(axis=0), 0.02).shape))
-    frames = joint.Frames(part(side), sensor, counts, sharp)
+    frames = joint.Frames(_part(members, side, settings, each), sensor, np.array([m.count for m in members]), sharp)
     linear = _is_linear(frames, kernels, curve) if settings.linear is None else settings.linear
     if blind or settings.kernel_refine:
         kernels = (joint.chosen if blind else joint.refined)(frames, kernels, linear, each, progress.part(0.35))
-        members = in_register(kernels, linear)
+        members = _in_register(members, kernels, linear, each)
     shares = joint.weighed(frames, kernels, linear)
-    return Blurs(members, kernels, shares, linear, bool(settings.kernel_refine) and not blind)
+    return Blurs(members, kernels, shares, linear, bool(settings.kernel_refine) and not blind), frames
+
+
+def _part(members: list[Member], side: int, settings: Settings, each: Callable) -> Floats:
+    if settings.kernel_region:
+        x, y, width, height = region(settings.kernel_region)
+        window: Window = np.s_[y : y + height, x : x + width]
+    else:
+        window = ranked_windows(members[0].read, members[0].size, side)[-1]
+    return np.stack(list(each(lambda member: member.read(window), members)))
+
+
+def _in_register(members: list[Member], kernels: Kernel, linear: bool, each: Callable) -> list[Member]:
+    first, pairs = members[0], [(trim(kernels[0], 1e-3), trim(kernel, 1e-3)) for kernel in kernels[1:]]
+    return [first, *each(lambda member, pair: member.polished(first, pair, linear), members[1:], pairs)]
 
 
 def _looks_sharp(stack: Floats) -> bool:
