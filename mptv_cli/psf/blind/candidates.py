@@ -19,9 +19,9 @@ from .contest import Contest, Entry
 from .pyramid import STEP, Pyramid
 
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
-AGREEMENT = 0.93  # likeness of the first two searches, from which no further ones are run
+PLAIN = 4.0  # log odds over no blur, from which the first two searches are enough
 SAME = 0.97  # likeness from which only the first of two is refined
-TRIED = 3  # free-form kernels that go before the judge
+TRIED = 2  # free-form kernels of each round of searches that go before the judge
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
 
 
@@ -39,43 +39,54 @@ def gather(
     pyramid: Pyramid, sensor: Sensor, hints: Hints, each: Callable, tick: Tick = no_tick
 ) -> tuple[Contest, list[Entry]]:
     """The contest and its entries, best first. `each` is `map`, or a pool's."""
-    found = _searched(pyramid, hints, each, tick)
+    found = _searched(pyramid, shake.STARTS[:2], hints, each, tick) | _streak(pyramid, hints)
     contest = Contest(pyramid, sensor, _likely_length(pyramid, list(found.values())), hints.covariance)
-    linear, names = hints.linear, _distinct(found)
-    named = [*zip(names, each(lambda name: contest.improved(found[name], linear), names), strict=True)]
-    named += [pair for pair in found.items() if pair[0] == "streak"]  # which refining may spoil
-    scores = list(each(lambda pair: contest.patch.fit(contest.shrunk(pair[1]), linear).score, named))
-    named = [named[index] for index in np.argsort(scores)[::-1]]
-    entries = list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named[:TRIED]))
+    entries = _entered(contest, _distinct(found), hints.linear, each)
+    if max(entry.score for entry in entries) < contest.alone.score + PLAIN:
+        more = _distinct(found | _searched(pyramid, shake.STARTS[2:], hints, each, tick))
+        entries += _entered(contest, {name: more[name] for name in more if name not in found}, hints.linear, each)
     tick(0.2)
     entries += _described(pyramid, contest, hints, max(entries, key=lambda entry: entry.score), each)
     tick(0.2)
     return contest, sorted(entries, key=lambda entry: -entry.score)
 
 
-def _searched(pyramid: Pyramid, hints: Hints, each: Callable, tick: Tick) -> dict[str, Kernel]:
-    """Free-form kernels, from the searches and from the streak of a lamp."""
-
+def _searched(
+    pyramid: Pyramid, starts: tuple[shake.Start, ...], hints: Hints, each: Callable, tick: Tick
+) -> dict[str, Kernel]:
     def search(start: shake.Start) -> tuple[str, Kernel]:
         kernel, level = shake.descend(pyramid, start, hints.longest)
         tick(0.6 / len(shake.STARTS))
         return start.name, zoomed(kernel, STEP**level) if level else kernel
 
-    found = dict(each(search, shake.STARTS[:2]))
-    first, second = found.values()
-    if likeness(first, second) < AGREEMENT or first.max() > 0.05:
-        found |= each(search, shake.STARTS[2:])
+    return dict(each(search, starts))
+
+
+def _streak(pyramid: Pyramid, hints: Hints) -> dict[str, Kernel]:
+    """That of a lamp, if there is one."""
     level = pyramid.level_within(STREAK_AREA)
-    if hints.encoded and not hints.longest:
-        for kernel in streaks.find(pyramid.whole(level).mean(axis=0), 1):
-            found["streak"] = trim(zoomed(kernel, STEP**level))
-    return found
+    found = streaks.find(pyramid.whole(level).mean(axis=0), 1) if hints.encoded and not hints.longest else []
+    return {"streak": trim(zoomed(found[0], STEP**level))} if found else {}
 
 
-def _distinct(found: dict[str, Kernel]) -> list[str]:
-    """The names of those that are not much the same as an earlier one."""
-    names = list(found)
-    return [name for n, name in enumerate(names) if all(likeness(found[name], found[old]) < SAME for old in names[:n])]
+def _distinct(found: dict[str, Kernel]) -> dict[str, Kernel]:
+    """Those that are not much the same as an earlier one."""
+    kernels = list(found.values())
+    return {
+        name: kernel
+        for n, (name, kernel) in enumerate(found.items())
+        if all(likeness(kernel, old) < SAME for old in kernels[:n])
+    }
+
+
+def _entered(contest: Contest, found: dict[str, Kernel], linear: bool, each: Callable) -> list[Entry]:
+    """Of free-form kernels, those that fit best after a brief refinement."""
+    named = [*zip(found, each(lambda kernel: contest.improved(kernel, linear), found.values()), strict=True)]
+    named += [pair for pair in found.items() if pair[0] == "streak"]  # which refining may spoil
+    if len(named) > TRIED:
+        scores = list(each(lambda pair: contest.patch.fit(contest.shrunk(pair[1]), linear).score, named))
+        named = [named[index] for index in np.argsort(scores)[::-1][:TRIED]]
+    return list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named))
 
 
 def _described(pyramid: Pyramid, contest: Contest, hints: Hints, best: Entry, each: Callable) -> list[Entry]:

@@ -19,6 +19,8 @@ from .pyramid import STEP, Pyramid, softened
 
 JUDGED_SIDE = 288  # pixels of the patch
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
+# A wide free-form kernel can flatter itself with its many unknowns, so a disk of so many pixels gets these log odds.
+WIDE_DISK, SIMPLER = 8, 0.5
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002), threshold=0.1)
 
 
@@ -45,7 +47,8 @@ class Entry:
     @cached_property
     def score(self) -> float:
         """Higher is better. A difference is the log odds that one entry gives the better picture."""
-        return regression.log_odds("rank", self.evidence | self.verdict.measures())
+        wide_disk = self.name.startswith("disk") and len(self.kernel) > WIDE_DISK
+        return regression.log_odds("rank", self.evidence | self.verdict.measures()) + SIMPLER * wide_disk
 
 
 class Contest:

@@ -29,12 +29,13 @@ from .pyramid import STEP, Pyramid, shrunk, softened
 SMALLEST_PART = 32  # pixels a side, at the camera's pitch
 ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
 HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
+FREE_FORM_ERROR = 0.4  # its ringing guard; on made shots, none or the full one costs PSNR
 SLENDER = 5.0  # a kernel's variance along itself over that across, from which it is a path
 CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
 MOST_POLISHED, OTHER = 2, 0.85  # how many at the most, and the likeness below which one is worth its own turn
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
 UNEVEN = 0.08  # see `blur_map.unevenness`: a camera that turned leaves more
-OUTCLASSED = 2.0  # log odds by which a described blur must lead for no free-form one to be polished
+OUTCLASSED = 2.0  # log odds by which one entry must lead for another to be given up
 
 
 @dataclass(frozen=True)
@@ -72,18 +73,19 @@ class Search:
         return contest, final
 
     def _finished(self, contest: Contest, rough: Entry, each: Callable, progress: Progress) -> list[Entry]:
-        """A free-form entry, polished, and thinned as well."""
+        """A free-form entry, polished, and thinned as well. If polishing spoils it, it is only thinned."""
         polished = _polished(self.pyramid, self.sensor, rough.kernel, rough.fit.linear, progress)
-        forms = {"thinned": trim(thinned(polished, thickness(polished) - PATH_THICKNESS), 1e-4)}
-        forms |= {} if _is_path(polished) else {"polished": polished}
-        return list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
+        forms = {"thinned": _thin(polished)} | ({} if _is_path(polished) else {"polished": polished})
+        finished = list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
+        if max(entry.score for entry in finished) < rough.score - OUTCLASSED:
+            finished.append(contest.enter("thinned", _centred(_thin(rough.kernel)), rough.fit.linear))
+        return finished
 
     def record(self, entry: Entry) -> Psf:
         """An entry's kernel, at the pitch of the picture."""
         kernel = trim(zoomed(entry.kernel, self.pitch), 1e-4) if self.pitch > 1 else entry.kernel
-        return Psf(
-            kernel, measured=True, blind=True, free_form=not entry.described, linear=entry.fit.linear, pitch=self.pitch
-        )
+        found = Psf(kernel, measured=True, blind=True, linear=entry.fit.linear, pitch=self.pitch)
+        return found if entry.described else replace(found, free_form=True, kernel_error=FREE_FORM_ERROR)
 
     def candidate(self, entry: Entry, alone: Entry) -> Candidate:
         """An entry as the user sees it."""
@@ -126,6 +128,10 @@ def _is_settled(leader: Entry, rough: Entry, alone: Entry, polished: bool) -> bo
     if polished:
         return leader.score > alone.score + CONVINCING
     return leader.described and not leader.name.startswith("motion") and leader.score > rough.score + OUTCLASSED
+
+
+def _thin(kernel: Kernel) -> Kernel:
+    return trim(thinned(np.pad(kernel, 2), thickness(kernel) - PATH_THICKNESS), 1e-4)
 
 
 def _is_path(kernel: Kernel) -> bool:

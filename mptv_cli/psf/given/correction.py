@@ -25,7 +25,7 @@ MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 BLEACHED = 0.3  # share of a patch that is clipped, from which its flat tops would mislead a refinement
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1, speck=0)
-PRINT_ODDS = -1.5  # see `worth_trying`
+PRINT_ODDS, CAMERA_ODDS = -1.5, -1.0  # see `worth_trying`
 
 
 def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
@@ -59,8 +59,11 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
 
 
 def worth_trying(signs: dict[str, float]) -> float:
-    """The log odds of a rough kernel from which it is refined. That doubles the time, and print has most to win."""
-    return PRINT_ODDS * signs["print"]
+    """The log odds of a rough kernel from which it is refined, which doubles the time.
+
+    Print has most to win, and nobody has the exact kernel of a camera's shot.
+    """
+    return min(PRINT_ODDS * signs["print"], CAMERA_ODDS * signs["linear"])
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
