@@ -34,7 +34,7 @@ SLENDER = 5.0  # a kernel's variance along itself over that across, from which i
 CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
 MOST_POLISHED, OTHER = 2, 0.85  # how many at the most, and the likeness below which one is worth its own turn
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
-UNEVEN = 0.08  # see `blur_map.unevenness`: a camera that turned leaves more
+UNEVEN = 0.12  # see `blur_map.unevenness`: a camera that turned leaves more
 OUTCLASSED = 2.0  # log odds by which one entry must lead for another to be given up
 
 
@@ -111,7 +111,7 @@ def best_kernel(
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         contest, entries = search.ranked(pool.map, progress)
         whole = not single and search.pyramid.size == frame.size and blur_map.unevenness(cells) > UNEVEN
-        turned = varying.field(search.pyramid, sensor, curve, entries, pool.map, progress) if whole else None
+        turned = varying.field(search.pyramid, sensor, curve, entries[0], pool.map, progress) if whole else None
     best, listed = entries[0], [search.candidate(each, contest.alone) for each in [*entries, contest.alone]]
     psf = replace(search.record(best), candidates=tuple(sorted(listed, key=lambda each: -each.score)))
     if turned:

@@ -27,18 +27,16 @@ SMALLEST_AREA = 0.1e6
 LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
 GROWING = [Schedule(alternations=10, price=(p, p / 2), threshold=0.1, faint=0.003) for p in (0.02, 0.01)]
 FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
-CLEARLY = 0.1  # mean log odds, over the cells, for the field against one kernel
-EVERYWHERE = 0.45  # `Fit.pattern` of one kernel in the median cell, from which no path is sought
-SUFFICIENT = 0.9  # `Verdict.reach` of one kernel, over the frame, from which no path is sought
-SHAKEN = 0.15  # `Fit.pattern` that some candidate must have for a path to be grown from nothing
+BEHIND = 1.3  # mean log odds, over the cells, by which a rough path may fit worse than one kernel and still be refined
+CLEARLY = 0.3  # decibels by which the judge must prefer the field
+SUFFICIENT, AMPLE = 0.95, 3.5  # the reach and the decibels of one kernel, over the frame, from which no path is sought
 JUDGED_CELLS, FIELD_CELLS = 9, 100
 
 
 def field(
-    pyramid: Pyramid, sensor: Sensor, curve: str | None, entries: list[Entry], each: Callable, progress: Progress
+    pyramid: Pyramid, sensor: Sensor, curve: str | None, best: Entry, each: Callable, progress: Progress
 ) -> tuple[Kernel, bool, float] | None:
-    """The field of a camera's path, its light and the confidence in it, if that beats the first of the `entries`."""
-    best = entries[0]
+    """The field of a camera's path, its light and the confidence in it, if that beats the `best` single kernel."""
     if best.evidence["rings"] > 0.5:  # a disk that the spectrum shows needs no trial
         return None
     kernel, linear, cells = best.kernel, best.fit.linear, Cells.of(pyramid.size, JUDGED_CELLS)
@@ -50,10 +48,8 @@ def field(
     level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
     patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
-    if np.median([patch.ripples.match(small)[0] for patch in patches]) > EVERYWHERE:
-        return None
     one = trial.verdict(stack, small, softened(sensor, level), linear)
-    if one.measures()["usual_reach"] > SUFFICIENT:
+    if one.measures()["usual_reach"] > SUFFICIENT or one.decibels > AMPLE:
         return None
     structure = [np.nan_to_num(np.abs(np.diff(patch.stack[:, ::2, ::2]))).mean() + 1e-12 for patch in patches]
 
@@ -66,12 +62,11 @@ def field(
     def paths() -> Iterator[roll.Path]:
         if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
             yield even
-        if any(entry.fit.pattern > SHAKEN for entry in entries):
-            stack = pyramid.whole(coarse)
-            path = roll.Path.haze(stack.shape[1:])
-            for plan in GROWING:
-                path = roll.refine(stack, path, softened(sensor, coarse), decoded, plan, each, progress.part(0.05))
-            yield path.zoomed(STEP ** (coarse - fine))
+        stack = pyramid.whole(coarse)
+        path = roll.Path.haze(stack.shape[1:])
+        for plan in GROWING:
+            path = roll.refine(stack, path, softened(sensor, coarse), decoded, plan, each, progress.part(0.05))
+        yield path.zoomed(STEP ** (coarse - fine))
 
     def refined(path: roll.Path, linear: bool) -> roll.Path:
         return roll.refine(pyramid.whole(fine), path, softened(sensor, fine), linear, FINISH, each, progress.part(0.1))
@@ -80,13 +75,13 @@ def field(
         tried = _field(path, Cells.of(pyramid.size, roll.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
         return trial.verdict(stack, tried, softened(sensor, level), decoded)
 
-    rough, to_beat = list(paths()), score([small] * len(patches)) + CLEARLY
+    rough, to_beat = list(paths()), score([small] * len(patches)) - BEHIND
     if not any(score(_kernels(path, cells, STEP**fine, STEP ** (fine - level))) > to_beat for path in rough):
         return None
     # A grown path is coarse, and shows its worth only once it is refined. A fit favours short ones, so the judge picks.
     rivals = [refined(path, decoded) for path in rough]
     path, many = max(((path, judged(path)) for path in rivals), key=lambda pair: pair[1].decibels)
-    if many.decibels <= one.decibels:
+    if many.decibels <= one.decibels + CLEARLY:
         return None
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
     kernels = _field(refined(path, linear), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine)
