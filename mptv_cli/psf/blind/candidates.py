@@ -15,13 +15,14 @@ from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
 from . import parametric, shake
-from .contest import Contest, Entry
+from .contest import MAPPED_LENGTH, Contest, Entry
 from .pyramid import STEP, Pyramid
 
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 PLAIN = 4.0  # log odds over no blur, from which the first two searches are enough
 SAME = 0.97  # likeness from which only the first of two is refined
 TRIED = 2  # free-form kernels of each round of searches that go before the judge
+MOST_SPAN = 10  # the length of a shake over its deviation by the map, which falls short for long ones
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
 
 
@@ -34,13 +35,18 @@ class Hints:
     encoded: bool  # the picture may have a camera's curve
     longest: int | None = None  # pixels, as the user fixed it
 
+    @property
+    def deviation(self) -> float:
+        """That of the blur along its longer axis, by the map."""
+        return float(max(np.linalg.eigvalsh(self.covariance)[1], 0) ** 0.5)
+
 
 def gather(
     pyramid: Pyramid, sensor: Sensor, hints: Hints, each: Callable, tick: Tick = no_tick
 ) -> tuple[Contest, list[Entry]]:
     """The contest and its entries, best first. `each` is `map`, or a pool's."""
     found = _searched(pyramid, shake.STARTS[:2], hints, each, tick) | _streak(pyramid, hints)
-    contest = Contest(pyramid, sensor, _likely_length(pyramid, list(found.values())), hints.covariance)
+    contest = Contest(pyramid, sensor, _likely_length(pyramid, list(found.values()), hints), hints.covariance)
     entries = _entered(contest, _distinct(found), hints.linear, each)
     if max(entry.score for entry in entries) < contest.alone.score + PLAIN:
         more = _distinct(found | _searched(pyramid, shake.STARTS[2:], hints, each, tick))
@@ -82,10 +88,10 @@ def _distinct(found: dict[str, Kernel]) -> dict[str, Kernel]:
 def _entered(contest: Contest, found: dict[str, Kernel], linear: bool, each: Callable) -> list[Entry]:
     """Of free-form kernels, those that fit best after a brief refinement."""
     named = [*zip(found, each(lambda kernel: contest.improved(kernel, linear), found.values()), strict=True)]
-    named += [pair for pair in found.items() if pair[0] == "streak"]  # which refining may spoil
     if len(named) > TRIED:
         scores = list(each(lambda pair: contest.patch.fit(contest.shrunk(pair[1]), linear).score, named))
         named = [named[index] for index in np.argsort(scores)[::-1][:TRIED]]
+    named += [pair for pair in found.items() if pair[0] == "streak"]  # which refining may spoil, and a fit underrates
     return list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named))
 
 
@@ -102,10 +108,10 @@ def _described(pyramid: Pyramid, contest: Contest, hints: Hints, best: Entry, ea
     return [contest.tuned(leader) if tune else leader, *rest]
 
 
-def _likely_length(pyramid: Pyramid, kernels: list[Kernel]) -> float:
-    """That of the kernel which the spectrum favours."""
+def _likely_length(pyramid: Pyramid, kernels: list[Kernel], hints: Hints) -> float:
+    """That of the kernel which the spectrum favours, or of a longer one that the map allows."""
     level = min(pyramid.top(300), 2)
     ripples = Ripples(pyramid.plane(level))
-    return float(
-        max(trim(max(kernels, key=lambda kernel: sum(ripples.match(zoomed(kernel, STEP**-level)))), 0.1).shape)
-    )
+    likeliest = max(kernels, key=lambda kernel: sum(ripples.match(zoomed(kernel, STEP**-level))))
+    longest = max(max(trim(kernel, 0.04).shape) for kernel in kernels)
+    return float(max(*trim(likeliest, 0.04).shape, min(longest, MOST_SPAN * hints.deviation, MAPPED_LENGTH)))

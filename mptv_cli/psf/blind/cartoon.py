@@ -31,6 +31,7 @@ class Style:
     edge_share: float = 0.2  # of the gradients: the strongest, to which the kernel is fitted
     tie: float = 0.0  # of the cartoon to its bounded intensities, over that to its gradients
     dark: float | None = None  # intensities below this are zero, as at night; None keeps them to [0, 1], as in print
+    whitened: bool = True  # see `kernel_step.whitening`, which can break up a very long shake
 
 
 def _stretch(plane: Floats) -> tuple[np.float32, np.float32]:
@@ -80,7 +81,7 @@ class Cartoon:
         spectra = fft(edges)
         power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
         bend = np.roll(edges[0], 1, 0) - edges[0] + np.roll(edges[1], 1, 1) - edges[1]  # Dᵀ edges
-        weights = whitening(power, self.shape)
+        weights = whitening(power, self.shape) if self.style.whitened else np.float32(1)
         return weights * power, weights * (fft(bend).conj() * fft(self._y) - power * self._k)
 
 

@@ -21,6 +21,7 @@ JUDGED_SIDE = 288  # pixels of the patch
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
 # A wide free-form kernel can flatter itself with its many unknowns, so a disk of so many pixels gets these log odds.
 WIDE_DISK, SIMPLER = 8, 0.5
+MAPPED_LENGTH, DOUBTED = 48, 0.3  # the map was trained on no longer shake, so its objection to one counts this much
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002), threshold=0.1)
 
 
@@ -33,6 +34,7 @@ class Entry:
     fit: Fit
     planes: list[luma.Bytes]  # the patch, and its trial
     evidence: dict[str, float]  # all else that speaks for it
+    least: float = -math.inf  # a score that it inherits
 
     @property
     def described(self) -> bool:
@@ -48,7 +50,8 @@ class Entry:
     def score(self) -> float:
         """Higher is better. A difference is the log odds that one entry gives the better picture."""
         wide_disk = self.name.startswith("disk") and len(self.kernel) > WIDE_DISK
-        return regression.log_odds("rank", self.evidence | self.verdict.measures()) + SIMPLER * wide_disk
+        own = regression.log_odds("rank", self.evidence | self.verdict.measures()) + SIMPLER * wide_disk
+        return max(own, self.least)
 
 
 class Contest:
@@ -91,6 +94,7 @@ class Contest:
 
     def _evidence(self, name: str, kernel: Kernel, fit: Fit, rings: float) -> dict[str, float]:
         gap = _logarithm(covariance(kernel)) - self._expected
+        gap *= DOUBTED if max(trim(kernel, 0.04).shape) > MAPPED_LENGTH else 1
         return {f"fit_{key}": value for key, value in fit.over(self._unblurred).items()} | {
             "described": float(":" in name),
             "rings": rings,

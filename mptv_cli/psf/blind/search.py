@@ -18,18 +18,20 @@ from ...solver.observation.survey import NOISY
 from ...solver.result import BlurMap, Candidate
 from ...system import resources
 from ...system.progress import Progress
-from ..evidence import blur_map, light, refinement
+from ..evidence import blur_map, light, refinement, trial
 from ..evidence.part import clean_part
 from ..kernels import PATH_THICKNESS, Kernel, covariance, likeness, recentred, thickness, thinned, trim, zoomed
 from ..record import NOT_FOUND, TRY, Psf, left_alone
 from . import candidates, parametric, phase, varying
-from .contest import Contest, Entry
+from .contest import JUDGED_SIDE, Contest, Entry
 from .pyramid import STEP, Pyramid, shrunk, softened
 
 SMALLEST_PART = 32  # pixels a side, at the camera's pitch
 ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
 HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
 FREE_FORM_ERROR = 0.4  # its ringing guard; on made shots, none or the full one costs PSNR
+WITH_LENS, NOTICEABLE = 0.65, 0.2  # a thickness, and the decibels by which it must lead; see `Search._thin`
+NARROWEST = 0.4  # of the map's deviation
 SLENDER = 5.0  # a kernel's variance along itself over that across, from which it is a path
 CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
 MOST_POLISHED, OTHER = 2, 0.85  # how many at the most, and the likeness below which one is worth its own turn
@@ -61,25 +63,47 @@ class Search:
         """The contest and all its entries, the one to use first. `each` is `map`, or a pool's."""
         contest, entries = candidates.gather(self.pyramid, self.sensor, self.hints, each, progress.part(0.3))
         tried: list[Kernel] = []
+        entries = self._wide_enough(entries)
         for rough in [entry for entry in entries if not entry.described]:
             if _is_settled(entries[0], rough, contest.alone, bool(tried)) or len(tried) == MOST_POLISHED:
                 break
             if all(likeness(rough.kernel, kernel) < OTHER for kernel in tried):
                 finished = self._finished(contest, rough, each, progress)
                 tried += [rough.kernel]
-                entries = sorted([*entries, *finished], key=lambda entry: -entry.score)
+                entries = self._wide_enough(sorted([*entries, *finished], key=lambda entry: -entry.score))
         # A fit takes the scene's own softness for blur, and so does the judge. A long path is known to be thin.
         final = [entry for entry in entries if entry.described or entry.name == "thinned" or not _is_path(entry.kernel)]
-        return contest, final
+        return contest, final or entries
+
+    def _wide_enough(self, entries: list[Entry]) -> list[Entry]:
+        """Without those that are far narrower than the map's blur. Doing next to nothing is easily judged harmless."""
+        least = 0 if self.hints.longest else (NARROWEST * self.hints.deviation) ** 2
+        return [entry for entry in entries if np.linalg.eigvalsh(covariance(entry.kernel))[1] >= least] or entries
 
     def _finished(self, contest: Contest, rough: Entry, each: Callable, progress: Progress) -> list[Entry]:
         """A free-form entry, polished, and thinned as well. If polishing spoils it, it is only thinned."""
         polished = _polished(self.pyramid, self.sensor, rough.kernel, rough.fit.linear, progress)
-        forms = {"thinned": _thin(polished)} | ({} if _is_path(polished) else {"polished": polished})
+        forms = {"thinned": self._thin(polished, rough.fit.linear)} | (
+            {} if _is_path(polished) else {"polished": polished}
+        )
         finished = list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
+        if contest.level:  # a shrunk patch cannot show what polishing won
+            return [replace(entry, least=rough.score) for entry in finished]
         if max(entry.score for entry in finished) < rough.score - OUTCLASSED:
-            finished.append(contest.enter("thinned", _centred(_thin(rough.kernel)), rough.fit.linear))
+            finished.append(
+                contest.enter("thinned", _centred(self._thin(rough.kernel, rough.fit.linear)), rough.fit.linear)
+            )
         return finished
+
+    def _thin(self, kernel: Kernel, linear: bool) -> Kernel:
+        """A bare path, or one under a soft lens if the judge prefers that at full size."""
+        own = thickness(kernel)
+        bare, soft = (trim(thinned(np.pad(kernel, 2), own - left), 1e-4) for left in (PATH_THICKNESS, WITH_LENS))
+        if own < (PATH_THICKNESS + WITH_LENS) / 2 or not _is_path(kernel) or max(bare.shape) > POLISHED_LENGTH:
+            return bare
+        part = self.pyramid.colours(0, JUDGED_SIDE)
+        thin, thick = (trial.verdict(part, each, self.sensor, linear).decibels for each in (bare, soft))
+        return soft if thick > thin + NOTICEABLE else bare
 
     def record(self, entry: Entry) -> Psf:
         """An entry's kernel, at the pitch of the picture."""
@@ -128,10 +152,6 @@ def _is_settled(leader: Entry, rough: Entry, alone: Entry, polished: bool) -> bo
     if polished:
         return leader.score > alone.score + CONVINCING
     return leader.described and not leader.name.startswith("motion") and leader.score > rough.score + OUTCLASSED
-
-
-def _thin(kernel: Kernel) -> Kernel:
-    return trim(thinned(np.pad(kernel, 2), thickness(kernel) - PATH_THICKNESS), 1e-4)
 
 
 def _is_path(kernel: Kernel) -> bool:

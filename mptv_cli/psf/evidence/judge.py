@@ -16,7 +16,7 @@ from . import blur_map, network, regression
 from .luma import Bytes
 from .network import CELL, LEVEL, Planes
 
-LONGEST = 40  # pixels; the result of a longer kernel is judged in a picture that is shrunk to match
+LONGEST, USUAL = 40, 28  # pixels; the result of a longer kernel is judged in a picture that is shrunk to the second
 LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
 KEPT = (0.15, 0.5)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
 LIKELY, BELIEVABLE = 0.9, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
@@ -33,7 +33,8 @@ def inputs(before: Planes, after: Planes) -> Planes:
 def shrink_for(kernel: Kernel, pitch: float) -> float:
     """How much smaller a picture is judged, which has `pitch` pixels for each of the camera's."""
     flat = kernel.mean(axis=(0, 1)) if kernel.ndim == 4 else kernel
-    return max(pitch, max(trim(flat, 0.05).shape[:2]) / LONGEST)
+    length = max(trim(flat, 0.05).shape[:2])
+    return max(pitch, length / USUAL if length > LONGEST * pitch else 1.0)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from ..evidence.spectrum import reshaping
 from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
+FAMILIAR = 40  # pixels; the regressions were not fitted on longer kernels, so for those the objective decides
+LOWER = 1.0  # by so much; see `lead_in_fit`
 CLEARLY = 0.5  # in the log odds of a fit
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
@@ -47,7 +49,8 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
     if max(given.kernel.shape) > LONGEST or np.mean(patch.stack >= patch.sensor.white) > BLEACHED:
         return None
     signs = signs_of_error(patch, given, found)
-    if regression.log_odds("rough", signs) < worth_trying(signs):
+    unfamiliar = max(trim(given.kernel, 0.02).shape) > FAMILIAR
+    if regression.log_odds("rough", signs) < worth_trying(signs) and not unfamiliar:
         return None
     kernel = refined(recording, given.kernel, given.linear, progress)
     if reshaping(given.kernel, kernel) <= DIFFERENT:
@@ -55,7 +58,8 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
     part = compared_in(recording, given.kernel)
     verdicts = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
     measures = signs | lead_in_fit(part, given, kernel) | lead_in_verdict(*verdicts)
-    return kernel if regression.log_odds("refine", measures) > 0 else None
+    better = measures["objective"] > LOWER if unfamiliar else regression.log_odds("refine", measures) > 0
+    return kernel if better else None
 
 
 def worth_trying(signs: dict[str, float]) -> float:
