@@ -20,7 +20,7 @@ from .pyramid import STEP, Pyramid, softened
 JUDGED_SIDE = 288  # pixels of the patch
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
 # A wide free-form kernel can flatter itself with its many unknowns, so a disk of so many pixels gets these log odds.
-WIDE_DISK, SIMPLER = 8, 0.5
+WIDE_DISK, SIMPLER = 8, 1.0
 MAPPED_LENGTH, DOUBTED = 48, 0.3  # the map was trained on no longer shake, so its objection to one counts this much
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002), threshold=0.1)
 

@@ -25,7 +25,8 @@ CLEARLY = 0.5  # in the log odds of a fit
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
-BLEACHED = 0.3  # share of a patch that is clipped, from which its flat tops would mislead a refinement
+BLEACHED = 0.45  # share of a patch that is clipped, from which its flat tops would mislead a refinement
+EXCESS = 0.12  # the logarithm of the effective over the white noise; an exact kernel leaves next to none
 PROBE = Schedule(alternations=2, inner=3, price=(0.01, 0.01), rho=3.0, threshold=0.1, speck=0)
 PRINT_ODDS, CAMERA_ODDS = -1.5, -1.0  # see `worth_trying`
 
@@ -65,9 +66,9 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
 def worth_trying(signs: dict[str, float]) -> float:
     """The log odds of a rough kernel from which it is refined, which doubles the time.
 
-    Print has most to win, and nobody has the exact kernel of a camera's shot.
+    Print has most to win; nobody has the exact kernel of a camera's shot; and a misfit above the noise has a cause.
     """
-    return min(PRINT_ODDS * signs["print"], CAMERA_ODDS * signs["linear"])
+    return min(PRINT_ODDS * max(signs["print"], signs["excess"] > EXCESS), CAMERA_ODDS * signs["linear"])
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
