@@ -91,7 +91,7 @@ def test_tiles_agree_with_the_whole(monkeypatch, size, method):
     kernel = make.shake(4, size)
     scene = np.pad(make.photo("astronaut", grey=True)[:457], [(0, 7 * size), (0, 0)], "symmetric")
     blurred, sharp = make.degrade(scene, kernel)
-    options = {"ground_truth": sharp, "method": method, "epsilon_inner": 0, "max_inner": 40}
+    options = {"ground_truth": sharp, "method": method, "epsilon_inner": 0, "max_inner": 40, "kernel_refine": False}
     monkeypatch.setattr(tiles, "SIDE", 2000)
     whole = deblur(blurred, kernel, **options)
     monkeypatch.setattr(tiles, "SIDE", 260)

@@ -9,6 +9,7 @@ import imageio.v3 as iio
 import pytest
 from conftest import ROOT, psnr, read_log
 
+from fitting.alignment import aligned_psnr
 from mptv_cli.report import page
 from mptv_cli.settings import RULES
 
@@ -28,6 +29,10 @@ def test_each_command_of_the_readme_runs_as_written(mptv, line):
     (log,) = Path().rglob("*.jsonl")
     end = read_log(log)[-1]
     assert end["status"] == "done" and not end["warnings"] and Path(end["output"]).is_file()
+    if source.parent.name == "night":
+        sharp = iio.imread(source.with_name("sharp.png")) / 255
+        before, after = (aligned_psnr(iio.imread(path) / 255, sharp) for path in (source, end["output"]))
+        assert after > before + 3 and read_log(log)[0]["settings"]["linear"] and end["confidence"] > 0.5
     if source.with_name("kernel.png").exists():
         sharp = iio.imread(source.with_name("sharp.png")) / 255
         assert psnr(iio.imread(end["output"]), sharp) > psnr(iio.imread(source), sharp) + 4

@@ -52,7 +52,7 @@ def test_example_configs_work(mptv, files, name):
 def test_the_instruments_configs_work(mptv, name, output):
     for folder in ("configs", f"sample_data/{name}"):
         shutil.copytree(ROOT / folder, folder)
-    assert mptv(f"deblur --config configs/{name}.yaml").status == 0 and Path("out", output).exists()
+    assert mptv(f"deblur --config configs/{name}.yaml --effort 0.1").status == 0 and Path("out", output).exists()
 
 
 BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(

@@ -6,12 +6,12 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 
 from mptv_cli import MptvError, deblur
 from mptv_cli.files import kernels
 from mptv_cli.psf.given.clean import clean
-from mptv_cli.psf.kernels import moments, trim
+from mptv_cli.psf.kernels import moments, thickness, thinned, trim
 from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.restore.layout import kernel_array
 from mptv_cli.settings import Settings
@@ -124,3 +124,13 @@ def test_show(mptv):
     shown = mptv("kernel show k.npy -o large.png")
     assert re.search(r"centroid: \+(11.0|10.9)", shown.out) and "warning:" in shown.out and "@@" in shown.out
     assert max(iio.imread("large.png").shape) > 400
+
+
+@pytest.mark.parametrize("grain", [0, 0.5])
+def test_a_path_is_thinned_however_grainy_it_is(grain):
+    path = np.pad(make.shake(4, 25), 4)
+    fitted = ndimage.gaussian_filter(path, 1.0) * np.exp(np.random.default_rng(0).normal(0, grain, path.shape))
+    fitted /= fitted.sum()
+    thin = thinned(fitted, thickness(fitted) - thickness(path))
+    errors = [np.linalg.norm(ndimage.gaussian_filter(each - path, 0.7)) for each in (thin, fitted)]
+    assert errors[0] < 0.8 * errors[1] and thin.min() >= 0 and thin.sum() == pytest.approx(1)

@@ -70,11 +70,12 @@ def test_a_mirrored_or_transposed_copy_gives_the_same_kernel():
 
 def test_what_moved_is_sharpened_and_the_rest_is_kept():
     sharp = make.photo("astronaut", 400, grey=True)
+    sharp[340:] = ndimage.gaussian_filter(sharp, 3)[340:]  # out of focus, which is to stay so
     image = sharp.copy()
     image[70:330, 60:340] = ndimage.convolve(sharp, kernel_of("motion:13,20"))[70:330, 60:340]
     image = make.stored(image + np.random.default_rng(0).normal(0, 0.003, image.shape))
     found, inside = deblur(image, "auto"), np.s_[100:300, 90:310]
     result = found.image
     assert likeness(found.kernel, kernel_of("motion:13,20")) > 0.95
-    assert psnr(result[inside], sharp[inside]) > psnr(image[inside], sharp[inside])
-    assert np.mean(result[200:, :30] == image[200:, :30]) > 0.9
+    assert psnr(result[inside], sharp[inside]) > psnr(image[inside], sharp[inside]) + 2
+    assert np.mean(result[200:, :30] == image[200:, :30]) > 0.9 and np.mean(result[370:] == image[370:]) > 0.9

@@ -51,3 +51,10 @@ def test_a_gaussian_that_is_too_wide_is_rescued_or_flagged(factor):
 def test_a_psf_five_pixels_off_centre_is_flagged(case):
     kernel = np.roll(np.pad(kernel_of("gaussian:3"), 5), (3, 4), (0, 1))
     assert "5 pixels off centre" in deblur(case.blurred, kernel).warnings[0]
+
+
+def test_a_rough_kernel_that_is_longer_than_the_models_know_is_refined():
+    kernel = make.shake(3, 49)
+    blurred, sharp = make.degrade(make.photo("astronaut", 300, grey=True), kernel)
+    refined, kept = (deblur(blurred, make.misjudged(kernel, 3), kernel_refine=each) for each in (None, False))
+    assert refined.refined and psnr(refined.image, sharp) > psnr(kept.image, sharp) + 0.5
