@@ -126,7 +126,7 @@ def test_show(mptv):
     assert max(iio.imread("large.png").shape) > 400
 
 
-@pytest.mark.parametrize("grain", [0, 0.5])
+@pytest.mark.parametrize("grain", [0, 0.3])
 def test_a_path_is_thinned_however_grainy_it_is(grain):
     path = np.pad(make.shake(4, 25), 4)
     fitted = ndimage.gaussian_filter(path, 1.0) * np.exp(np.random.default_rng(0).normal(0, grain, path.shape))

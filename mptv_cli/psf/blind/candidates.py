@@ -15,14 +15,14 @@ from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
 from . import parametric, shake
-from .contest import MAPPED_LENGTH, Contest, Entry
+from .contest import Contest, Entry, level_for
 from .pyramid import STEP, Pyramid
 
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 PLAIN = 4.0  # log odds over no blur, from which the first two searches are enough
 SAME = 0.97  # likeness from which only the first of two is refined
 TRIED = 2  # free-form kernels of each round of searches that go before the judge
-MOST_SPAN = 10  # the length of a shake over its deviation by the map, which falls short for long ones
+SHOWN = 0.35  # the correlation of a kernel's pattern with the spectrum, from which it is more than chance
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
 
 
@@ -35,21 +35,18 @@ class Hints:
     encoded: bool  # the picture may have a camera's curve
     longest: int | None = None  # pixels, as the user fixed it
 
-    @property
-    def deviation(self) -> float:
-        """That of the blur along its longer axis, by the map."""
-        return float(max(np.linalg.eigvalsh(self.covariance)[1], 0) ** 0.5)
-
 
 def gather(
     pyramid: Pyramid, sensor: Sensor, hints: Hints, each: Callable, tick: Tick = no_tick
 ) -> tuple[Contest, list[Entry]]:
     """The contest and its entries, best first. `each` is `map`, or a pool's."""
     found = _searched(pyramid, shake.STARTS[:2], hints, each, tick) | _streak(pyramid, hints)
-    contest = Contest(pyramid, sensor, _likely_length(pyramid, list(found.values()), hints), hints.covariance)
+    contest = Contest(pyramid, sensor, _likely_length(pyramid, found), hints.covariance)
     entries = _entered(contest, _distinct(found), hints.linear, each)
     if max(entry.score for entry in entries) < contest.alone.score + PLAIN:
         more = _distinct(found | _searched(pyramid, shake.STARTS[2:], hints, each, tick))
+        if level_for(pyramid, length := _likely_length(pyramid, more)) > contest.level:
+            contest, entries, found = Contest(pyramid, sensor, length, hints.covariance), [], {}
         entries += _entered(contest, {name: more[name] for name in more if name not in found}, hints.linear, each)
     tick(0.2)
     entries += _described(pyramid, contest, hints, max(entries, key=lambda entry: entry.score), each)
@@ -108,10 +105,11 @@ def _described(pyramid: Pyramid, contest: Contest, hints: Hints, best: Entry, ea
     return [contest.tuned(leader) if tune else leader, *rest]
 
 
-def _likely_length(pyramid: Pyramid, kernels: list[Kernel], hints: Hints) -> float:
-    """That of the kernel which the spectrum favours, or of a longer one that the map allows."""
+def _likely_length(pyramid: Pyramid, found: dict[str, Kernel]) -> float:
+    """That of the kernel which the spectrum favours. If it shows none, a long one is most often a failed search."""
     level = min(pyramid.top(300), 2)
     ripples = Ripples(pyramid.plane(level))
-    likeliest = max(kernels, key=lambda kernel: sum(ripples.match(zoomed(kernel, STEP**-level))))
-    longest = max(max(trim(kernel, 0.04).shape) for kernel in kernels)
-    return float(max(*trim(likeliest, 0.04).shape, min(longest, MOST_SPAN * hints.deviation, MAPPED_LENGTH)))
+    matches = {name: ripples.match(zoomed(kernel, STEP**-level)) for name, kernel in found.items()}
+    lengths = {name: max(trim(kernel, 0.04).shape) for name, kernel in found.items()}
+    likeliest = max(found, key=lambda name: sum(matches[name]))
+    return float(lengths[likeliest] if matches[likeliest][0] > SHOWN else min(lengths.values()))

@@ -59,7 +59,8 @@ class Contest:
 
     def __init__(self, pyramid: Pyramid, sensor: Sensor, length: float, expected: NDArray[np.float64]) -> None:
         """`length` is that of the kernels to come, and `expected` their covariance by the blur map."""
-        self.level = int(np.clip(round(math.log(max(length, 1) / JUDGED_LENGTH, STEP)), 0, pyramid.top(200)))
+        self.level = level_for(pyramid, length)
+        self._long = length > MAPPED_LENGTH
         self.patch = Patch(pyramid.colours(self.level, JUDGED_SIDE), softened(sensor, self.level))
         self._expected, self._unblurred = _logarithm(expected), self.patch.fit(IDENTITY)
         planes = luma.of_stacks(self.patch.stack)[0] * 2
@@ -94,13 +95,18 @@ class Contest:
 
     def _evidence(self, name: str, kernel: Kernel, fit: Fit, rings: float) -> dict[str, float]:
         gap = _logarithm(covariance(kernel)) - self._expected
-        gap *= DOUBTED if max(trim(kernel, 0.04).shape) > MAPPED_LENGTH else 1
+        gap *= DOUBTED if self._long and max(trim(kernel, 0.04).shape) > MAPPED_LENGTH else 1
         return {f"fit_{key}": value for key, value in fit.over(self._unblurred).items()} | {
             "described": float(":" in name),
             "rings": rings,
             "wider_than_map": float(np.trace(gap)),
             "unlike_map": float(np.linalg.norm(gap)),
         }
+
+
+def level_for(pyramid: Pyramid, length: float) -> int:
+    """The one at which kernels of this length are judged."""
+    return int(np.clip(round(math.log(max(length, 1) / JUDGED_LENGTH, STEP)), 0, pyramid.top(200)))
 
 
 def _logarithm(spread: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -31,7 +31,6 @@ ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
 HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
 FREE_FORM_ERROR = 0.4  # its ringing guard; on made shots, none or the full one costs PSNR
 WITH_LENS, NOTICEABLE = 0.65, 0.2  # a thickness, and the decibels by which it must lead; see `Search._thin`
-NARROWEST = 0.4  # of the map's deviation
 SLENDER = 5.0  # a kernel's variance along itself over that across, from which it is a path
 CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
 MOST_POLISHED, OTHER = 2, 0.85  # how many at the most, and the likeness below which one is worth its own turn
@@ -63,22 +62,16 @@ class Search:
         """The contest and all its entries, the one to use first. `each` is `map`, or a pool's."""
         contest, entries = candidates.gather(self.pyramid, self.sensor, self.hints, each, progress.part(0.3))
         tried: list[Kernel] = []
-        entries = self._wide_enough(entries)
         for rough in [entry for entry in entries if not entry.described]:
             if _is_settled(entries[0], rough, contest.alone, bool(tried)) or len(tried) == MOST_POLISHED:
                 break
             if all(likeness(rough.kernel, kernel) < OTHER for kernel in tried):
                 finished = self._finished(contest, rough, each, progress)
                 tried += [rough.kernel]
-                entries = self._wide_enough(sorted([*entries, *finished], key=lambda entry: -entry.score))
+                entries = sorted([*entries, *finished], key=lambda entry: -entry.score)
         # A fit takes the scene's own softness for blur, and so does the judge. A long path is known to be thin.
         final = [entry for entry in entries if entry.described or entry.name == "thinned" or not _is_path(entry.kernel)]
-        return contest, final or entries
-
-    def _wide_enough(self, entries: list[Entry]) -> list[Entry]:
-        """Without those that are far narrower than the map's blur. Doing next to nothing is easily judged harmless."""
-        least = 0 if self.hints.longest else (NARROWEST * self.hints.deviation) ** 2
-        return [entry for entry in entries if np.linalg.eigvalsh(covariance(entry.kernel))[1] >= least] or entries
+        return contest, final
 
     def _finished(self, contest: Contest, rough: Entry, each: Callable, progress: Progress) -> list[Entry]:
         """A free-form entry, polished, and thinned as well. If polishing spoils it, it is only thinned."""

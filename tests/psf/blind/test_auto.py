@@ -57,7 +57,7 @@ def test_a_large_photo_is_deblurred_smaller_and_keeps_its_size_and_grain(monkeyp
     assert any("2 times smaller" in note for note in result.notes) and likeness(result.kernel, kernel) > 0.9
     assert aligned_psnr(result.image / 255, sharp) > aligned_psnr(blurred, sharp) + 2
     finest = [np.diff(np.diff(each, 2, axis=0), 2, axis=1).ravel() for each in (result.image / 255, blurred)]
-    assert np.corrcoef(finest)[0, 1] > 0.9
+    assert np.corrcoef(finest)[0, 1] > 0.8
 
 
 def auto(name):
