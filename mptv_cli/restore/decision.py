@@ -104,7 +104,7 @@ def _plane(
     if first:
         error = first.problems[0][1].kernel_error
     else:
-        error = 0.0 if literal else psf.kernel_error or kernel_error(recording, local, found)
+        error = 0.0 if literal else max(psf.kernel_error, kernel_error(recording, local, found))
     kernel = narrowed(kernel, BETWEEN_PIXELS) if psf.stars else kernel
     return psf, Problem(recording, found, kernel, source.size, kernel_error=error, keeps_sharp=varying)
 

@@ -10,7 +10,7 @@ from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
 LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
-ALL = 0.9  # share of the frame from which it was the camera that moved
+ALL = 0.7  # chance that the rest is blurred too, from which it was the camera that moved
 FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
@@ -29,7 +29,9 @@ def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
     along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
     usual = np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf")
     shares = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
+    rest = (shares == 0) / cells.error**2
+    if not shares.any() or not rest.any() or np.average(regression.chance(cells.blurred), weights=rest) > ALL:
+        return None
     side = network.CELL * blur_map.shrink_for(size)
     box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))
-    spread = np.asarray(Image.fromarray(shares).resize((size[1], size[0]), Image.Resampling.BILINEAR, box))
-    return spread if shares.any() and np.mean(shares > 0) < ALL else None
+    return np.asarray(Image.fromarray(shares).resize((size[1], size[0]), Image.Resampling.BILINEAR, box))
