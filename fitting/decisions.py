@@ -116,7 +116,9 @@ def fit_light(cases, solved):
         model = regression.classifier(rows + misled, np.tile(labels, 2), weights, hidden=6, ridge=0.002)
         odds.append(regression.odds(save(name, model), list(map(measures, held))))
     truth, lead = np.array([[case["linear"], _decoding(case)] for case in held]).T
-    chosen = ((odds[0] > light.SETTLED) | [case["sight"]["clipped"] > 0 for case in held]) & (odds[1] > 0)
+    chosen = np.array([light.is_open(first, case["sight"]) for first, case in zip(odds[0], held, strict=True)]) & (
+        odds[1] > 0
+    )
     lost = (truth - chosen) * lead
     print(
         f"light: right in {np.mean(chosen == truth):.0%} of {len(held)}; "

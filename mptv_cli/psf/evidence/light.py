@@ -30,6 +30,7 @@ SMALLEST = 24  # pixels a side; less shows nothing of its light
 DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 UNKNOWN_BLUR = 1.5  # log odds for a blur that has to be estimated: most often it was a camera's
+LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 
 
@@ -45,9 +46,14 @@ def is_linear(
     stack = richest(stack, max(SEEN_SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
     prior, measures = prior + STATED * (curve == "srgb"), first_sight(stack if seen is None else seen, sensor)
     odds = regression.log_odds("light_at_sight", measures) + prior
-    if odds > SETTLED or measures["clipped"]:  # lamps hide the light from the map, and show it to a solve
+    if is_open(odds, measures):
         odds = regression.log_odds("light", measures | in_both_lights(stack, kernel, sensor)) + prior
     return odds > 0
+
+
+def is_open(odds: float, sight: dict[str, float]) -> bool:
+    """Does the first sight leave the question open? Lamps hide the light from the map, and show it to a solve."""
+    return odds > SETTLED or sight["clipped"] ** 4 > LAMPS
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:
