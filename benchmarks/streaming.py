@@ -18,17 +18,18 @@ from distributed import LocalCluster
 
 from mptv_cli import deblur
 from mptv_cli.image import lazy
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 from . import speed
 from .timing import MPTV, process
 
 OURS = [MPTV, "deblur", "in.zarr", "--kernel", "k.npy", "-o", "out.zarr", "--overwrite", "--quiet"]
-SLIDE, VOLUME, HELD = (20480, 20480), (256, 2816, 2816), (256, 512, 512)
+SLIDE, VOLUME, HELD = (20480, 20480), (128, 4096, 4096), (128, 512, 512)
 
 
 def store(piece, shape, filled=1.0):
-    """`piece` over and over, in the first `filled` of the rows. Returns the number of such samples."""
+    """`piece` over and over, in the first `filled` of the rows."""
     for name in ("in.zarr", "out.zarr"):
         shutil.rmtree(name, ignore_errors=True)
     array = zarr.create_array(
@@ -37,7 +38,6 @@ def store(piece, shape, filled=1.0):
     used = (*shape[:-2], round(filled * shape[-2]), shape[-1])
     for window in lazy.windows(used, piece.shape):
         array[window] = piece[tuple(slice(span.stop - span.start) for span in window)]
-    return math.prod(used)
 
 
 def plane():
@@ -53,25 +53,28 @@ def slide(filled):
 
 
 def volume(filled):
-    np.save("k.npy", psf := speed.widefield())
+    """Under a light sheet's PSF."""
+    np.save("k.npy", psf := kernel_of("gaussian:1.4,1.8", (0.3, 0.1, 0.1), 8))
     piece = make.stack(psf, (64, 128, 128))[0]
     tifffile.imwrite("in.tif", np.tile(piece, np.array(HELD) // piece.shape), imagej=True, metadata={"axes": "ZYX"})
     held = process(*speed.STACK)[0] / math.prod(HELD)
-    voxels = store(piece, VOLUME, filled)
+    store(piece, VOLUME, filled)
     seconds, memory = process(*OURS, "--max-memory", 2)
+    rows = min(VOLUME[1], round(filled * VOLUME[1]) + psf.shape[1])  # whose tiles see any data
+    voxels = VOLUME[0] * rows * VOLUME[2]
     print(
         f"a volume of {2e-9 * math.prod(VOLUME):.1f} GB: {seconds:.0f} s, peak {memory:.2f} GB; "
-        f"{1e6 * seconds / voxels:.2f} µs a voxel with data, {seconds / voxels / held:.2f}× that of one in memory"
+        f"{1e6 * seconds / voxels:.2f} µs a solved voxel, {seconds / voxels / held:.2f}× that of one in memory"
     )
 
 
 def workers(_):
-    store(plane(), (8192, 8192))
+    store(plane(), (6400, 6400))
     seconds = []
     for count in (1, 2):
         with LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
             seconds.append(process(*OURS, "--scheduler", cluster.scheduler_address)[0])
-    print(f"8,192², two workers against one: {seconds[0] / seconds[1]:.2f}× ({seconds[1]:.0f} s)")
+    print(f"6,400², two workers against one: {seconds[0] / seconds[1]:.2f}× ({seconds[1]:.0f} s)")
 
 
 def main():

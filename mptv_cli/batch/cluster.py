@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import logging
-import operator
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -12,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import MptvError, UsageError, missing_extra
-from ..system import notices
+from ..system import notices, resources
 from . import holding
 from .attempt import attempt, failed
 from .job import Job, Listener, Outcome
@@ -74,6 +73,9 @@ class Workers:
     def width(self) -> int:
         return int(min(max(1, sum(self._client.nthreads().values())), MOST_FRAMES))
 
+    def threads_for(self, most: int) -> int:
+        return 1  # Dask fills the cores
+
     def spread(self, function: Callable[[Any], Any], items: Iterable[Any], most: int) -> Iterator[tuple[Any, Any]]:
         import cloudpickle
 
@@ -84,7 +86,7 @@ class Workers:
 
         def submit(count: int) -> None:
             for item in itertools.islice(waiting, count):
-                future = client.submit(operator.call, sent, item, pure=False)
+                future = client.submit(call, sent, item, pure=False)
                 owners[future.key] = item
                 finished.add(future)
 
@@ -104,6 +106,12 @@ class Workers:
                 yield owners.pop(future.key), result
         finally:
             finished.clear()
+
+
+def call(function: Callable[[Any], Any], item: Any) -> Any:
+    """What a worker does with a tile."""
+    resources.keep_freed_memory()
+    return function(item)
 
 
 def _await_outcome(client: Any, finished: Any, address: str) -> None:

@@ -23,7 +23,7 @@ from ..image.lazy import Lazy
 from ..image.picture import Picture
 from ..image.window import Window, extent
 from ..restore.blocks import Block, Tally, Total, Work
-from ..system import resources
+from ..system import pairs, resources
 from . import resume
 from .job import Job, Listener
 from .journal import Journal
@@ -38,6 +38,9 @@ class Hands(Protocol):
     def width(self) -> int:
         """How many frames of a stack should be under way at once."""
 
+    def threads_for(self, most: int) -> int:
+        """How many each block may use, if `most` fit in memory."""
+
 
 class Threads:
     """This machine's cores."""
@@ -47,6 +50,9 @@ class Threads:
 
     def width(self) -> int:
         return 1
+
+    def threads_for(self, most: int) -> int:
+        return max(1, self._count // most)
 
     def spread(self, function: Callable[[Any], Any], items: Iterable[Any], most: int) -> Iterator[tuple[Any, Any]]:
         waiting, count = iter(items), max(1, min(self._count, most))
@@ -106,7 +112,8 @@ class Stream:
                 total.add(self._journal[name(block)])
         self._tell(len(blocks) - len(left), count, resumed=True)
         room = min((solver.room for _, solver in work.solvers), default=resources.cores())
-        for block, tally in self._hands.spread(partial(_store_block, work.without_tiles(), target), left, room):
+        store_block = partial(_store_block, work.without_tiles(), target, self._hands.threads_for(room))
+        for block, tally in self._hands.spread(store_block, left, room):
             self._journal[name(block)] = tally
             total.add(tally)
             self._tell(1, count, resumed=False)
@@ -144,8 +151,9 @@ class Stream:
                 self._listener.on_tiles(self._done, count, more if resumed else 0)
 
 
-def _store_block(work: Work, target: Lazy, block: Block) -> Tally:
-    values, tally = work(block)
+def _store_block(work: Work, target: Lazy, threads: int, block: Block) -> Tally:
+    with pairs.helped(threads):
+        values, tally = work(block)
     target[block.window].write(np.asarray(values))
     return tally
 

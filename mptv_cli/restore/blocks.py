@@ -73,7 +73,7 @@ class Work:
         """Small enough to send to a worker, since each block brings its own."""
         return replace(self, solvers=[(part, solver.only([], self.wanted)) for part, solver in self.solvers])
 
-    def __call__(self, block: Block, threads: int = 1) -> tuple[NDArray[Any], Tally]:
+    def __call__(self, block: Block) -> tuple[NDArray[Any], Tally]:
         """The stored values of a block, and its tally."""
         window = placed(block.window, self.wanted)
         canvas, parts = Canvas(self.frame, window, self.dtype, self.scale, self.gain), []
@@ -88,7 +88,7 @@ class Work:
                 if min(extent(shared := overlap(core, window))) > 0:
                     write(shared, values[:, *within(shared, core)])
 
-            solver.run(threads, inside, history.watch if self.truth else None, rounds.append)
+            solver.run(1, inside, history.watch if self.truth else None, rounds.append)
             sums = [history.sums(entry.iteration).tolist() for entry in rounds] if self.truth else []
             parts.append({"rounds": [asdict(entry) for entry in rounds], "sums": sums, "counts": dict(solver.counts)})
         return canvas.image, {"clipped": canvas.clipped, "parts": parts}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -61,3 +62,13 @@ def _text(path: Path) -> str:
         return path.read_text()
     except OSError:
         return ""
+
+
+def keep_freed_memory() -> None:
+    """Dask has glibc return every freed array to the system, and getting them back makes a solve half as slow again."""
+    if sys.platform == "linux" and os.environ.pop("MALLOC_TRIM_THRESHOLD_", None):
+        import ctypes
+
+        if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+            tune(-1, 64 * 2**20)  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at the most that glibc itself would choose
+            tune(-3, 32 * 2**20)
