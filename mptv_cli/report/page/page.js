@@ -43,7 +43,7 @@ function card(row) {
   showPair(part("whole"), row, "");
   showPair(part("crop"), row, "_crop");
   part("whole").querySelector("figcaption").append(row.view ? `; ${row.view}` : "");
-  if (row.kernel) {
+  if (row.kernel && row.kind !== "unchanged") {
     part("kernel").querySelector("img").src = `${row.preview}.kernel.png`;
   } else {
     part("kernel").remove();
