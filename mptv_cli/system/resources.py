@@ -66,7 +66,7 @@ def _text(path: Path) -> str:
 
 def keep_freed_memory() -> None:
     """Dask has glibc return every freed array to the system, and getting them back makes a solve half as slow again."""
-    if sys.platform == "linux" and os.environ.pop("MALLOC_TRIM_THRESHOLD_", None):
+    if sys.platform == "linux" and os.environ.pop("MALLOC_TRIM_THRESHOLD_", ""):
         import ctypes
 
         if tune := getattr(ctypes.CDLL(None), "mallopt", None):

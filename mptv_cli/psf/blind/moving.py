@@ -27,8 +27,8 @@ def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
     smear = blur_map.smear(cells)
     weights = np.abs(smear) ** 2 / cells.error + 1e-9
     along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
-    usual = np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf")
-    shares = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
+    usual = float(np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf"))
+    shares: NDArray[np.uint8] = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
     rest = (shares == 0) / cells.error**2
     if not shares.any() or not rest.any() or np.average(regression.chance(cells.blurred), weights=rest) > ALL:
         return None

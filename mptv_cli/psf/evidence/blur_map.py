@@ -99,7 +99,7 @@ def unevenness(cells: BlurMap) -> float:
     return float(np.average(np.abs(means - np.average(means, weights=weights)) ** 2, weights=weights) ** 0.5)
 
 
-def smear(cells: BlurMap) -> NDArray[np.complex128]:
+def smear(cells: BlurMap) -> NDArray[np.complex64]:
     """For each cell, how stretched its blur is, at twice the angle of its direction."""
     stretch = np.log((cells.longer + FLOOR) / (cells.shorter + FLOOR))
     return regression.chance(cells.blurred) * stretch * np.exp(2j * np.radians(cells.angle))
