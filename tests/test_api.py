@@ -78,7 +78,10 @@ def test_the_input_is_not_changed(case):
         ({"crop": (90, 0, 50, 10)}, "inside 103x87"),
         ({"image": np.ones((5, 5, 7))}, "no image"),
         ({"image": np.full((30, 30), np.nan)}, "every pixel"),
-        ({"image": np.zeros((900, 900, 3)), "kernel": np.ones((500, 500)), "max_memory": 0.25}, "--max-memory"),
+        (
+            {"image": np.zeros((900, 900, 3)), "kernel": np.ones((500, 500)), "max_memory": 0.25, "effort": 0.1},
+            "--max-memory",
+        ),
     ],
 )
 def test_bad_arguments(case, arguments, words):

@@ -164,8 +164,8 @@ def test_a_dask_cluster_that_loses_a_worker(expected, cluster):
 
 @pytest.fixture
 def slide(files, solved):
-    """A store of six tiles or more, and its result."""
-    image = np.pad(solved[0], [(0, 1100), (0, 1900)], "symmetric")
+    """A store of five tiles, and its result."""
+    image = np.pad(solved[0], [(0, 200), (0, 3500)], "symmetric")
     zarr.create_array("slide.zarr", data=image, chunks=(500, 500))
     return deblur(image, files.kernel, preset="fast", linear=False, kernel_refine=False).image
 

@@ -10,7 +10,8 @@ from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
 LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
-ALL = 0.7  # chance that the rest is blurred too, from which it was the camera that moved
+# It was the camera that moved if the rest is this likely to be blurred too, and under this share of the frame is sharp.
+ALL, STILL = 0.7, 0.03
 FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
@@ -29,8 +30,8 @@ def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
     along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
     usual = float(np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf"))
     shares: NDArray[np.uint8] = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
-    rest = (shares == 0) / cells.error**2
-    if not shares.any() or not rest.any() or np.average(regression.chance(cells.blurred), weights=rest) > ALL:
+    rest, soft = (shares == 0) / cells.error**2 + 1e-12, regression.chance(cells.blurred)
+    if not shares.any() or (np.average(soft, weights=rest) > ALL and np.mean(soft < 1 - ALL) < STILL):
         return None
     side = network.CELL * blur_map.shrink_for(size)
     box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))
