@@ -26,9 +26,8 @@ from .pyramid import SIDE, STEP, Pyramid
 
 STARTS = (
     shake.Start("long", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6),
-    shake.Start(
-        "short", (0.008, 0.0008), (0.3, 0.03), Style(), coarsest=110, room=4
-    ),  # for what repeats, as windows do
+    # For what repeats, as windows do.
+    shake.Start("short", (0.008, 0.0008), (0.3, 0.03), Style(), coarsest=110, room=4),
 )
 PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
 ROOM = 2  # pixels

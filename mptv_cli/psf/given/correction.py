@@ -57,10 +57,11 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
     if reshaping(given.kernel, kernel) <= DIFFERENT:
         return None
     part = compared_in(recording, given.kernel)
+    lead = lead_in_fit(part, given, kernel)
+    if unfamiliar:
+        return kernel if lead["objective"] > LOWER else None
     verdicts = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
-    measures = signs | lead_in_fit(part, given, kernel) | lead_in_verdict(*verdicts)
-    better = measures["objective"] > LOWER if unfamiliar else regression.log_odds("refine", measures) > 0
-    return kernel if better else None
+    return kernel if regression.log_odds("refine", signs | lead | lead_in_verdict(*verdicts)) > 0 else None
 
 
 def worth_trying(signs: dict[str, float]) -> float:
