@@ -27,6 +27,7 @@ from .store import WORK
 
 BATCH, PAIRS = 4, 2  # stacks in a step, and pairs of solves for each
 NUDGE, RATE = 0.35, 0.22  # in the logarithm of a constant
+FINER = {"sieve": 0.35, "refill": 1.5, "slack": 2, "share": 2}  # factors on both, where a constant tells more or less
 SPREADS = np.array([1, 1.6, 1.2])  # of the terms over the stacks
 
 
@@ -45,7 +46,7 @@ def slopes(task):
         solver.run(1, canvas.writer(np.s_[:], problem.survey.contrast))
         return stack.psnr(canvas.image)
 
-    signs = random.choice([-1, 1], (PAIRS, len(laws)))
+    signs = random.choice([-1, 1], (PAIRS, len(laws))) * np.array([FINER.get(name, 1) for name in laws])
     scores = np.array([[score(NUDGE * sign), score(-NUDGE * sign)] for sign in signs])
     return np.outer(np.tanh(scores[:, 0] - scores[:, 1]) @ signs, terms / SPREADS), scores.mean() - stack.psnr(
         stack.image

@@ -182,7 +182,8 @@ class Solver:
     def _expected_inner(self) -> int:
         if self.settings.method != "mptv" or self._deep:
             used = self.estimates()
-            return int(used["max_inner"] * used.get("max_rounds", 1))
+            detail = self.volume_plan.detail.steps if self.settings.method == "mptv" else 0
+            return int(used["max_inner"] * used.get("max_rounds", 1)) + detail
         return (
             self.plan.opening
             + (self.plan.rounds + (3 if self.plan.guard else 0)) * self.plan.inner

@@ -141,6 +141,10 @@ class Admm:
             term.ax[:] = apply(self.x, term.grid.k)
             self.to_rgb(term.ax)
 
+    def drop_splits(self) -> None:
+        """Free what only `step` needs."""
+        del self._v, self._z, self._scratch, self._spectra, self._plane, self._inverse
+
     def terms(self, window: Window) -> tuple[float, float]:
         """‖y − Ax‖² and TV(x) within a window: ψ is the first plus λ times the second."""
         misfit = sum(term.grid.share * np.sum(term.grid.residual(term.ax)[:, *window] ** 2) for term in self.data)

@@ -1,4 +1,4 @@
-"""The default method on a volume: the same pursuit, with two second-order terms in place of the texture stage.
+"""The default method on a volume: the same pursuit with two second-order terms, and a detail stage of its own.
 
 Fluorescence is smooth, and TV alone would make staircases of it. One term is quadratic, and costs nothing in the
 Fourier step. The other is a Wiener filter on the finest detail, which spares it where the estimate has much.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +19,13 @@ from ...settings import Settings
 from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
-from ..core.operators import gradient_norm, smooth, smooth_depth
+from ..core.operators import gradient_norm, smooth
+from .gathering import Gathering, gather, smoothed
 from .step import Step
 
 PATH = Path(__file__).with_name("volume.json")
 LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
-ROUNDS, INNER = 5, 8
+ROUNDS, INNER, DETAIL_STEPS = 4, 8, 20
 OPENING = 0.3  # share of the price that is paid everywhere in the first round
 TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
 # Of the logarithms of q and s. The laws come from small stacks, where a wider PSF than this sees mostly their faces.
@@ -42,6 +43,7 @@ class VolumePlan:
     penalties: Penalties
     rounds: int
     inner: int
+    detail: Gathering
 
     @classmethod
     def of(
@@ -58,6 +60,14 @@ class VolumePlan:
             Penalties(value["mu"], settings.rho or value["rho"], value["nu"], value["curvature"]),
             min(rounds, settings.max_rounds or rounds),
             min(inner, settings.max_inner or inner),
+            Gathering(
+                round(DETAIL_STEPS * settings.effort**0.5 * settings.detail),
+                value["sieve"],
+                value["refill"],
+                value["smoothing"] * noise**2,
+                value["slack"] * noise,
+                value["share"] / (1 + value["share"]),
+            ),
         )
 
     def in_use(self) -> dict[str, float]:
@@ -80,7 +90,7 @@ def terms_of(noise: float, texture: float, kernel: NDArray[np.floating]) -> NDAr
 
 def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callable[[Admm], None]) -> Iterator[Step]:
     """Run the pursuit, yielding after each round. `correct` is called between rounds."""
-    admm = Admm(grid, _smoothed(grid.y), plan.penalties)
+    admm = Admm(grid, smoothed(grid.y), plan.penalties)
     inactive: Floats = np.full(grid.y.shape[1:], OPENING, np.float32)
     removed: Floats | None = None  # the share of the finest detail that the filter takes away
 
@@ -92,19 +102,18 @@ def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callabl
     for number in range(1, plan.rounds + 1):
         correct(admm)
         if number > 1:
-            removed = 1 / (1 + _smoothed(_finest(admm.x) ** 2) / np.float32(plan.variance))
+            removed = 1 / (1 + smoothed(_finest(admm.x) ** 2) / np.float32(plan.variance))
         w = np.float32(plan.weight) + np.float32(plan.price) * inactive
         for _ in range(plan.inner):
             admm.step(w, prox)
         score = gradient_norm(smooth(admm.x, 0.7), grid.aspect)
         inactive = 1 / (1 + (score / np.float32(plan.threshold)) ** 2)
-        yield Step("pursuit", admm, inactive < 0.5, score, plan.inner, stop="rounds" if number == plan.rounds else None)
+        step = Step("pursuit", admm, inactive < 0.5, score, plan.inner, stop="rounds" if number == plan.rounds else None)
+        yield step
+    if plan.detail.steps:
+        gather(admm, plan.detail, sensor.floor, correct)
+        yield replace(step, stage="detail", inner=plan.detail.steps, stop="done")
 
 
 def _finest(stack: Floats) -> Floats:
-    return stack - _smoothed(stack)
-
-
-def _smoothed(stack: Floats) -> Floats:
-    """A Gaussian of one pixel within each plane, and a little from the two planes beside it."""
-    return smooth_depth(smooth(stack[0], 1.0), 0.15)[None]
+    return stack - smoothed(stack)
