@@ -32,7 +32,7 @@ quality: $(VENV)/.bench
 
 fit: $(VENV)/.fit
 	$(if $(PHOTOS),,$(error name a folder of sharp photos: make fit PHOTOS=folder))
-	$(BIN)/python -m fitting.search
+	$(BIN)/python -m fitting.constants $(PHOTOS)
 	$(BIN)/python -m fitting.volumes
 	$(BIN)/python -m fitting.blur_map $(PHOTOS)
 	$(BIN)/python -m fitting.judge $(PHOTOS)

@@ -13,7 +13,8 @@ from .camera import shots
 
 SIDE, PIECE = 128, 1000  # pixels of a case, and cases in a piece
 BLURRED = 0.65  # pixels of deviation along the longer axis, from which a cell counts as blurred
-SEED = 1
+LONGEST = (32, 48, 48, 100)  # pixels of shake, in turn
+SEED = 11
 
 
 def labels_of(shot):
@@ -27,7 +28,7 @@ def labels_of(shot):
 
 
 def piece(photos, number):
-    made = [shots.shoot([SEED, number, n], SIDE, photos) for n in range(PIECE)]
+    made = [shots.shoot([SEED, number, n], SIDE, photos, longest=LONGEST[n % len(LONGEST)]) for n in range(PIECE)]
     return np.array([shot.image[..., 0] for shot in made]), np.array([labels_of(shot) for shot in made])
 
 
@@ -57,14 +58,13 @@ def loss(outputs, labels):
 def main():
     parser = store.parser(__doc__)
     parser.add_argument("--pieces", type=int, default=70, help=f"of {PIECE} cases")
-    parser.add_argument("--steps", type=int, default=4500)
+    parser.add_argument("--steps", type=int, default=10_000)
     options = parser.parse_args()
     made = store.pieces("blur_map", partial(piece, options.photos), options.pieces, options.jobs)
     images, labels = (np.concatenate(each) for each in zip(*made, strict=True))
     torch.manual_seed(SEED)
-    training.train(
-        "blur_map", training.Network(4, 7), partial(batch, images, labels), loss, options.steps, options.jobs
-    )
+    model = training.Network(4, 7)
+    training.train("blur_map", model, partial(batch, images, labels), loss, options.steps, options.jobs)
 
 
 if __name__ == "__main__":

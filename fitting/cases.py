@@ -13,10 +13,12 @@ from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 from . import scenes
+from .camera import shots
 
 SIDE = 176  # pixels of a case, unless it is asked for larger
-WEIGHTS = {"photo": 6, "noisy": 2, "colour": 2, "jpeg": 2, "rough": 1, "text": 3, "paper": 1, "shapes": 1.5}
+WEIGHTS = {"photo": 6, "noisy": 2, "colour": 2, "jpeg": 2, "rough": 1, "text": 3, "paper": 1, "shapes": 3}
 WEIGHTS |= {"graphics": 1, "night": 3, "srgb": 1, "enlarged": 1, "specks": 0.5, "stars": 1.5, "cells": 1.5}
+PHOTOGRAPHED = 0.35  # share of the cases of the fit that come from the camera model instead
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,9 @@ def draw(kind, number, side=SIDE, kernel=None, softness=0):
     return case
 
 
-def collection(per_weight, first=0):
-    """Cases of every kind, in numbers that follow `WEIGHTS`."""
-    return [draw(kind, first + n) for kind, weight in WEIGHTS.items() for n in range(round(weight * per_weight))]
+def photographed(photos, number):
+    """A shot of the camera model under one kernel, which is a little off for every third."""
+    options = {"kinds": shots.EVEN, "longest": 27, "resizing": False, "cameras": 1}
+    shot = shots.shoot([8, number], SIDE, photos, colour=number % 4 == 0, **options)
+    kernel = shot.kernel if number % 3 else make.misjudged(shot.kernel, 3)
+    return Case(shot.scene, shot.image.squeeze(), kernel, shot.truth.squeeze(), linear=True)

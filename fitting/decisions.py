@@ -53,7 +53,7 @@ def lit(photos, number):
     cases, held_out = [], number % results.HELD_OUT == 0
     for index in range(PIECE):
         random = np.random.default_rng([5, number, index, 1])
-        options = {"kinds": results.EVEN, "longest": 27, "resizing": False, "cameras": 0.5}
+        options = {"kinds": shots.EVEN, "longest": 27, "resizing": False, "cameras": 0.5}
         shot = shots.shoot([5, number, index], results.SMALL, photos, held_out, random.random() < 0.25, **options)
         frame = Frame(shot.image)
         kernel = results.spoilt(random, shot.kernel)[1] if index % 2 else trim(shot.kernel, 1e-4)

@@ -34,7 +34,6 @@ BLOCK = 4  # pixels a side over which errors are kept
 COLOUR = 0.1  # share of the cases
 HELD_OUT = 4  # one case in so many has a scene that nothing is trained on
 COUNTS = {"given": 800, "blind": 198, "defocus": 40, "guessed": 1800}
-EVEN = {"slight": 0.1, "bell": 0.14, "focus": 0.18, "line": 0.13, "shake": 0.45}
 DEEP = {"portrait": 0.3, "depth": 0.25, "focus": 0.2, "bell": 0.15, "none": 0.05, "shake": 0.05}
 
 
@@ -76,7 +75,7 @@ def spoilt(random, kernel):
     """The kernel as a user might have it: exact, rough in some of many ways, or plainly wrong."""
     kind = random.choice(["exact", "rough", "wrong"], p=[0.36, 0.52, 0.12])
     if kind == "wrong":
-        other = blurs.kernel_of(random, random.choice(list(EVEN)), 28)
+        other = blurs.kernel_of(random, random.choice(list(shots.EVEN)), 28)
         ways = [other, kernel.T, kernel[::-1, ::-1], zoomed(kernel, random.uniform(1.3, 2.2))]
         return kind, trim(ways[random.integers(len(ways))], 1e-4)
     kernel = np.pad(kernel, 4)
@@ -102,7 +101,7 @@ def spoilt(random, kernel):
 def given(photos, number):
     """A kernel of the user's in both lights; for every third case, whole runs with it and with its refinement."""
     refining = number % 3 == 0
-    random, shot = _shot("given", number, photos, LARGE if refining else SMALL, kinds=EVEN, resizing=False)
+    random, shot = _shot("given", number, photos, LARGE if refining else SMALL, kinds=shots.EVEN, resizing=False)
     (kind, kernel), frame = spoilt(random, shot.kernel), Frame(shot.image)
     recording = Recording(source_of(frame, slice(0, shot.image.shape[2])), kernel)
     stack, camera = frame.read(frame.whole), recording.sensor

@@ -11,7 +11,8 @@ from mptv_cli.psf.evidence import network
 from .store import WORK
 
 BATCH = 32
-FILTER_RATE, OTHER_RATE, DECAY = 0.02, 0.004, 0.02
+FILTER_RATE, OTHER_RATE, DECAY = 0.02, 0.003, 0.02
+START_NORM = 2.0  # of each filter that is adopted; its normalisation makes up for it
 CHECKPOINT = 250  # steps
 
 
@@ -33,7 +34,22 @@ class Network(nn.Module):
             y = functional.conv2d(x, filters.view(channels, taps, taps, -1).permute(0, 3, 1, 2), None, stride, 1)
             y = norm(y).relu_()
             x = y + x if stride == 1 else y
-        return self.head(x)
+        with torch.autocast("cpu", enabled=False):
+            return self.head(x.float())
+
+    @torch.no_grad()
+    def adopt(self, arrays, x):
+        """The reverse of `exported`. Each normalisation is set to undo itself on the inputs `x`."""
+        arrays = {key: torch.from_numpy(array) for key, array in arrays.items()}
+        for number, (taps, stride, channels) in enumerate(network.LAYERS):
+            filters, bias, norm = arrays[f"filters{number}"], arrays[f"bias{number}"], self.norms[number]
+            y = functional.conv2d(x, filters.view(channels, taps, taps, -1).permute(0, 3, 1, 2), bias, stride, 1)
+            self.filters[number].copy_(START_NORM * functional.normalize(filters))
+            norm.weight.copy_(y.std(dim=(0, 2, 3)))
+            norm.bias.copy_(y.mean(dim=(0, 2, 3)))
+            x = y.relu() + x if stride == 1 else y.relu()
+        self.head.weight.copy_(arrays["head"][:, :, None, None])
+        self.head.bias.copy_(arrays["head_bias"])
 
     def exported(self):
         """The arrays that `network.run` takes, with each normalisation folded into its filters."""
@@ -63,7 +79,10 @@ def turned(planes, turn):
 
 
 def train(name, model, batch, loss, steps, threads):
-    """Train on `batch(generator)`, a pair of inputs and labels, and write the package's weights of that name."""
+    """Train on `batch(generator)`, a pair of inputs and labels, and write the package's weights of that name.
+
+    It goes on from a checkpoint, or else from those weights as they stand, or else from chance.
+    """
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     path, momenta = WORK / f"{name}.pt", [torch.zeros_like(filters) for filters in model.filters]
@@ -73,10 +92,15 @@ def train(name, model, batch, loss, steps, threads):
         first, weights, momenta, state = torch.load(path)
         model.load_state_dict(weights)
         others.load_state_dict(state)
+    elif (network.WEIGHTS / f"{name}.npz").exists():
+        sample = np.concatenate([batch(np.random.default_rng([0, n]))[0] for n in range(8)])
+        model.adopt(network.load(name), torch.from_numpy(np.float32(sample)))
     for step in range(first + 1, steps + 1):
-        rate = min(step / 50, 1, 1.3 * (1 - step / steps) + 0.005)
+        rate = min(step / 100, 1, 1.2 * (1 - step / steps) + 0.005)
         inputs, labels = (torch.from_numpy(np.float32(each)) for each in batch(np.random.default_rng(step)))
-        parts = loss(model(inputs), labels)
+        with torch.autocast("cpu", enabled=torch.cpu._is_avx512_bf16_supported()):
+            outputs = model(inputs)
+        parts = loss(outputs, labels)
         model.zero_grad()
         parts.sum().backward()
         others.param_groups[0]["lr"] = rate * OTHER_RATE

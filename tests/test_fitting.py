@@ -1,6 +1,7 @@
 """The fits are seeded and can be resumed."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -18,29 +19,25 @@ from mptv_cli.solver.methods import constants
 from sample_data import make
 
 
+def a_folder_of_photos():
+    Path("photos").mkdir()
+    iio.imwrite("photos/a.png", make.stored(make.photo("coffee", 200)))
+    return Path("photos").absolute()
+
+
 def test_cases_are_seeded():
     for kind in cases.WEIGHTS:
         assert (cases.draw(kind, 1).image == cases.draw(kind, 1).image).all()
 
 
-def test_a_stopped_search_goes_on_from_its_state():
+def test_a_stopped_fit_goes_on_from_its_state_and_mends_a_bad_constant():
     table = json.loads(constants.PATH.read_text())
-    table["photo"]["price"], table["photo"]["mu"] = 1e3, 0.123
-    Path("state.json").write_text(json.dumps({"table": table, "done": [[0, "photo", "mu"]]}))
-    words = [
-        "--cases",
-        "0.15",
-        "--only",
-        "price",
-        "mu",
-        "--state",
-        Path("state.json").absolute(),
-        "--output",
-        Path("c.json").absolute(),
-    ]
-    run = subprocess.run([sys.executable, "-m", "fitting.search", *words], cwd=ROOT, capture_output=True, text=True)
-    found = json.loads(Path("c.json").read_text())["photo"]
-    assert "held out, after" in run.stdout and found["price"] < 1e3 and found["mu"] == 0.123
+    table["photo"]["weight"] *= 30
+    Path("constants.json").write_text(json.dumps({"start": table, "step": 1, "logs": 0.0}))
+    words = [a_folder_of_photos(), "--steps", "2", "--jobs", "1", "--output", Path("c.json").absolute()]
+    here = os.environ | {"MPTV_FITTING": str(Path.cwd())}
+    subprocess.run([sys.executable, "-m", "fitting.constants", *words], cwd=ROOT, env=here, check=True)
+    assert 0.8 < json.loads(Path("c.json").read_text())["photo"]["weight"] / table["photo"]["weight"] < 1
 
 
 def test_a_regression_finds_the_measure_that_matters_and_a_bend_in_it():
@@ -51,9 +48,8 @@ def test_a_regression_finds_the_measure_that_matters_and_a_bend_in_it():
 
 
 def test_the_camera_is_seeded_and_its_labels_are_true():
-    Path("photos").mkdir()
-    iio.imwrite("photos/a.png", make.stored(make.photo("coffee", 200)))
-    made = [shots.shoot(seed, 64, Path("photos").absolute(), kinds={"line": 1}, resizing=False) for seed in (1, 1, 2)]
+    photos = a_folder_of_photos()
+    made = [shots.shoot(seed, 64, photos, kinds={"line": 1}, resizing=False) for seed in (1, 1, 2)]
     assert (made[0].image == made[1].image).all() and (made[0].image != made[2].image).any()
     assert made[0].covariances[:, 9, 9] == pytest.approx(covariance(made[0].kernel).ravel()[[0, 3, 1]], abs=1e-3)
     scene, kernel = np.random.default_rng(0).random((31, 37, 1), np.float32), made[0].kernel

@@ -10,7 +10,7 @@ from mptv_cli.image.levels import to_srgb
 
 from .blurs import log_uniform
 
-LATE_NOISE = 0.15  # share of the cameras whose noise comes after the curve, as in a scanned print
+LATE_NOISE = 0.2  # share of the cameras whose noise comes after the curve, as in a scanned print
 
 
 def _smooth(image, sigma):
@@ -60,7 +60,7 @@ def photographed(random, seen, sharp, dim):
         detail = image - _smooth(image, random.uniform(0.7, 1.8))
         image = image + random.uniform(0.1, 0.9) * detail * (np.abs(detail) > random.uniform(-0.005, 0.012))
     quality = 100 - log_uniform(random, 2, 32)
-    return jpeg(image, quality) if random.random() < 0.85 else image, curve(sharp)
+    return jpeg(image, quality) if random.random() < 0.75 else image, curve(sharp)
 
 
 def computed(random, seen, sharp):
@@ -68,4 +68,4 @@ def computed(random, seen, sharp):
     noise = random.choice([0, log_uniform(random, 0.001, 0.012), log_uniform(random, 0.005, 0.04)], p=[0.25, 0.6, 0.15])
     spread = np.sqrt(2 * np.maximum(seen, 0) + 0.02) if random.random() < 0.25 else 1
     image = seen + np.float32(noise) * spread * _grain(random, seen.shape, 0)
-    return jpeg(image, 100 - log_uniform(random, 0.5, 28)) if random.random() < 0.35 else image, np.clip(sharp, 0, 1)
+    return jpeg(image, 100 - log_uniform(random, 0.5, 28)) if random.random() < 0.5 else image, np.clip(sharp, 0, 1)

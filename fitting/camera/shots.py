@@ -12,8 +12,9 @@ from . import blurs, scenes, sensor
 
 BLURS = {"none": 0.17, "portrait": 0.07, "slight": 0.12, "bell": 0.08, "focus": 0.13, "line": 0.09, "shake": 0.21}
 BLURS |= {"turn": 0.05, "subject": 0.06, "depth": 0.02}
+EVEN = {"slight": 0.1, "bell": 0.14, "focus": 0.18, "line": 0.13, "shake": 0.45}  # those of one kernel
 SHARP = ("none", "portrait")  # what `auto` must leave alone
-PHOTOGRAPHED, ENLARGED, SHRUNK = 0.7, 0.12, 0.06  # shares of the cases
+PHOTOGRAPHED, ENLARGED, SHRUNK = 0.7, 0.12, 0.1  # shares of the cases
 MARGIN = 12  # pixels that are cut away, so that light comes from beyond the frame
 
 
@@ -78,11 +79,12 @@ def shoot(
     scene, kind = _chosen(random, scenes.SHARES), _chosen(random, kinds)
     photographed = random.random() < (0.5 if kind in SHARP else cameras)
     enlarged = resizing and random.random() < ENLARGED * (4 if scene == "sign" else 1) * (0.3 if kind in SHARP else 1)
-    pitch = random.uniform(1.3, 4) if enlarged else 0.7 if resizing and random.random() < SHRUNK else 1.0
+    shrunk = resizing and random.random() < SHRUNK
+    pitch = random.uniform(1.3, 4) if enlarged else random.uniform(0.45, 0.85) if shrunk else 1.0
     own = round(side / pitch)
     size, inner = own + 2 * MARGIN, np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
     light = _lit(random, scenes.cut(random, scene, size, photos, held_out, colour), scene, photographed)
-    blur, behind = blurs.draw(random, kind, size, longest / max(pitch, 1) ** 0.8), light
+    blur, behind = blurs.draw(random, kind, size, longest / pitch**0.8), light
     if blur.layered and random.random() < 0.7:
         behind = _lit(random, scenes.cut(random, "photo", size, photos, held_out, colour), "photo", photographed)
     seen, sharp = (each[inner] for each in blur(light, behind))
