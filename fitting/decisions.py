@@ -1,6 +1,6 @@
 """Fit the decisions that rest on a few measures, and write their weights. `python -m fitting.decisions PHOTOS`
 
-Each is reported on cases that neither it nor the networks were fitted on.
+Each is reported on cases that neither it nor the networks were fitted on. One that is given no cases stays.
 """
 
 import itertools
@@ -15,8 +15,6 @@ from mptv_cli.psf.blind import auto, moving
 from mptv_cli.psf.evidence import blur_map, judge, light, network
 from mptv_cli.psf.evidence.regression import chance
 from mptv_cli.psf.given import correction
-from mptv_cli.psf.kernels import trim
-from mptv_cli.solver.observation.recording import source_of
 
 from . import regression, results, store
 from .camera import shots
@@ -48,22 +46,6 @@ def mapped(photos, number):
     return cases
 
 
-def lit(photos, number):
-    """Pictures of which half were blurred in linear light, each with the measures of its light."""
-    cases, held_out = [], number % results.HELD_OUT == 0
-    for index in range(PIECE):
-        random = np.random.default_rng([5, number, index, 1])
-        options = {"kinds": shots.EVEN, "longest": 27, "resizing": False, "cameras": 0.5}
-        shot = shots.shoot([5, number, index], results.SMALL, photos, held_out, random.random() < 0.25, **options)
-        frame = Frame(shot.image)
-        kernel = results.spoilt(random, shot.kernel)[1] if index % 2 else trim(shot.kernel, 1e-4)
-        stack, sensor = frame.read(frame.whole), source_of(frame, slice(0, 1)).sensor
-        both = light.in_both_lights(stack, kernel, sensor)
-        sight = light.first_sight(stack, sensor)
-        cases.append({"held_out": held_out, "linear": shot.linear, "scene": shot.scene, "sight": sight, "light": both})
-    return cases
-
-
 def fit_blurred(cases):
     """Is a picture blurred all over? Has a part of it moved?"""
     known, held = split(cases)
@@ -83,26 +65,24 @@ def _decoding(case):
     return case["trials"][1]["gain"] - case["trials"][0]["gain"]
 
 
-def _costs(cases, solved):
-    """The decibels that the wrong light would cost each case, by a linear fit to those that were solved in both."""
+def _costs(cases):
+    """The decibels that the wrong light would cost such a case, by a linear fit."""
 
     def terms(case):
         variation, clipped = case["light"]["variation"], case["sight"]["clipped"]
         shown = [1, variation, clipped, clipped * variation, case["sight"]["noise"], case["scene"] == "night"]
         return np.outer([case["linear"], not case["linear"]], shown).ravel()
 
-    lost = [np.clip(_decoding(case) * (1 if case["linear"] else -1), -DECISIVE, 4 * DECISIVE) for case in solved]
-    return np.maximum(list(map(terms, cases)) @ np.linalg.lstsq(list(map(terms, solved)), lost)[0], 0.1)
+    lost = [np.clip(_decoding(case) * (1 if case["linear"] else -1), -DECISIVE, 4 * DECISIVE) for case in cases]
+    rows = np.array(list(map(terms, cases)))
+    return np.maximum(rows @ np.linalg.lstsq(rows, lost)[0], 0.1)
 
 
-def fit_light(cases, solved):
-    """The cases that were `solved` in both lights show what a wrong choice costs."""
-    for case in solved:
-        frame = Frame(case["image"])
-        case["sight"] = light.first_sight(frame.read(frame.whole), case["sensor"])
-    known, held, odds = cases + split(solved)[0], split(solved)[1], []
+def fit_light(cases):
+    """Was a picture blurred in linear light? A case counts by what the wrong answer costs."""
+    (known, held), odds = split(cases), []
     labels = np.array([case["linear"] for case in known])
-    costs, others = _costs(known, split(solved)[0]), np.random.default_rng(0).permutation(known)
+    costs, others = _costs(known), np.random.default_rng(0).permutation(known)
     for name, measures in (
         ("light_at_sight", lambda c: c["sight"]),
         ("light", lambda c: c["sight"] | c["light"]),
@@ -190,7 +170,7 @@ def fit_confidence(streams):
         for number, case in enumerate(split(cases)[1]):
             for kind, result in [(key, each) for key in ("trials", "finished") for each in case.get(key, [])]:
                 verdict = verdict_on(result)
-                shares = 1.0 if stream == "given" or (stream == "guessed" and number % 4 < 2) else verdict.shares
+                shares = 1.0 if stream in ("given", "lit") or (stream == "guessed" and number % 4 < 2) else verdict.shares
                 if verdict.measures(shares)["used"] > 0.01:
                     halves[number % 2].append((verdict.measures(shares), blended(result, shares), kind == "finished"))
 
@@ -216,7 +196,7 @@ def fit_refinement(cases):
     """Whether a given kernel is worth refining, and whether the refined one is then used."""
     cases = [case for case in cases if "signs" in case]
     for case in cases:
-        verdicts = (verdict_on(case["trials"][index]) for index in (int(case["linear"]), 2))
+        verdicts = map(verdict_on, case["trials"])
         case["all"] = case["signs"] | case["lead"] | correction.lead_in_verdict(*verdicts)
         case["won"] = case["finished"][1]["gain"] - case["finished"][0]["gain"]
     known, held = split(cases)
@@ -237,16 +217,16 @@ def fit_refinement(cases):
 def main():
     parser = results.parser(__doc__)
     parser.add_argument("--mapped", type=int, default=20, help=f"pieces of {PIECE} pictures")
-    parser.add_argument("--lit", type=int, default=12, help="likewise")
     options = parser.parse_args()
-    made = store.pieces("mapped", partial(mapped, options.photos), options.mapped, options.jobs)
-    fit_blurred([case for piece in made for case in piece])
+    if options.mapped:
+        made = store.pieces("mapped", partial(mapped, options.photos), options.mapped, options.jobs)
+        fit_blurred([case for piece in made for case in piece])
     streams = results.cases(options)
-    fit_refinement(streams["given"])
-    made = store.pieces("lit", partial(lit, options.photos), options.lit, options.jobs)
-    fit_light([case for piece in made for case in piece], streams["given"])
-    fit_ranks(streams["blind"])
-    fit_confidence(streams)
+    for stream, fit in (("given", fit_refinement), ("lit", fit_light), ("blind", fit_ranks)):
+        if streams[stream]:
+            fit(streams[stream])
+    if streams["guessed"]:
+        fit_confidence(streams)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,4 @@
-"""Train the judge on `fitting.results` and write `judge.npz`. `python -m fitting.judge PHOTOS`
-
-It starts from the blur map's filters, so that must have been trained in the same place.
-"""
+"""Train the judge on `fitting.results` and write `judge.npz`. `python -m fitting.judge PHOTOS`"""
 
 from functools import partial
 
@@ -52,20 +49,9 @@ def loss(outputs, labels):
     return torch.stack(parts)
 
 
-def from_blur_map():
-    """The judge's first channels are the blur map's inputs, and the rest begin faint."""
-    model, weights = training.Network(8, 3), torch.load(store.WORK / "blur_map.pt")[1]
-    first = model.filters[0].detach().clone().view(len(model.filters[0]), -1, 8)
-    first *= 0.7 * weights["filters.0"].std() / first.std()
-    first[..., :4] = weights["filters.0"].view(len(first), -1, 4)
-    weights = {key: value for key, value in weights.items() if not key.startswith("head")}
-    model.load_state_dict(weights | {"filters.0": first.flatten(1)}, strict=False)
-    return model
-
-
 def main():
     parser = results.parser(__doc__)
-    parser.add_argument("--steps", type=int, default=3500)
+    parser.add_argument("--steps", type=int, default=9000)
     options = parser.parse_args()
     pool = [
         result
@@ -75,7 +61,7 @@ def main():
         if not case["held_out"] and min(result["before"].shape) >= SIDE
     ]
     torch.manual_seed(SEED)
-    training.train("judge", from_blur_map(), partial(batch, pool), loss, options.steps, options.jobs)
+    training.train("judge", training.Network(8, 3), partial(batch, pool), loss, options.steps, options.jobs)
 
 
 if __name__ == "__main__":

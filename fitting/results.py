@@ -3,6 +3,7 @@
 `python -m fitting.results PHOTOS` makes them; `fitting.judge` and `fitting.decisions` learn from them.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,12 +11,12 @@ from PIL import Image
 from scipy import ndimage
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind import defocus
+from mptv_cli.psf.blind import contest, defocus, pyramid, shake
 from mptv_cli.psf.blind.search import Search
-from mptv_cli.psf.evidence import blur_map, judge, light, luma, network, trial
+from mptv_cli.psf.evidence import blur_map, judge, light, luma, network, refinement, trial
 from mptv_cli.psf.evidence.part import clean_part
 from mptv_cli.psf.given import correction, review
-from mptv_cli.psf.kernels import trim, zoomed
+from mptv_cli.psf.kernels import recentred, trim, zoomed
 from mptv_cli.psf.record import Psf
 from mptv_cli.restore import frame as solving
 from mptv_cli.restore.decision import decide
@@ -29,11 +30,13 @@ from . import store
 from .alignment import aligned
 from .camera import blurs, sensor, shots
 
-TINY, SMALL, LARGE = 128, 192, 256  # pixels a side; the patches that the program tries are the whole of each
+TINY, SMALL, LARGE = 144, 192, 256  # pixels a side; the patches that the program tries are the whole of each
 BLOCK = 4  # pixels a side over which errors are kept
 COLOUR = 0.1  # share of the cases
 HELD_OUT = 4  # one case in so many has a scene that nothing is trained on
-COUNTS = {"given": 800, "blind": 198, "defocus": 40, "guessed": 1800}
+COUNTS = {"given": 270, "blind": 200, "defocus": 40, "guessed": 3600, "lit": 1400}
+SHRUNK = 0.15  # share of the guesses that are tried in a smaller picture, as long kernels are
+SEARCHED = shots.BLURS | {"none": 0.07, "portrait": 0.04, "turn": 0.07}  # few sharp pictures get past the map
 DEEP = {"portrait": 0.3, "depth": 0.25, "focus": 0.2, "bell": 0.15, "none": 0.05, "shake": 0.05}
 
 
@@ -41,10 +44,10 @@ def _quiet():
     return Progress(no_tick)
 
 
-def _shot(stream, number, photos, side, **options):
+def _shot(stream, number, photos, side, colour=COLOUR, **options):
     random = np.random.default_rng([list(COUNTS).index(stream), number, 1])
-    seed, colour = [2, list(COUNTS).index(stream), number], random.random() < COLOUR
-    return random, shots.shoot(seed, side, photos, number % HELD_OUT == 0, colour, longest=max(side / 7, 27), **options)
+    seed, options = [12, list(COUNTS).index(stream), number], {"longest": max(side / 7, 27)} | options
+    return random, shots.shoot(seed, side, photos, number % HELD_OUT == 0, random.random() < colour, **options)
 
 
 def scored(before, after, truth):
@@ -98,42 +101,45 @@ def spoilt(random, kernel):
     return kind, trim(kernel, 1e-4)
 
 
+def lit(photos, number):
+    """A kernel of the user's in both lights. Half of the pictures were blurred in either."""
+    random, shot = _shot("lit", number, photos, SMALL, 0.25, kinds=shots.EVEN, resizing=False, cameras=0.5)
+    frame, kernel = Frame(shot.image), spoilt(random, shot.kernel)[1] if number % 2 else trim(shot.kernel, 1e-4)
+    stack, camera = frame.read(frame.whole), source_of(frame, slice(0, 1)).sensor
+    case = {"scene": shot.scene, "blur": shot.blur, "linear": shot.linear, "sight": light.first_sight(stack, camera)}
+    case["light"] = light.in_both_lights(stack, kernel, camera)
+    return case | {"trials": [_tried(shot, stack, kernel, camera, linear) for linear in (False, True)]}
+
+
 def given(photos, number):
-    """A kernel of the user's in both lights; for every third case, whole runs with it and with its refinement."""
-    refining = number % 3 == 0
-    random, shot = _shot("given", number, photos, LARGE if refining else SMALL, kinds=shots.EVEN, resizing=False)
+    """Trials and whole runs with a kernel of the user's, and with its refinement."""
+    random, shot = _shot("given", number, photos, LARGE, kinds=shots.EVEN, resizing=False)
     (kind, kernel), frame = spoilt(random, shot.kernel), Frame(shot.image)
     recording = Recording(source_of(frame, slice(0, shot.image.shape[2])), kernel)
-    stack, camera = frame.read(frame.whole), recording.sensor
-    case = {"kind": kind, "scene": shot.scene, "blur": shot.blur, "linear": shot.linear, "image": shot.image}
-    case |= {"sensor": camera, "light": light.in_both_lights(stack, kernel, camera)}
-    case["trials"] = [_tried(shot, stack, kernel, camera, linear) for linear in (False, True)]
-    found = refining and survey(recording.patches, kernel, camera, shot.linear)
-    if found and found.is_informative:
+    stack, camera, case = frame.read(frame.whole), recording.sensor, {"kind": kind, "scene": shot.scene}
+    if (found := survey(recording.patches, kernel, camera, shot.linear)).is_informative:
         patch = review.patch_for(recording, kernel)
         fit, refined = patch.fit(kernel, shot.linear), correction.refined(recording, kernel, shot.linear, _quiet())
         case["signs"] = correction.signs_of_error(patch, fit, found)
         case["lead"] = correction.lead_in_fit(correction.compared_in(recording, kernel), fit, refined)
-        case["trials"].append(_tried(shot, stack, refined, camera, shot.linear))
+        case["trials"] = [_tried(shot, stack, each, camera, shot.linear) for each in (kernel, refined)]
         case["finished"] = [_finished(shot, Psf(k, measured=True, linear=shot.linear)) for k in (kernel, refined)]
     return case
 
 
 def blind(photos, number):
     """Every entry of a search, whether or not the map would have asked for one, and a whole run with the best."""
-    random, shot = _shot(
-        "blind", number, photos, LARGE, kinds=shots.BLURS | {"none": 0.07, "portrait": 0.04, "turn": 0.09}
-    )
+    random, shot = _shot("blind", number, photos, LARGE, kinds=SEARCHED)
     frame, case = Frame(shot.image), {"scene": shot.scene, "blur": shot.blur, "pitch": shot.pitch}
     stack, camera = clean_part(frame)
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return case
     settings = Settings(linear=bool(shot.linear != (random.random() < 0.1)))
     search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], settings, None)
-    contest, entries = search.ranked(map, _quiet())
-    truth = sensor.resized(shot.truth, contest.patch.stack.shape[1], Image.BICUBIC).transpose(2, 0, 1)
-    truth = luma.of_stacks(contest.patch.stack, truth)[0][1]
-    case["alone"] = {"evidence": contest.alone.evidence}
+    held, entries = search.ranked(map, _quiet())
+    truth = sensor.resized(shot.truth, held.patch.stack.shape[1], Image.BICUBIC).transpose(2, 0, 1)
+    truth = luma.of_stacks(held.patch.stack, truth)[0][1]
+    case["alone"] = {"evidence": held.alone.evidence}
     case["trials"] = [scored(*each.planes, truth) | {"name": each.name, "evidence": each.evidence} for each in entries]
     case["finished"] = [_finished(shot, search.record(entries[0]))]
     return case
@@ -148,13 +154,22 @@ def defocused(photos, number):
 
 def guessed(photos, number):
     """Trials of kernels such as a search ends with, near the blur or not, on many more scenes than it has time for."""
-    random, shot = _shot("guessed", number, photos, TINY, resizing=False)
-    frame, spread = Frame(shot.image), shot.covariances[:2].mean(axis=0).max() ** 0.5
-    stack, camera = frame.read(frame.whole), source_of(frame, slice(0, 1)).sensor
+    factor = 1.6 if np.random.default_rng(number).random() < SHRUNK else 1
+    random, shot = _shot("guessed", number, photos, round(factor * TINY), kinds=SEARCHED, resizing=False, longest=34 * factor)
+    frame, spread = Frame(shot.image), shot.covariances[:2].mean(axis=0).max() ** 0.5 / factor
+    stack, camera = pyramid.shrunk(frame.read(frame.whole), factor), source_of(frame, slice(0, 1)).sensor
+    shot, camera = replace(shot, truth=sensor.resized(shot.truth, TINY, Image.BICUBIC)), pyramid.softened(camera, factor > 1)
+    near = trim(zoomed(shot.kernel, 1 / factor), 1e-4) if spread > 0.6 else blurs.bell(random, random.uniform(0.5, 1.2))
+    linear = shot.linear != (random.random() < 0.15)
     simple = blurs.kernel_of(random, random.choice(["slight", "line", "bell", "focus"]), 12 + 2 * spread)
-    near = shot.kernel if spread > 0.6 else blurs.bell(random, random.uniform(0.5, 1.2))
-    kernels = trim(simple, 1e-3), spoilt(random, near)[1], spoilt(random, near)[1]
-    trials = [_tried(shot, stack, each, camera, shot.linear != (random.random() < 0.15)) for each in kernels]
+    rough = trim(simple, 1e-3) if random.random() < 0.5 else spoilt(random, near)[1]
+    if random.random() < 0.3 and np.ptp(stack):
+        found = shake.descend(pyramid.Pyramid(stack), shake.STARTS[random.integers(len(shake.STARTS))])[0]
+    else:
+        found = spoilt(random, near)[1] if random.random() < 0.7 else zoomed(near, random.uniform(0.3, 0.8))
+    found = refinement.refine(stack, found, camera, linear, contest.BRIEF)
+    found = trim(recentred(found, tuple(2 * n + 1 for n in found.shape)))
+    trials = [_tried(shot, stack, each, camera, linear) for each in (rough, spoilt(random, near)[1], found)]
     return {"scene": shot.scene, "blur": shot.blur, "trials": trials}
 
 
@@ -168,7 +183,7 @@ def parser(description):
 
 def cases(options):
     """The cases of each stream, made if need be. Each says whether it is `held_out`."""
-    makers, streams = {"given": given, "blind": blind, "defocus": defocused, "guessed": guessed}, {}
+    makers, streams = {"given": given, "blind": blind, "defocus": defocused, "guessed": guessed, "lit": lit}, {}
     for stream, make in makers.items():
         made = store.pieces(stream, partial(make, options.photos), getattr(options, stream), options.jobs)
         streams[stream] = [case | {"held_out": number % HELD_OUT == 0} for number, case in enumerate(made)]

@@ -14,12 +14,12 @@ from ...system.progress import Tick, no_tick
 from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
-from . import parametric, shake
+from . import ink, parametric, shake
 from .contest import Contest, Entry, level_for
 from .pyramid import STEP, Pyramid
 
 STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
-PLAIN = 4.0  # log odds over no blur, from which the first two searches are enough
+PLAIN = 4.0  # log odds over no blur, from which the first three searches are enough
 SAME = 0.97  # likeness from which only the first of two is refined
 TRIED = 2  # free-form kernels of each round of searches that go before the judge
 SHOWN = 0.35  # the correlation of a kernel's pattern with the spectrum, from which it is more than chance
@@ -40,7 +40,7 @@ def gather(
     pyramid: Pyramid, sensor: Sensor, hints: Hints, each: Callable, tick: Tick = no_tick
 ) -> tuple[Contest, list[Entry]]:
     """The contest and its entries, best first. `each` is `map`, or a pool's."""
-    found = _searched(pyramid, shake.STARTS[:2], hints, each, tick) | _streak(pyramid, hints)
+    found = _searched(pyramid, (*shake.STARTS[:2], None), hints, each, tick) | _streak(pyramid, hints)
     contest = Contest(pyramid, sensor, _likely_length(pyramid, found), hints.covariance)
     entries = _entered(contest, _distinct(found), hints.linear, each)
     if max(entry.score for entry in entries) < contest.alone.score + PLAIN:
@@ -55,12 +55,17 @@ def gather(
 
 
 def _searched(
-    pyramid: Pyramid, starts: tuple[shake.Start, ...], hints: Hints, each: Callable, tick: Tick
+    pyramid: Pyramid, starts: tuple[shake.Start | None, ...], hints: Hints, each: Callable, tick: Tick
 ) -> dict[str, Kernel]:
-    def search(start: shake.Start) -> tuple[str, Kernel]:
-        kernel, level = shake.descend(pyramid, start, hints.longest)
-        tick(0.6 / len(shake.STARTS))
-        return start.name, zoomed(kernel, STEP**level) if level else kernel
+    """The kernel from each start. None stands for the search that takes the picture for print."""
+
+    def search(start: shake.Start | None) -> tuple[str, Kernel]:
+        if start:
+            kernel, level = shake.descend(pyramid, start, hints.longest)
+        else:
+            kernel, level = ink.descend(pyramid, hints.encoded, hints.longest)
+        tick(0.6 / (len(shake.STARTS) + 1))
+        return start.name if start else "print", zoomed(kernel, STEP**level) if level else kernel
 
     return dict(each(search, starts))
 

@@ -49,7 +49,7 @@ class Cartoon:
         self.shape = tuple(fast_size(n + k + 4) for n, k in zip(size, kernels.shape[1:], strict=True))
         filled = [fill_holes(plane) for plane in planes]
         low, span = _stretch(filled[0])
-        self._y = self._seen = np.stack([_wrapped((plane - low) / span, self.shape) for plane in filled])
+        self._y = self._seen = np.stack([wrapped((plane - low) / span, self.shape) for plane in filled])
         self._known, self._clipped = np.zeros((2, *self._y.shape), bool)
         self._known[:, *whole(size)] = np.isfinite(planes)
         self._clipped[:, *whole(size)] = (planes > CLIPPED) & (style.dark is not None)
@@ -131,7 +131,7 @@ def _solve_step(spectrum: Spectrum, data: Spectrum, gain: Floats, stiffness: Flo
         out[2 * i + 1] = (out[2 * i + 1] + given[2 * i + 1]) * inverse
 
 
-def _wrapped(plane: Floats, shape: tuple[int, ...]) -> Floats:
+def wrapped(plane: Floats, shape: tuple[int, ...]) -> Floats:
     """The plane, padded by ramps that lead from each border to the opposite one."""
     for axis, size in enumerate(shape):
         lines = plane.swapaxes(0, axis)

@@ -36,7 +36,6 @@ STARTS = (
     Start("long", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1, whitened=False), room=30),
     Start("short", (0.008, 0.0008), (0.3, 0.03), Style(tie=0.2), coarsest=70, room=4),
     Start("lamps", (0.012, 0.0008), (3.0, 7.0), Style(tie=0.15, dark=0.15), power=1.4),
-    Start("print", (0.004, 0.0005), (1.0, 1.0), Style(edge_share=0.5, tie=0.2)),
     Start("lines", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1), room=30),
 )
 LEVELS = 10  # over which the price falls, at the most
