@@ -79,26 +79,28 @@ def _costs(cases):
 
 
 def fit_light(cases):
-    """Was a picture blurred in linear light? A case counts by what the wrong answer costs."""
+    """Was a picture blurred in linear light? The last model asks which light gives the better picture."""
     (known, held), odds = split(cases), []
-    labels = np.array([case["linear"] for case in known])
     costs, others = _costs(known), np.random.default_rng(0).permutation(known)
     for name, measures in (
         ("light_at_sight", lambda c: c["sight"]),
         ("light", lambda c: c["sight"] | c["light"]),
+        ("light_by_trial", lambda c: c["sight"] | c["light"] | verdict_on(c["trials"][1]).over(verdict_on(c["trials"][0]))),
     ):
+        labels = np.array([case["linear"] for case in known])
+        if name == "light_by_trial":
+            leads = np.array(list(map(_decoding, known)))
+            labels, costs = leads > 0, np.minimum(np.abs(leads), 2 * DECISIVE)
         rows = list(map(measures, known))
         misled = [
             row | {k: v for k, v in other["sight"].items() if "map" in k}
             for row, other in zip(rows, others, strict=True)
         ]
-        weights = np.concatenate([costs, UNFAMILIAR * costs * (name == "light")])
+        weights = np.concatenate([costs, UNFAMILIAR * costs * (name != "light_at_sight")])
         model = regression.classifier(rows + misled, np.tile(labels, 2), weights, hidden=6, ridge=0.002)
         odds.append(regression.odds(save(name, model), list(map(measures, held))))
     truth, lead = np.array([[case["linear"], _decoding(case)] for case in held]).T
-    chosen = np.array([light.is_open(first, case["sight"]) for first, case in zip(odds[0], held, strict=True)]) & (
-        odds[1] > 0
-    )
+    chosen = np.array([light.is_open(first, case["sight"]) for first, case in zip(odds[0], held, strict=True)]) & (np.where(np.abs(odds[1]) < light.SURE, odds[2], odds[1]) > 0)
     lost = (truth - chosen) * lead
     print(
         f"light: right in {np.mean(chosen == truth):.0%} of {len(held)}; "
@@ -128,17 +130,17 @@ def fit_ranks(cases):
     """One score from a kernel's fit alone, and one from all that is known of a candidate."""
 
     def by_fit(case):
-        entries = [*case["trials"], case["alone"]]
+        entries = [*case["entries"], case["alone"]]
         return [{k[4:]: v for k, v in entry["evidence"].items() if k.startswith("fit_")} for entry in entries]
 
     def by_all(case):
-        alone = case["alone"] | dict.fromkeys(("before", "after"), case["trials"][0]["before"])
-        return [entry["evidence"] | verdict_on(entry).measures() for entry in [*case["trials"], alone]]
+        alone = case["alone"] | dict.fromkeys(("before", "after"), case["entries"][0]["before"])
+        return [entry["evidence"] | verdict_on(entry).measures() for entry in [*case["entries"], alone]]
 
     def gains(case):
-        return np.array([*(entry["gain"] for entry in case["trials"]), 0])
+        return np.array([*(entry["gain"] for entry in case["entries"]), 0])
 
-    known, held = split([case for case in cases if "trials" in case])
+    known, held = split([case for case in cases if "entries" in case])
     for name, measures in (("fit", by_fit), ("rank", by_all)):
         model = _ranker((measures(case), gains(case)) for case in known)
         if name == "fit":  # it is used on the measures themselves, not on their differences, so none may be capped
@@ -196,8 +198,8 @@ def fit_refinement(cases):
     """Whether a given kernel is worth refining, and whether the refined one is then used."""
     cases = [case for case in cases if "signs" in case]
     for case in cases:
-        verdicts = map(verdict_on, case["trials"])
-        case["all"] = case["signs"] | case["lead"] | correction.lead_in_verdict(*verdicts)
+        old, new = map(verdict_on, case["trials"])
+        case["all"] = case["signs"] | case["lead"] | new.over(old)
         case["won"] = case["finished"][1]["gain"] - case["finished"][0]["gain"]
     known, held = split(cases)
     won, odds = np.array([case["won"] for case in known]), []

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from mptv_cli.psf.evidence import judge, network
 
-from . import results, store, training
+from . import results, training
 
 SIDE = 112  # pixels of a crop
 WHOLE_RUNS = 3  # times as often as a trial

@@ -34,9 +34,11 @@ TINY, SMALL, LARGE = 144, 192, 256  # pixels a side; the patches that the progra
 BLOCK = 4  # pixels a side over which errors are kept
 COLOUR = 0.1  # share of the cases
 HELD_OUT = 4  # one case in so many has a scene that nothing is trained on
-COUNTS = {"given": 270, "blind": 200, "defocus": 40, "guessed": 3600, "lit": 1400}
+COUNTS = {"given": 270, "blind": 320, "defocus": 40, "guessed": 3600, "lit": 1400}
 SHRUNK = 0.15  # share of the guesses that are tried in a smaller picture, as long kernels are
 SEARCHED = shots.BLURS | {"none": 0.07, "portrait": 0.04, "turn": 0.07}  # few sharp pictures get past the map
+RARER = {"subject": 0.01, "portrait": 0.02, "none": 0.03, "focus": 0.2}  # among the searches themselves
+LONG_SIDE, LONG = 432, {"shake": 0.7, "line": 0.1, "focus": 0.2}  # every third search is for a long blur
 DEEP = {"portrait": 0.3, "depth": 0.25, "focus": 0.2, "bell": 0.15, "none": 0.05, "shake": 0.05}
 
 
@@ -129,20 +131,27 @@ def given(photos, number):
 
 def blind(photos, number):
     """Every entry of a search, whether or not the map would have asked for one, and a whole run with the best."""
-    random, shot = _shot("blind", number, photos, LARGE, kinds=SEARCHED)
+    side, longest, kinds = (LONG_SIDE, 80, LONG) if number % 3 == 2 else (contest.JUDGED_SIDE, 34, SEARCHED | RARER)
+    _, shot = _shot("blind", number, photos, side, 0, kinds=kinds, longest=longest)
     frame, case = Frame(shot.image), {"scene": shot.scene, "blur": shot.blur, "pitch": shot.pitch}
     stack, camera = clean_part(frame)
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return case
-    settings = Settings(linear=bool(shot.linear != (random.random() < 0.1)))
-    search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], settings, None)
-    held, entries = search.ranked(map, _quiet())
-    truth = sensor.resized(shot.truth, held.patch.stack.shape[1], Image.BICUBIC).transpose(2, 0, 1)
-    truth = luma.of_stacks(held.patch.stack, truth)[0][1]
-    case["alone"] = {"evidence": held.alone.evidence}
-    case["trials"] = [scored(*each.planes, truth) | {"name": each.name, "evidence": each.evidence} for each in entries]
-    case["finished"] = [_finished(shot, search.record(entries[0]))]
-    return case
+    search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
+    (held, entries), stack = search.ranked(map, _quiet()), search.pyramid.stack
+    seen = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
+
+    def described(entry):
+        """Its gain is that on the whole picture, which the contest may have seen only in part or shrunk."""
+        if held.patch.stack.shape == stack.shape:
+            gain = scored(*entry.planes, luma.of_stacks(stack, seen.truth.transpose(2, 0, 1))[0][1])["gain"]
+        else:
+            gain = _tried(seen, stack, entry.kernel, search.sensor, entry.fit.linear)["gain"]
+        planes = dict(zip(("before", "after"), entry.planes, strict=True))
+        return planes | {"name": entry.name, "evidence": entry.evidence, "gain": gain}
+
+    case |= {"alone": {"evidence": held.alone.evidence}, "entries": list(map(described, entries))}
+    return case | {"finished": [_finished(shot, search.record(entries[0]))]}
 
 
 def defocused(photos, number):

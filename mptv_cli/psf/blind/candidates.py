@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...image.levels import from_srgb
 from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
 from ..evidence.spectrum import Ripples
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
 from . import ink, parametric, shake
-from .contest import Contest, Entry, level_for
+from .contest import SPECTRUM_AREA, Contest, Entry, Hints, level_for
 from .pyramid import STEP, Pyramid
 
-STREAK_AREA = 0.75e6  # pixels of the picture in which streaks are sought
 PLAIN = 4.0  # log odds over no blur, from which the first three searches are enough
 SAME = 0.97  # likeness from which only the first of two is refined
 TRIED = 2  # free-form kernels of each round of searches that go before the judge
@@ -26,30 +22,20 @@ SHOWN = 0.35  # the correlation of a kernel's pattern with the spectrum, from wh
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
 
 
-@dataclass(frozen=True)
-class Hints:
-    """What is known before the search."""
-
-    covariance: NDArray[np.float64]  # of the blur, by the map
-    linear: bool  # the light of the blur
-    encoded: bool  # the picture may have a camera's curve
-    longest: int | None = None  # pixels, as the user fixed it
-
-
 def gather(
     pyramid: Pyramid, sensor: Sensor, hints: Hints, each: Callable, tick: Tick = no_tick
 ) -> tuple[Contest, list[Entry]]:
     """The contest and its entries, best first. `each` is `map`, or a pool's."""
     found = _searched(pyramid, (*shake.STARTS[:2], None), hints, each, tick) | _streak(pyramid, hints)
-    contest = Contest(pyramid, sensor, _likely_length(pyramid, found), hints.covariance)
-    entries = _entered(contest, _distinct(found), hints.linear, each)
+    contest = Contest(pyramid, sensor, _likely_length(pyramid, found), hints)
+    entries = _entered(contest, _distinct(found), hints.light > 0, each)
     if max(entry.score for entry in entries) < contest.alone.score + PLAIN:
         more = _distinct(found | _searched(pyramid, shake.STARTS[2:], hints, each, tick))
         if level_for(pyramid, length := _likely_length(pyramid, more)) > contest.level:
-            contest, entries, found = Contest(pyramid, sensor, length, hints.covariance), [], {}
-        entries += _entered(contest, {name: more[name] for name in more if name not in found}, hints.linear, each)
+            contest, entries, found = Contest(pyramid, sensor, length, hints), [], {}
+        entries += _entered(contest, {name: more[name] for name in more if name not in found}, hints.light > 0, each)
     tick(0.2)
-    entries += _described(pyramid, contest, hints, max(entries, key=lambda entry: entry.score), each)
+    entries += _described(contest, hints, max(entries, key=lambda entry: entry.score), each)
     tick(0.2)
     return contest, sorted(entries, key=lambda entry: -entry.score)
 
@@ -72,7 +58,7 @@ def _searched(
 
 def _streak(pyramid: Pyramid, hints: Hints) -> dict[str, Kernel]:
     """That of a lamp, if there is one."""
-    level = pyramid.level_within(STREAK_AREA)
+    level = pyramid.level_within(SPECTRUM_AREA)
     found = streaks.find(pyramid.whole(level).mean(axis=0), 1) if hints.encoded and not hints.longest else []
     return {"streak": trim(zoomed(found[0], STEP**level))} if found else {}
 
@@ -97,12 +83,11 @@ def _entered(contest: Contest, found: dict[str, Kernel], linear: bool, each: Cal
     return list(each(lambda pair: contest.enter(pair[0], pair[1], linear), named))
 
 
-def _described(pyramid: Pyramid, contest: Contest, hints: Hints, best: Entry, each: Callable) -> list[Entry]:
+def _described(contest: Contest, hints: Hints, best: Entry, each: Callable) -> list[Entry]:
     """Simple shapes: from the rings in the spectrum, from the map, and like the `best` free-form kernel."""
-    linear, fine = best.fit.linear, pyramid.level_within(STREAK_AREA) if contest.level else 0
-    plane = from_srgb(pyramid.plane(fine)) if linear else pyramid.plane(fine)
-    radius, rings = parametric.disk_radius(plane, (2 * max(np.trace(hints.covariance), 0)) ** 0.5 / STEP**fine)
-    texts = [*parametric.spreading(hints.covariance, Ripples(plane), STEP**fine), *parametric.like(best.kernel)]
+    linear, fine = best.fit.linear, contest.fine
+    radius, rings = parametric.disk_radius(contest.plane, (2 * max(np.trace(hints.covariance), 0)) ** 0.5 / STEP**fine)
+    texts = [*parametric.spreading(hints.covariance, contest.ripples, STEP**fine), *parametric.like(best.kernel)]
     evidence = dict.fromkeys(texts, 0.0) | {f"disk:{radius * STEP**fine:.1f}": rings}
     entries = each(lambda text: contest.enter(text, parametric.trimmed_kernel(text), linear, evidence[text]), evidence)
     leader, *rest = sorted(entries, key=lambda entry: -entry.score)

@@ -9,20 +9,34 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image.levels import from_srgb
 from ...solver.core.grid import Sensor
 from ..evidence import judge, luma, refinement, regression, trial
 from ..evidence.blur_map import FLOOR
 from ..evidence.fit import Fit, Patch
+from ..evidence.spectrum import Ripples
 from ..kernels import IDENTITY, Kernel, covariance, trim, zoomed
 from . import parametric
 from .pyramid import STEP, Pyramid, softened
 
 JUDGED_SIDE = 288  # pixels of the patch
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match
-# A wide free-form kernel can flatter itself with its many unknowns, so a disk of so many pixels gets these log odds.
-WIDE_DISK, SIMPLER = 8, 1.0
-MAPPED_LENGTH, DOUBTED = 48, 0.3  # the map was trained on no longer shake, so its objection to one counts this much
+SPECTRUM_AREA = 0.75e6  # pixels of the picture in whose spectrum a long kernel's pattern is sought
 BRIEF = refinement.Schedule(alternations=6, inner=4, price=(0.004, 0.002), threshold=0.1)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known before the search."""
+
+    covariance: NDArray[np.float64]  # of the blur, by the map
+    light: float  # the log odds that the blur was in linear light; infinite if that is settled
+    longest: int | None = None  # pixels, as the user fixed it
+
+    @property
+    def encoded(self) -> bool:
+        """May the picture have a camera's curve?"""
+        return self.light > -math.inf
 
 
 @dataclass(frozen=True)
@@ -34,7 +48,6 @@ class Entry:
     fit: Fit
     planes: list[luma.Bytes]  # the patch, and its trial
     evidence: dict[str, float]  # all else that speaks for it
-    least: float = -math.inf  # a score that it inherits
 
     @property
     def described(self) -> bool:
@@ -49,24 +62,21 @@ class Entry:
     @cached_property
     def score(self) -> float:
         """Higher is better. A difference is the log odds that one entry gives the better picture."""
-        wide_disk = self.name.startswith("disk") and len(self.kernel) > WIDE_DISK
-        own = regression.log_odds("rank", self.evidence | self.verdict.measures()) + SIMPLER * wide_disk
-        return max(own, self.least)
+        return regression.log_odds("rank", self.evidence | self.verdict.measures())
 
 
 class Contest:
     """One patch of one level of the pyramid."""
 
-    def __init__(self, pyramid: Pyramid, sensor: Sensor, length: float, expected: NDArray[np.float64]) -> None:
-        """`length` is that of the kernels to come, and `expected` their covariance by the blur map."""
-        self.level = level_for(pyramid, length)
-        self._long = length > MAPPED_LENGTH
+    def __init__(self, pyramid: Pyramid, sensor: Sensor, length: float, hints: Hints) -> None:
+        """`length` is that of the kernels to come."""
+        self.level, self._hints = level_for(pyramid, length), hints
         self.patch = Patch(pyramid.colours(self.level, JUDGED_SIDE), softened(sensor, self.level))
-        self._expected, self._unblurred = _logarithm(expected), self.patch.fit(IDENTITY)
-        planes = luma.of_stacks(self.patch.stack)[0] * 2
-        self.alone = Entry(
-            "none", IDENTITY, self._unblurred, planes, self._evidence("none", IDENTITY, self._unblurred, 0)
-        )
+        self.fine = min(self.level, pyramid.level_within(SPECTRUM_AREA))  # the level of the `plane`
+        self.plane = from_srgb(pyramid.plane(self.fine)) if hints.light > 0 else pyramid.plane(self.fine)
+        self.ripples, self._unblurred = Ripples(self.plane), self.patch.fit(IDENTITY)
+        evidence = self._evidence("none", IDENTITY, self._unblurred, 0) | {"light": 0.0}
+        self.alone = Entry("none", IDENTITY, self._unblurred, luma.of_stacks(self.patch.stack)[0] * 2, evidence)
 
     def improved(self, kernel: Kernel, linear: bool) -> Kernel:
         """A kernel after a brief refinement."""
@@ -94,13 +104,23 @@ class Contest:
         return trim(zoomed(kernel, STEP**-self.level), 1e-3) if self.level else kernel
 
     def _evidence(self, name: str, kernel: Kernel, fit: Fit, rings: float) -> dict[str, float]:
-        gap = _logarithm(covariance(kernel)) - self._expected
-        gap *= DOUBTED if self._long and max(trim(kernel, 0.04).shape) > MAPPED_LENGTH else 1
+        gap, light = _logarithm(covariance(kernel)) - _logarithm(self._hints.covariance), self._hints.light
+        pattern, explained = self.ripples.match(zoomed(kernel, STEP**-self.fine) if self.fine else kernel)
+        polished = "polished" in name or "thinned" in name
         return {f"fit_{key}": value for key, value in fit.over(self._unblurred).items()} | {
             "described": float(":" in name),
+            "disk": float(name.startswith("disk")),
+            "print": float(name.startswith("print")),
+            "polished": float(polished),
+            "polished_unseen": float(polished and self.level > 0),  # a shrunk patch cannot show what that won
+            "thinned": float("thinned" in name),
             "rings": rings,
+            "pattern": pattern,
+            "explained": explained,
+            "light": math.asinh(light if fit.linear else -light) if math.isfinite(light) else 0.0,
             "wider_than_map": float(np.trace(gap)),
             "unlike_map": float(np.linalg.norm(gap)),
+            "unlike_map_if_long": float(np.linalg.norm(gap)) * (self.level > 0),
         }
 
 

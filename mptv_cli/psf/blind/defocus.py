@@ -49,7 +49,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     if min(frame.size) < SIDE:
         return left_alone(f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
     shown, seen = blur_map.survey(frame.read, frame.whole)
-    linear = light.by_map(seen, light.curve_of(frame, curve)) if settings.linear is None else settings.linear
+    linear = light.odds_by_map(seen, light.curve_of(frame, curve)) > 0 if settings.linear is None else settings.linear
     cells, pitch = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
     pitch = min(pitch, min(frame.size) // SIDE)
     tick, spectra = progress.part(0.1), []

@@ -30,7 +30,7 @@ SHORTEST = 3.5  # pixels: shorter smears are lost among the scene's own correlat
 DEEPEST = 12.0  # deviations: no one cell's cepstrum counts for more
 LEAST_SWING = 3.0  # pixels by which a turn must move the corners
 WORTH_JUDGING = 0.75  # times the match of the best motion with no turn
-HAZE = 2.0  # pixels
+HAZE, HAZY = 2.0, 0.4  # its deviation in pixels, and its share of the light
 STEPS = 25  # of accelerated projected gradient in each alternation
 
 
@@ -57,11 +57,13 @@ class Path:
         return cls(kernels / kernels.sum(), (np.arange(ANGLES) - ANGLES // 2) / ANGLES * turn)
 
     @classmethod
-    def haze(cls, size: tuple[int, ...]) -> Path:
-        """A start that favours no direction, for a picture of `size`."""
-        places = np.indices((ANGLES,) * 3) - ANGLES // 2
-        kernels = np.exp(-(places[0] ** 2 / 4 + places[1] ** 2 + places[2] ** 2) / (2 * HAZE**2))
-        return cls(kernels / kernels.sum(), places[0, :, 0, 0] / math.hypot(*size))  # half a pixel apart in the corners
+    def around(cls, kernel: Kernel, size: tuple[int, ...]) -> Path:
+        """A start in a picture of `size`: one kernel at every angle, in a haze out of which its missing parts grow."""
+        kernel = np.pad(kernel, [(max(0, round(3 * HAZE) - n // 2),) * 2 for n in kernel.shape])
+        rows, columns, turns = (np.arange(n) - n // 2 for n in (*kernel.shape, ANGLES))
+        haze, shares = (np.exp(-(each**2) / (2 * HAZE**2)) for each in (np.hypot.outer(rows, columns), turns))
+        kernels = np.multiply.outer(shares / shares.sum(), (1 - HAZY) * kernel + HAZY * haze / haze.sum())
+        return cls(kernels, 2 * turns / math.hypot(*size))  # a pixel apart in the corners
 
     def zoomed(self, factor: float) -> Path:
         """The same path in a picture `factor` times as large."""

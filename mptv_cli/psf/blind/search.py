@@ -23,7 +23,7 @@ from ..evidence.part import clean_part
 from ..kernels import PATH_THICKNESS, Kernel, covariance, likeness, recentred, thickness, thinned, trim, zoomed
 from ..record import NOT_FOUND, TRY, Psf, left_alone
 from . import candidates, parametric, phase, varying
-from .contest import JUDGED_SIDE, Contest, Entry
+from .contest import JUDGED_SIDE, Contest, Entry, Hints
 from .pyramid import STEP, Pyramid, shrunk, softened
 
 SMALLEST_PART = 32  # pixels a side, at the camera's pitch
@@ -35,7 +35,7 @@ SLENDER = 5.0  # a kernel's variance along itself over that across, from which i
 CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
 MOST_POLISHED, OTHER = 2, 0.85  # how many at the most, and the likeness below which one is worth its own turn
 POLISHED_LENGTH = 130  # pixels; a longer kernel is refined in a picture that is shrunk to match
-UNEVEN = 0.12  # see `blur_map.unevenness`: a camera that turned leaves more
+UNEVEN = 0.08  # see `blur_map.unevenness`: a camera that turned leaves more
 OUTCLASSED = 2.0  # log odds by which one entry must lead for another to be given up
 
 
@@ -45,7 +45,7 @@ class Search:
 
     pyramid: Pyramid
     sensor: Sensor
-    hints: candidates.Hints
+    hints: Hints
     pitch: float
 
     @classmethod
@@ -54,8 +54,8 @@ class Search:
         pitch = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_PART)
         pitch = pitch if pitch >= ENLARGED else 1.0
         longest = settings.kernel_size and max(3, round(settings.kernel_size / pitch))
-        linear = light.by_map(cells, curve) if settings.linear is None else settings.linear
-        hints = candidates.Hints(blur_map.covariance(cells) / pitch**2, linear, curve != "linear", longest)
+        odds = {None: light.odds_by_map(cells, curve), True: math.inf, False: -math.inf}[settings.linear]
+        hints = Hints(blur_map.covariance(cells) / pitch**2, odds, longest)
         return cls(Pyramid(shrunk(stack, pitch)), softened(sensor, pitch > 1), hints, pitch)
 
     def ranked(self, each: Callable, progress: Progress) -> tuple[Contest, list[Entry]]:
@@ -69,24 +69,17 @@ class Search:
                 finished = self._finished(contest, rough, each, progress)
                 tried += [rough.kernel]
                 entries = sorted([*entries, *finished], key=lambda entry: -entry.score)
-        # A fit takes the scene's own softness for blur, and so does the judge. A long path is known to be thin.
-        final = [entry for entry in entries if entry.described or entry.name == "thinned" or not _is_path(entry.kernel)]
-        return contest, final
+        if math.isfinite(self.hints.light):
+            best = entries[0]
+            entries.append(contest.enter(best.name, best.kernel, not best.fit.linear, best.evidence["rings"]))
+        return contest, sorted(entries, key=lambda entry: -entry.score)
 
     def _finished(self, contest: Contest, rough: Entry, each: Callable, progress: Progress) -> list[Entry]:
-        """A free-form entry, polished, and thinned as well. If polishing spoils it, it is only thinned."""
-        polished = _polished(self.pyramid, self.sensor, rough.kernel, rough.fit.linear, progress)
-        forms = {"thinned": self._thin(polished, rough.fit.linear)} | (
-            {} if _is_path(polished) else {"polished": polished}
-        )
-        finished = list(each(lambda name: contest.enter(name, _centred(forms[name]), rough.fit.linear), forms))
-        if contest.level:  # a shrunk patch cannot show what polishing won
-            return [replace(entry, least=rough.score) for entry in finished]
-        if max(entry.score for entry in finished) < rough.score - OUTCLASSED:
-            finished.append(
-                contest.enter("thinned", _centred(self._thin(rough.kernel, rough.fit.linear)), rough.fit.linear)
-            )
-        return finished
+        """A free-form entry, polished and thinned. A fit takes the scene's own softness for blur."""
+        linear = rough.fit.linear
+        polished = _polished(self.pyramid, self.sensor, rough.kernel, linear, progress)
+        forms = {"thinned": self._thin(polished, linear)} | ({} if _is_path(polished) else {"polished": polished})
+        return list(each(lambda form: contest.enter(f"{rough.name}, {form}", _centred(forms[form]), linear), forms))
 
     def _thin(self, kernel: Kernel, linear: bool) -> Kernel:
         """A bare path, or one under a soft lens if the judge prefers that at full size."""
@@ -102,7 +95,8 @@ class Search:
         """An entry's kernel, at the pitch of the picture."""
         kernel = trim(zoomed(entry.kernel, self.pitch), 1e-4) if self.pitch > 1 else entry.kernel
         found = Psf(kernel, measured=True, blind=True, linear=entry.fit.linear, pitch=self.pitch)
-        return found if entry.described else replace(found, free_form=True, kernel_error=FREE_FORM_ERROR)
+        error = 0.0 if entry.evidence["print"] else FREE_FORM_ERROR  # print hides no ripples, so it shows a kernel's faults
+        return found if entry.described else replace(found, free_form=True, kernel_error=error)
 
     def candidate(self, entry: Entry, alone: Entry) -> Candidate:
         """An entry as the user sees it."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..evidence import light, trial
-from ..evidence.fit import Patch
 from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
 from ..evidence.refinement import Schedule
@@ -24,13 +23,17 @@ from .pyramid import STEP, Pyramid, softened
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
-LONGEST = 0.33  # of a cell: it cannot judge a longer kernel
-GROWING = [Schedule(alternations=10, price=(p, p / 2), threshold=0.1, faint=0.003) for p in (0.02, 0.01)]
-FINISH = Schedule(alternations=10, price=(0.002, 0.0005))  # run twice, since the path outgrows its canvas
-BEHIND = 1.3  # mean log odds, over the cells, by which a rough path may fit worse than one kernel and still be refined
+LONGEST = 0.11  # of the picture's shorter side: its cells cannot show a longer kernel
+# A path grows in the coarse picture. In the fine one it is refined twice, since it outgrows its canvas.
+GROWING, REFINING, FINISH = (
+    Schedule(alternations=14, price=(0.02, 0.006), threshold=0.1, faint=0.003),
+    Schedule(alternations=10, price=(0.004, 0.001), threshold=0.1, faint=0.003),
+    Schedule(alternations=10, price=(0.002, 0.0005)),
+)
+BEHIND = 0.7  # decibels by which the judge may prefer one kernel to a rough path that is still refined
 CLEARLY = 0.3  # decibels by which the judge must prefer the field
-SUFFICIENT, AMPLE = 0.95, 3.5  # the reach and the decibels of one kernel, over the frame, from which no path is sought
-JUDGED_CELLS, FIELD_CELLS = 9, 100
+AMPLE = 4.0  # decibels of one kernel, over the frame, from which no path is sought
+FIELD_CELLS = 100
 
 
 def field(
@@ -39,52 +42,37 @@ def field(
     """The field of a camera's path, its light and the confidence in it, if that beats the `best` single kernel."""
     if best.evidence["rings"] > 0.5:  # a disk that the spectrum shows needs no trial
         return None
-    kernel, linear, cells = best.kernel, best.fit.linear, Cells.of(pyramid.size, JUDGED_CELLS)
+    kernel, linear = best.kernel, best.fit.linear
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
-    if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(np.divide(pyramid.size, cells.shape)):
+    if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(pyramid.size):
         return None
     # Long kernels are judged in a smaller picture, as in the contest.
     coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
     level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
-    patches = [Patch(part, softened(sensor, level)) for part in Cells(stack.shape[1:], cells.shape).cut(stack, 12)]
     one = trial.verdict(stack, small, softened(sensor, level), linear)
-    if one.measures()["usual_reach"] > SUFFICIENT or one.decibels > AMPLE:
+    if one.decibels > AMPLE:
         return None
-    structure = [np.nan_to_num(np.abs(np.diff(patch.stack[:, ::2, ::2]))).mean() + 1e-12 for patch in patches]
-
     decoded = curve != "linear"  # a camera that turned most likely blurred in linear light
 
-    def score(kernels: list[Kernel]) -> float:
-        scores = each(lambda patch, kernel: patch.fit(kernel, decoded).score, patches, kernels)
-        return float(np.average(list(scores), weights=structure))
-
-    def paths() -> Iterator[roll.Path]:
-        if even := roll.seek(pyramid.whole(fine).mean(axis=0)):
-            yield even
-        stack = pyramid.whole(coarse)
-        path = roll.Path.haze(stack.shape[1:])
-        for plan in GROWING:
-            path = roll.refine(stack, path, softened(sensor, coarse), decoded, plan, each, progress.part(0.05))
-        yield path.zoomed(STEP ** (coarse - fine))
-
-    def refined(path: roll.Path, linear: bool) -> roll.Path:
-        return roll.refine(pyramid.whole(fine), path, softened(sensor, fine), linear, FINISH, each, progress.part(0.1))
+    def refined(path: roll.Path, level: int, linear: bool, plan: Schedule) -> roll.Path:
+        return roll.refine(pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1))
 
     def judged(path: roll.Path) -> Verdict:
         tried = _field(path, Cells.of(pyramid.size, roll.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
         return trial.verdict(stack, tried, softened(sensor, level), decoded)
 
-    rough, to_beat = list(paths()), score([small] * len(patches)) - BEHIND
-    if not any(score(_kernels(path, cells, STEP**fine, STEP ** (fine - level))) > to_beat for path in rough):
+    start = roll.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
+    grown = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
+    rough = filter(None, (roll.seek(pyramid.whole(fine).mean(axis=0)), grown))
+    rivals = [refined(path, fine, decoded, REFINING) for path in rough if judged(path).decibels > one.decibels - BEHIND]
+    if not rivals:
         return None
-    # A grown path is coarse, and shows its worth only once it is refined. A fit favours short ones, so the judge picks.
-    rivals = [refined(path, decoded) for path in rough]
     path, many = max(((path, judged(path)) for path in rivals), key=lambda pair: pair[1].decibels)
     if many.decibels <= one.decibels + CLEARLY:
         return None
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
-    kernels = _field(refined(path, linear), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine)
+    kernels = _field(refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine)
     return kernels, linear, many.confidence(many.shares)
 
 

@@ -19,6 +19,7 @@ from .network import CELL, LEVEL, Planes
 LONGEST, USUAL = 40, 28  # pixels; the result of a longer kernel is judged in a picture that is shrunk to the second
 LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
 KEPT = (0.15, 0.5)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
+COMPARED = ("gain", "usual_gain", "reach")  # the measures by which two results are told apart
 LIKELY, BELIEVABLE = 0.9, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
 
 
@@ -74,6 +75,11 @@ class Verdict:
             "change": float(np.log(change.mean() + LEAST_ERROR)),
             "error": float(np.log(self.error.mean())),
         }
+
+    def over(self, other: Verdict) -> dict[str, float]:
+        """By how much the judge prefers this result to another of the same input."""
+        own, theirs = self.measures(), other.measures()
+        return {f"more_{name}": float(np.arcsinh(10 * (own[name] - theirs[name]))) for name in COMPARED}
 
     def confidence(self, shares: Planes | float = 1.0) -> float:
         """The chance that such a picture is closer to the scene than the input is."""

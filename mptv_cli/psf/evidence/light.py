@@ -1,6 +1,7 @@
 """Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
 
-The pixels decide, by what the blur map sees in them and by how a kernel fits in either light.
+The pixels decide, by what the blur map sees in them by how a kernel fits in either light, and, if that leaves
+it open, by what the judge says of a trial in each.
 """
 
 from __future__ import annotations
@@ -18,9 +19,9 @@ from ...solver.core.operators import gradient_norm
 from ...solver.observation import samples
 from ...solver.result import BlurMap
 from ..kernels import Kernel, trim
-from . import blur_map, luma, regression
+from . import blur_map, luma, regression, trial
 from .fit import Patch
-from .refinement import Latent, Schedule, relative_noise
+from .refinement import LAMPS, Latent, Schedule, relative_noise
 
 TRIAL = Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1)  # loose and long, since lamps are slow to gather
 PRICE = 0.001
@@ -30,7 +31,7 @@ SMALLEST = 24  # pixels a side; less shows nothing of its light
 DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 UNKNOWN_BLUR = 1.5  # log odds for a blur that has to be estimated: most often it was a camera's
-LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
+SURE = 3.0  # log odds, either way, from which the judge is not asked
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 
 
@@ -47,7 +48,11 @@ def is_linear(
     prior, measures = prior + STATED * (curve == "srgb"), first_sight(stack if seen is None else seen, sensor)
     odds = regression.log_odds("light_at_sight", measures) + prior
     if is_open(odds, measures):
-        odds = regression.log_odds("light", measures | in_both_lights(stack, kernel, sensor)) + prior
+        measures |= in_both_lights(stack, kernel, sensor)
+        odds = regression.log_odds("light", measures) + prior
+        if abs(odds) < SURE:
+            recorded, decoded = (trial.verdict(_part(stack, kernel), kernel, sensor, each) for each in (False, True))
+            odds = regression.log_odds("light_by_trial", measures | decoded.over(recorded)) + prior
     return odds > 0
 
 
@@ -61,9 +66,9 @@ def curve_of(frame: Frame, stated: str | None) -> str | None:
     return "linear" if frame.levels.counts or frame.levels.highest <= DIM * frame.levels.scale else stated
 
 
-def by_map(cells: BlurMap, curve: str | None) -> bool:
-    """`is_linear` while the blur is unknown. An estimated kernel would speak for the light that it was fitted in."""
-    return curve != "linear" and blur_map.mean(cells, cells.linear) + STATED * (curve == "srgb") > 0
+def odds_by_map(cells: BlurMap, curve: str | None) -> float:
+    """The log odds of linear light while the blur is unknown."""
+    return -math.inf if curve == "linear" else blur_map.mean(cells, cells.linear) + STATED * (curve == "srgb")
 
 
 def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
@@ -81,12 +86,16 @@ def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
 
 def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
     """By how much each measure of a fit is higher in linear light."""
-    patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
+    patch = Patch(_part(stack, kernel), sensor)
     decoded, recorded = (patch.fit(kernel, linear).plain | _solved(patch, kernel, linear) for linear in (True, False))
     names = ("coarse_error", "error", "edges", "steepness", "variation", "sparsity", "misfit")
     return {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names} | {
         "pattern": recorded["pattern"]
     }
+
+
+def _part(stack: Floats, kernel: Kernel) -> Floats:
+    return richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
 
 
 def _solved(patch: Patch, kernel: Kernel, linear: bool) -> dict[str, float]:

@@ -49,7 +49,9 @@ class Schedule:
 
 
 COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))  # for the objectives of two kernels
-GLARE = 3.0  # times as sparse in linear light, where the glare of lamps would pass for a haze in the kernel
+GLARE = 3.0  # times as sparse where there are lamps, whose glare would pass for a haze in the kernel
+PROCESSED = 2.0  # times the last price in a camera's picture, whose sharpening would wear away a path's faint parts
+LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
 # Each with the side of its square, in kernel sizes and in pixels. The second lets the faint parts in.
 STAGES = (
     (Schedule(), 12, (400, 640)),
@@ -140,8 +142,10 @@ def stages(
 ) -> Iterator[Kernel]:
     """The kernel after each of the `STAGES`. `richest` gives a square of the picture."""
     for plan, kernels, sides in STAGES:
-        plan = replace(plan, sparsity=GLARE * plan.sparsity, faint=GLARE * plan.faint) if linear else plan
         stack = richest(int(np.clip(kernels * max(kernel.shape), *sides)))
+        if linear:
+            glare, price = GLARE if np.mean(stack >= sensor.white) > LAMPS else 1, PROCESSED * plan.price[1]
+            plan = replace(plan, sparsity=glare * plan.sparsity, faint=glare * plan.faint, price=(plan.price[0], price))
         kernel = refine(stack, kernel, sensor, linear, plan, lambda share: tick(share / len(STAGES)))
         yield kernel
 

@@ -13,7 +13,6 @@ from ...solver.observation.survey import Survey
 from ...system.progress import Progress
 from ..evidence import refinement, regression, trial
 from ..evidence.fit import Fit, Patch
-from ..evidence.judge import Verdict
 from ..evidence.refinement import COMPARING, Latent, Schedule
 from ..evidence.spectrum import reshaping
 from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
@@ -60,8 +59,8 @@ def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey,
     lead = lead_in_fit(part, given, kernel)
     if unfamiliar:
         return kernel if lead["objective"] > LOWER else None
-    verdicts = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
-    return kernel if regression.log_odds("refine", signs | lead | lead_in_verdict(*verdicts)) > 0 else None
+    old, new = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
+    return kernel if regression.log_odds("refine", signs | lead | new.over(old)) > 0 else None
 
 
 def worth_trying(signs: dict[str, float]) -> float:
@@ -103,12 +102,6 @@ def lead_in_fit(patch: Patch, given: Fit, kernel: Kernel) -> dict[str, float]:
         "objective": math.asinh(50 * _gain(patch, given, kernel)),
         "reshaped": math.log(reshaping(given.kernel, kernel) + 1e-3),
     }
-
-
-def lead_in_verdict(given: Verdict, other: Verdict) -> dict[str, float]:
-    """By how much the judge prefers its trial."""
-    before, after = given.measures(), other.measures()
-    return {f"more_{name}": math.asinh(10 * (after[name] - before[name])) for name in ("gain", "usual_gain", "reach")}
 
 
 def _gain(patch: Patch, given: Fit, other: Kernel) -> float:
