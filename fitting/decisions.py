@@ -85,7 +85,10 @@ def fit_light(cases):
     for name, measures in (
         ("light_at_sight", lambda c: c["sight"]),
         ("light", lambda c: c["sight"] | c["light"]),
-        ("light_by_trial", lambda c: c["sight"] | c["light"] | verdict_on(c["trials"][1]).over(verdict_on(c["trials"][0]))),
+        (
+            "light_by_trial",
+            lambda c: c["sight"] | c["light"] | verdict_on(c["trials"][1]).over(verdict_on(c["trials"][0])),
+        ),
     ):
         labels = np.array([case["linear"] for case in known])
         if name == "light_by_trial":
@@ -100,7 +103,9 @@ def fit_light(cases):
         model = regression.classifier(rows + misled, np.tile(labels, 2), weights, hidden=6, ridge=0.002)
         odds.append(regression.odds(save(name, model), list(map(measures, held))))
     truth, lead = np.array([[case["linear"], _decoding(case)] for case in held]).T
-    chosen = np.array([light.is_open(first, case["sight"]) for first, case in zip(odds[0], held, strict=True)]) & (np.where(np.abs(odds[1]) < light.SURE, odds[2], odds[1]) > 0)
+    chosen = np.array([light.is_open(first, case["sight"]) for first, case in zip(odds[0], held, strict=True)]) & (
+        np.where(np.abs(odds[1]) < light.SURE, odds[2], odds[1]) > 0
+    )
     lost = (truth - chosen) * lead
     print(
         f"light: right in {np.mean(chosen == truth):.0%} of {len(held)}; "
@@ -172,7 +177,9 @@ def fit_confidence(streams):
         for number, case in enumerate(split(cases)[1]):
             for kind, result in [(key, each) for key in ("trials", "finished") for each in case.get(key, [])]:
                 verdict = verdict_on(result)
-                shares = 1.0 if stream in ("given", "lit") or (stream == "guessed" and number % 4 < 2) else verdict.shares
+                shares = (
+                    1.0 if stream in ("given", "lit") or (stream == "guessed" and number % 4 < 2) else verdict.shares
+                )
                 if verdict.measures(shares)["used"] > 0.01:
                     halves[number % 2].append((verdict.measures(shares), blended(result, shares), kind == "finished"))
 

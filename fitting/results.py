@@ -48,7 +48,7 @@ def _quiet():
 
 def _shot(stream, number, photos, side, colour=COLOUR, **options):
     random = np.random.default_rng([list(COUNTS).index(stream), number, 1])
-    seed, options = [12, list(COUNTS).index(stream), number], {"longest": max(side / 7, 27)} | options
+    seed, options = [13, list(COUNTS).index(stream), number], {"longest": max(side / 7, 27)} | options
     return random, shots.shoot(seed, side, photos, number % HELD_OUT == 0, random.random() < colour, **options)
 
 
@@ -164,10 +164,15 @@ def defocused(photos, number):
 def guessed(photos, number):
     """Trials of kernels such as a search ends with, near the blur or not, on many more scenes than it has time for."""
     factor = 1.6 if np.random.default_rng(number).random() < SHRUNK else 1
-    random, shot = _shot("guessed", number, photos, round(factor * TINY), kinds=SEARCHED, resizing=False, longest=34 * factor)
+    random, shot = _shot(
+        "guessed", number, photos, round(factor * TINY), kinds=SEARCHED, resizing=False, longest=34 * factor
+    )
     frame, spread = Frame(shot.image), shot.covariances[:2].mean(axis=0).max() ** 0.5 / factor
     stack, camera = pyramid.shrunk(frame.read(frame.whole), factor), source_of(frame, slice(0, 1)).sensor
-    shot, camera = replace(shot, truth=sensor.resized(shot.truth, TINY, Image.BICUBIC)), pyramid.softened(camera, factor > 1)
+    shot, camera = (
+        replace(shot, truth=sensor.resized(shot.truth, TINY, Image.BICUBIC)),
+        pyramid.softened(camera, factor > 1),
+    )
     near = trim(zoomed(shot.kernel, 1 / factor), 1e-4) if spread > 0.6 else blurs.bell(random, random.uniform(0.5, 1.2))
     linear = shot.linear != (random.random() < 0.15)
     simple = blurs.kernel_of(random, random.choice(["slight", "line", "bell", "focus"]), 12 + 2 * spread)

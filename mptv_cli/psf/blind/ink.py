@@ -46,7 +46,9 @@ def descend(pyramid: Pyramid, encoded: bool, longest: int | None = None) -> tupl
     for level in range(top, bottom - 1, -1):
         side = max(3, int(span / STEP**level) | 1)
         kernel = recentred(zoomed(kernel, STEP) if level < top else kernel, (side, side))
-        kernel = _alternate(_above_paper(sign * light(level), max(16, 3 * side // 2)), kernel, ALTERNATIONS[level - bottom])
+        kernel = _alternate(
+            _above_paper(sign * light(level), max(16, 3 * side // 2)), kernel, ALTERNATIONS[level - bottom]
+        )
     return trim(kernel), bottom
 
 

@@ -95,7 +95,9 @@ class Search:
         """An entry's kernel, at the pitch of the picture."""
         kernel = trim(zoomed(entry.kernel, self.pitch), 1e-4) if self.pitch > 1 else entry.kernel
         found = Psf(kernel, measured=True, blind=True, linear=entry.fit.linear, pitch=self.pitch)
-        error = 0.0 if entry.evidence["print"] else FREE_FORM_ERROR  # print hides no ripples, so it shows a kernel's faults
+        error = (
+            0.0 if entry.evidence["print"] else FREE_FORM_ERROR
+        )  # print hides no ripples, so it shows a kernel's faults
         return found if entry.described else replace(found, free_form=True, kernel_error=error)
 
     def candidate(self, entry: Entry, alone: Entry) -> Candidate:

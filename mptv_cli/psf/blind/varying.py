@@ -72,7 +72,9 @@ def field(
     if many.decibels <= one.decibels + CLEARLY:
         return None
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
-    kernels = _field(refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine)
+    kernels = _field(
+        refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine
+    )
     return kernels, linear, many.confidence(many.shares)
 
 

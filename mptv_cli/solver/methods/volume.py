@@ -108,7 +108,9 @@ def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callabl
             admm.step(w, prox)
         score = gradient_norm(smooth(admm.x, 0.7), grid.aspect)
         inactive = 1 / (1 + (score / np.float32(plan.threshold)) ** 2)
-        step = Step("pursuit", admm, inactive < 0.5, score, plan.inner, stop="rounds" if number == plan.rounds else None)
+        step = Step(
+            "pursuit", admm, inactive < 0.5, score, plan.inner, stop="rounds" if number == plan.rounds else None
+        )
         yield step
     if plan.detail.steps:
         gather(admm, plan.detail, sensor.floor, correct)
