@@ -1,6 +1,6 @@
 """Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
 
-The pixels decide, by what the blur map sees in them by how a kernel fits in either light, and, if that leaves
+The pixels decide, by what the blur map sees in them, by how a kernel fits in either light, and, if that leaves
 it open, by what the judge says of a trial in each.
 """
 
@@ -31,7 +31,7 @@ SMALLEST = 24  # pixels a side; less shows nothing of its light
 DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 UNKNOWN_BLUR = 1.5  # log odds for a blur that has to be estimated: most often it was a camera's
-SURE = 3.0  # log odds, either way, from which the judge is not asked
+SURE = 3.0  # log odds of the fits alone, either way, from which the judge is not asked
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 
 
@@ -46,14 +46,14 @@ def is_linear(
         return False
     stack = richest(stack, max(SEEN_SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
     prior, measures = prior + STATED * (curve == "srgb"), first_sight(stack if seen is None else seen, sensor)
-    odds = regression.log_odds("light_at_sight", measures) + prior
-    if is_open(odds, measures):
+    odds = regression.log_odds("light_at_sight", measures)
+    if is_open(odds + prior, measures):
         measures |= in_both_lights(stack, kernel, sensor)
-        odds = regression.log_odds("light", measures) + prior
+        odds = regression.log_odds("light", measures)
         if abs(odds) < SURE:
             recorded, decoded = (trial.verdict(_part(stack, kernel), kernel, sensor, each) for each in (False, True))
-            odds = regression.log_odds("light_by_trial", measures | decoded.over(recorded)) + prior
-    return odds > 0
+            odds = regression.log_odds("light_by_trial", measures | decoded.over(recorded))
+    return odds + prior > 0
 
 
 def is_open(odds: float, sight: dict[str, float]) -> bool:

@@ -3,7 +3,7 @@
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from conftest import read_log
+from conftest import psnr, read_log
 from scipy import ndimage, signal
 
 from mptv_cli import deblur
@@ -77,3 +77,14 @@ def test_the_pixels_and_not_the_container_decide_the_light(mptv, linear):
     assert mptv("deblur a.jpg b.png --kernel k.npy").status == 0
     assert read_log("a_deblurred.jsonl")[0]["settings"]["linear"] is linear
     assert (iio.imread("a_deblurred.png") == iio.imread("b_deblurred.png")).all()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_small_lamps_under_a_mild_blur_are_solved_in_linear_light(seed):
+    random, light = np.random.default_rng(seed), 0.15 * from_srgb(np.float32(SCENE))
+    for row, column in random.integers(10, 215, (14, 2)):
+        light[row : row + 3, column : column + 3] = 10
+    kernel = kernel_of("gaussian:1.5")
+    image = make.stored(to_srgb(ndimage.convolve(light, kernel)) + random.normal(0, 0.005, light.shape))
+    result, sharp = deblur(image, kernel), to_srgb(light.clip(0, 1))
+    assert result.settings["linear"] and psnr(result.image, sharp) > psnr(image, sharp) + 2

@@ -85,3 +85,10 @@ def test_undersampled_stars_are_no_specks_and_hot_pixels_among_them_are():
     assert not specks.lone(image, kernel_of("moffat:1.6,3")).any()
     image[7, 9] += 3000
     assert np.argwhere(specks.lone(image, kernel_of("moffat:1.6,3"))).tolist() == [[7, 9]]
+
+
+def test_a_bright_stack_keeps_up_with_the_best_of_richardson_lucy():
+    counts = np.float32(np.random.default_rng(0).poisson(3000 * LIGHT))
+    stack = microscope.Stack(counts, 3000 * TRUTH, PSF, (1, 1), 0)
+    gathered, plain = (stack.psnr(deblur(counts, PSF, axes="ZYX", detail=each).image) for each in (True, False))
+    assert gathered > best_richardson_lucy(stack) - 0.5 and gathered > plain + 0.3
