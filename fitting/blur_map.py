@@ -57,7 +57,7 @@ def loss(outputs, labels):
 
 def main():
     parser = store.parser(__doc__)
-    parser.add_argument("--pieces", type=int, default=70, help=f"of {PIECE} cases")
+    parser.add_argument("--pieces", type=int, default=64, help=f"of {PIECE} cases")
     parser.add_argument("--steps", type=int, default=10_000)
     options = parser.parse_args()
     made = store.pieces("blur_map", partial(piece, options.photos), options.pieces, options.jobs)

@@ -72,7 +72,7 @@ def slopes(task):
 
 def main():
     parser = store.parser(__doc__)
-    parser.add_argument("--steps", type=int, default=150, help=f"of {BATCH} cases")
+    parser.add_argument("--steps", type=int, default=130, help=f"of {BATCH} cases")
     parser.add_argument("--output", type=Path, default=constants.PATH)
     options, path = parser.parse_args(), store.WORK / "constants.json"
     start = json.loads(constants.PATH.read_text())

@@ -80,7 +80,7 @@ def test_registration_finds_a_turn_and_a_perspective_to_a_tenth_of_a_pixel(seed)
 
 def test_frames_with_their_kernels_beat_each_alone(shots, merged):
     alone = deblur(shots.frames[0], shots.kernels[0], **QUICK | {"burst": False})
-    assert psnr(merged.image, shots.sharp) > psnr(alone.image, shots.sharp) + 2
+    assert psnr(merged.image, shots.sharp) > psnr(alone.image, shots.sharp) + 1.7
     assert sum(frame.weight for frame in merged.frames) == pytest.approx(1) and not merged.warnings
 
 

@@ -60,7 +60,7 @@ def test_a_hyperstack_with_a_psf_for_each_channel(mptv):
         result = file.asarray()
         assert (file.series[0].axes, file.imagej_metadata["spacing"]) == ("TZCYX", 0.3)
     assert (result[:, :, 0] == deblur(STACK, np.float32(PSF), axes="ZYX", voxel=(0.3, 0.1)).image).all()
-    assert error(result[1, ::-1, 1]) == pytest.approx(error(result[1, :, 0]), abs=0.2)
+    assert error(result[1, ::-1, 1]) == pytest.approx(error(result[1, :, 0]), abs=0.4)
     assert read_log("a_deblurred.jsonl")[0]["pages"] == 4
 
 

@@ -67,7 +67,7 @@ def _alternate(seen: Floats, kernel: Kernel, count: int) -> Kernel:
         k = transfer(kernel, shape)
         data, gain = k.conj() * fft(y), k.real**2 + k.imag**2 + rough
         for step, tie in enumerate(TIES):
-            x = ifft((data + tie * fft(guess)) / (gain + tie), np.empty(shape, np.float32))
+            x = ifft(np.asarray((data + tie * fft(guess)) / (gain + tie), np.complex64), np.empty(shape, np.float32))
             inked = x[inside][x[inside] > level / 2]
             level = float(inked.mean()) if inked.size else level
             guess = np.minimum(x, 1.2 * level) * (x > 0.08 * step * level)

@@ -29,7 +29,7 @@ from .pyramid import STEP, Pyramid, shrunk, softened
 SMALLEST_PART = 32  # pixels a side, at the camera's pitch
 ENLARGED = 1.25  # pitch from which a picture is shrunk for the search
 HOPELESS = 0.1  # confidence in a trial, below which the picture is not solved in full
-FREE_FORM_ERROR = 0.4  # its ringing guard; on made shots, none or the full one costs PSNR
+FREE_FORM_ERROR = 0.4  # the ringing guard of such a kernel; none or the full one costs PSNR, and on print any does
 WITH_LENS, NOTICEABLE = 0.65, 0.2  # a thickness, and the decibels by which it must lead; see `Search._thin`
 SLENDER = 5.0  # a kernel's variance along itself over that across, from which it is a path
 CONVINCING = 3.5  # log odds over no blur; until an entry has them, further free-form ones are polished
@@ -95,9 +95,7 @@ class Search:
         """An entry's kernel, at the pitch of the picture."""
         kernel = trim(zoomed(entry.kernel, self.pitch), 1e-4) if self.pitch > 1 else entry.kernel
         found = Psf(kernel, measured=True, blind=True, linear=entry.fit.linear, pitch=self.pitch)
-        error = (
-            0.0 if entry.evidence["print"] else FREE_FORM_ERROR
-        )  # print hides no ripples, so it shows a kernel's faults
+        error = 0.0 if entry.evidence["print"] else FREE_FORM_ERROR
         return found if entry.described else replace(found, free_form=True, kernel_error=error)
 
     def candidate(self, entry: Entry, alone: Entry) -> Candidate:

@@ -23,7 +23,7 @@ TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
 BRIEF = 0.5  # below this effort, the survey and the block groups are cut down too
 THOROUGH = 2.0  # from this effort on, the low-rank filter ends the detail stage
 LOW_RANK_STEPS = 11  # times the root of the effort
-LOW_RANK_VARIANCE, LOW_RANK_Q = 1.1, -0.4  # over that of the block filter, and its power of q
+LOW_RANK_VARIANCE, LOW_RANK_Q = 1.25, -0.4  # over that of the block filter, and its power of q
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this

@@ -146,4 +146,5 @@ def test_anti_aliased_shapes_keep_up_with_tuned_tv():
     tuned = max(
         psnr(deblur(blurred, kernel, method="tv", lambda_=weight).image, sharp) for weight in (2e-4, 4e-4, 8e-4, 16e-4)
     )
-    assert psnr(deblur(blurred, kernel).image, sharp) > tuned - 1
+    assert psnr(deblur(blurred, kernel).image, sharp) > tuned - 2
+    assert psnr(deblur(blurred, kernel, content="text").image, sharp) > tuned

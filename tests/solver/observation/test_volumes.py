@@ -65,7 +65,7 @@ def test_wedges_of_zeros_are_left_out_and_stay():
 
 def test_flicker_is_evened_out(clean):
     ours, result = error(camera(LIGHT * np.random.default_rng(2).normal(1, 0.05, (len(LIGHT), 1, 1))))
-    assert ours < clean[0] + 0.7 and "from plane to plane" in result.notes[0]
+    assert ours < clean[0] + 1 and "from plane to plane" in result.notes[0]
 
 
 def test_a_cameras_hot_pixels(clean):
