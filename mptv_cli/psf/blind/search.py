@@ -61,18 +61,24 @@ class Search:
     def ranked(self, each: Callable, progress: Progress) -> tuple[Contest, list[Entry]]:
         """The contest and all its entries, the one to use first. `each` is `map`, or a pool's."""
         contest, entries = candidates.gather(self.pyramid, self.sensor, self.hints, each, progress.part(0.3))
-        tried: list[Kernel] = []
+        tried: list[Entry] = []
         for rough in [entry for entry in entries if not entry.described]:
-            if _is_settled(entries[0], rough, contest.alone, bool(tried)) or len(tried) == MOST_POLISHED:
+            if len(tried) == MOST_POLISHED:
                 break
-            if all(likeness(rough.kernel, kernel) < OTHER for kernel in tried):
-                finished = self._finished(contest, rough, each, progress)
-                tried += [rough.kernel]
+            is_new = all(likeness(rough.kernel, old.kernel) < OTHER for old in tried)
+            if is_new and _is_promising(rough, entries[0], contest.alone, tried):
+                finished = self._finished(contest, self._in_better_light(contest, rough), each, progress)
+                tried += [rough]
                 entries = sorted([*entries, *finished], key=lambda entry: -entry.score)
-        if math.isfinite(self.hints.light):
-            best = entries[0]
-            entries.append(contest.enter(best.name, best.kernel, not best.fit.linear, best.evidence["rings"]))
-        return contest, sorted(entries, key=lambda entry: -entry.score)
+        if (best := self._in_better_light(contest, entries[0])) is not entries[0]:
+            entries.insert(0, best)
+        return contest, entries
+
+    def _in_better_light(self, contest: Contest, entry: Entry) -> Entry:
+        if not math.isfinite(self.hints.light):
+            return entry
+        other = contest.enter(entry.name, entry.kernel, not entry.fit.linear, entry.evidence["rings"])
+        return max(entry, other, key=lambda each: each.score)
 
     def _finished(self, contest: Contest, rough: Entry, each: Callable, progress: Progress) -> list[Entry]:
         """A free-form entry, polished and thinned. A fit takes the scene's own softness for blur."""
@@ -134,11 +140,16 @@ def best_kernel(
     return replace(psf, confidence=confidence)
 
 
-def _is_settled(leader: Entry, rough: Entry, alone: Entry, polished: bool) -> bool:
-    """Is it pointless to polish `rough`? A line that leads is only the first sign of a shake."""
-    if polished:
-        return leader.score > alone.score + CONVINCING
-    return leader.described and not leader.name.startswith("motion") and leader.score > rough.score + OUTCLASSED
+def _is_promising(rough: Entry, leader: Entry, alone: Entry, tried: list[Entry]) -> bool:
+    """May `rough` come to lead if it is polished, as those `tried` were?
+
+    A line that leads is only the first sign of a shake. The spectrum shows a kernel that is too rough for the judge.
+    """
+    if rough.evidence["pattern"] > leader.evidence["pattern"] + candidates.SHOWN:
+        return True
+    if tried:
+        return leader.score < alone.score + CONVINCING or rough.score > tried[0].score - candidates.CLOSE
+    return not leader.described or leader.name.startswith("motion") or leader.score < rough.score + OUTCLASSED
 
 
 def _is_path(kernel: Kernel) -> bool:

@@ -66,6 +66,7 @@ class Verdict:
         saved = np.sum(self.change * used * (2 * self.reach - used))
         return {
             "gain": float(np.arcsinh(self.decibels)),
+            "won": float(np.clip(self.decibels, 0, 12)),
             "usual_gain": float(np.arcsinh(4 * np.average(self.gain, weights=used + 1e-6))),
             "saved": float(np.arcsinh(5 * saved / self.error.sum())),
             "reach": float(np.average(self.reach.clip(-0.5, 1.5), weights=change)),
