@@ -98,7 +98,7 @@ def _described(contest: Contest, hints: Hints, best: Entry, each: Callable) -> l
 def _likely_length(pyramid: Pyramid, found: dict[str, Kernel]) -> float:
     """That of the kernel which the spectrum favours. If it shows none, a long one is most often a failed search."""
     level = min(pyramid.top(300), 2)
-    ripples = Ripples(pyramid.plane(level))
+    ripples = Ripples(pyramid.plane(level), axes=False)
     matches = {name: ripples.match(zoomed(kernel, STEP**-level)) for name, kernel in found.items()}
     lengths = {name: max(trim(kernel, 0.04).shape) for name, kernel in found.items()}
     likeliest = max(found, key=lambda name: sum(matches[name]))

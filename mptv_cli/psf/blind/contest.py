@@ -74,7 +74,7 @@ class Contest:
         self.patch = Patch(pyramid.colours(self.level, JUDGED_SIDE), softened(sensor, self.level))
         self.fine = min(self.level, pyramid.level_within(SPECTRUM_AREA))  # the level of the `plane`
         self.plane = from_srgb(pyramid.plane(self.fine)) if hints.light > 0 else pyramid.plane(self.fine)
-        self.ripples, self._unblurred = Ripples(self.plane), self.patch.fit(IDENTITY)
+        self.ripples, self._unblurred = Ripples(self.plane, axes=False), self.patch.fit(IDENTITY)
         evidence = self._evidence("none", IDENTITY, self._unblurred, 0) | {"light": 0.0}
         self.alone = Entry("none", IDENTITY, self._unblurred, luma.of_stacks(self.patch.stack)[0] * 2, evidence)
 

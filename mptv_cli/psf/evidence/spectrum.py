@@ -23,8 +23,9 @@ TAPER = 0.2  # of each side, over which the picture fades out
 class Ripples:
     """The fine pattern in the logarithm of one plane's power spectrum."""
 
-    def __init__(self, plane: Floats) -> None:
-        plane = fill_holes(plane)
+    def __init__(self, plane: Floats, axes: bool = True) -> None:
+        """Without the `axes`, the ridges that walls and horizons leave do not count: a failed search ends as a cross."""
+        plane, self._axes = fill_holes(plane), axes
         self._shape, self._rough = plane.shape, laplacian(plane.shape)
         self._band = (self._rough > BAND[0]) & (self._rough < BAND[1])
         ends = (np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) / (TAPER * n) for n in plane.shape)
@@ -62,7 +63,13 @@ class Ripples:
         rim, width = round(2.5 * TREND), power.shape[1]  # only the rows of half a spectrum wrap around
         level = np.log(smooth(np.pad(power, [(0, 0), (3, 3)], "symmetric"), 1.0)[:, 3:-3] + floor)
         trend = smooth(np.pad(level, [(0, 0), (rim, rim)], "symmetric"), TREND)[:, rim : rim + width]
-        return (level - trend)[self._band]
+        pattern = (level - trend) * self._band
+        for axis in () if self._axes else (0, 1):
+            side = self._shape[1 - axis]
+            away = np.minimum(places := np.arange(pattern.shape[1 - axis]), side - places)
+            means = pattern.sum(axis) / np.maximum(self._band.sum(axis), 1) * (away < min(2 * TREND, side / 8))
+            pattern -= np.expand_dims(means, axis) * self._band
+        return pattern[self._band]
 
 
 def reshaping(kernel: Kernel, other: Kernel) -> float:

@@ -35,5 +35,5 @@ def find(plane: Floats, count: int) -> list[Kernel]:
             box = tuple(slice(max(0, span.start - 1), span.stop + 1) for span in boxes[index])
             streak = ridges[box] * ndimage.binary_dilation(pieces[box] == index + 1)
             found.append(recentred(streak.astype(float), tuple(2 * n + 1 for n in streak.shape)))
-    ripples = Ripples(richest(plane[None], SIDE)[0]) if found else None
+    ripples = Ripples(richest(plane[None], SIDE)[0], axes=False) if found else None
     return sorted(found, key=lambda kernel: -sum(ripples.match(kernel)))[:count] if ripples else []
