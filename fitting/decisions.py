@@ -13,7 +13,7 @@ from mptv_cli.files import atomic
 from mptv_cli.image.frame import Frame
 from mptv_cli.psf.blind import auto, moving
 from mptv_cli.psf.evidence import blur_map, judge, light, network
-from mptv_cli.psf.evidence.regression import chance
+from mptv_cli.psf.evidence.regression import chance, load
 from mptv_cli.psf.given import correction
 
 from . import regression, results, store
@@ -131,6 +131,12 @@ def _ranker(groups):
     return regression.fit(rows, pairs, leads)
 
 
+def _all_measures(case):
+    """Of each entry of a search, and last of no blur."""
+    alone = case["alone"] | dict.fromkeys(("before", "after"), case["entries"][0]["before"])
+    return [entry["evidence"] | verdict_on(entry).measures() for entry in [*case["entries"], alone]]
+
+
 def fit_ranks(cases):
     """One score from a kernel's fit alone, and one from all that is known of a candidate."""
 
@@ -138,15 +144,11 @@ def fit_ranks(cases):
         entries = [*case["entries"], case["alone"]]
         return [{k[4:]: v for k, v in entry["evidence"].items() if k.startswith("fit_")} for entry in entries]
 
-    def by_all(case):
-        alone = case["alone"] | dict.fromkeys(("before", "after"), case["entries"][0]["before"])
-        return [entry["evidence"] | verdict_on(entry).measures() for entry in [*case["entries"], alone]]
-
     def gains(case):
         return np.array([*(entry["gain"] for entry in case["entries"]), 0])
 
     known, held = split([case for case in cases if "entries" in case])
-    for name, measures in (("fit", by_fit), ("rank", by_all)):
+    for name, measures in (("fit", by_fit), ("rank", _all_measures)):
         model = _ranker((measures(case), gains(case)) for case in known)
         if name == "fit":  # it is used on the measures themselves, not on their differences, so none may be capped
             model["direct"][:-1] = [
@@ -201,6 +203,21 @@ def fit_confidence(streams):
     save("confidence", fitted(halves[0] + halves[1]))
 
 
+def fit_agreement(cases):
+    """The confidence in a search's result, from the judge and the rank together."""
+    rows, gains = [], []
+    for case in (case for case in cases if "entries" in case):
+        scores, (result,) = regression.odds(load("rank"), _all_measures(case)), case["finished"]
+        verdict = verdict_on(result)
+        rows.append(verdict.opinions(verdict.shares, scores[0] - scores[-1]))
+        gains.append(blended(result, verdict.shares))
+    gains = np.array(gains)
+    sure = chance(regression.odds(save("agreement", regression.classifier(rows, gains > 0)), rows))
+    warned = sure < judge.LIKELY
+    print(f"searches: warned of {warned[gains < -0.3].sum()} of {np.sum(gains < -0.3)} that harm, ", end="")
+    print(f"and of {warned[gains > 1].sum()} of {np.sum(gains > 1)} that gain over 1 dB")
+
+
 def fit_refinement(cases):
     """Whether a given kernel is worth refining, and whether the refined one is then used."""
     cases = [case for case in cases if "signs" in case]
@@ -236,6 +253,8 @@ def main():
             fit(streams[stream])
     if streams["guessed"]:
         fit_confidence(streams)
+    if streams["blind"]:
+        fit_agreement(streams["blind"])
 
 
 if __name__ == "__main__":

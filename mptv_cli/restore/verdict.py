@@ -51,7 +51,8 @@ def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
     """The record of an estimated blur, and whether the input was put back on the canvas where that is better."""
     planes, shrink = seen(canvas, psf, whole(extent(canvas.wanted)))
     verdict = judge.compare(*planes)
-    confidence, used = verdict.confidence(verdict.shares), verdict.measures(verdict.shares)["used"]
+    lead = psf.candidates[0].score if psf.candidates and psf.kernel.ndim == 2 else None
+    confidence, used = verdict.confidence(verdict.shares, lead), verdict.measures(verdict.shares)["used"]
     if confidence < judge.BELIEVABLE or verdict.decibels < WORTHWHILE or not verdict.shares.any():
         canvas.copy_input()
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates, blur_map=psf.blur_map), True

@@ -19,8 +19,9 @@ from . import moving
 from .orientation import Orientation
 
 WORTH_A_SEARCH = -2.0  # log odds of blur; a sharp picture that gets through has the judge still to pass
-WORKING_AREA = 0.95e6  # pixels; a large photo is shrunk by a whole factor, to no less
-LEAST_DEVIATION = 1.2  # pixels that its blur must keep there
+# A large photo is shrunk by a whole factor, to no less than this area and this deviation of its blur, in pixels.
+WORKING_AREA, LEAST_DEVIATION = 0.75e6, 1.2
+SOFT_AREA, SOFT_DEVIATION = 0.25e6, 2.5  # the same for a blur that is wide in every direction
 SMALLEST_IMAGE = 48  # pixels a side
 
 
@@ -63,8 +64,11 @@ def _pitch(frame: Frame, shown: BlurMap, settings: Settings) -> int:
     """How much smaller a photo is deblurred. Under a wide blur, its finest detail is only grain."""
     if settings.scale > 1 or settings.kernel_region or settings.effort > 1 or frame.mosaic:
         return 1
-    wanted = math.sqrt(math.prod(frame.size) / WORKING_AREA)
-    return int(min(wanted, blur_map.typical(shown, shown.longer) / LEAST_DEVIATION))
+    limits = (WORKING_AREA, LEAST_DEVIATION, shown.longer), (SOFT_AREA, SOFT_DEVIATION, shown.shorter)
+    return max(
+        int(min(math.sqrt(math.prod(frame.size) / area), blur_map.typical(shown, widths) / deviation))
+        for area, deviation, widths in limits
+    )
 
 
 def _coarsely(frame: Frame, pitch: int, settings: Settings, curve: str | None, progress: Progress, single: bool) -> Psf:

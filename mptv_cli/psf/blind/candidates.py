@@ -19,6 +19,7 @@ PLAIN = 4.0  # log odds over no blur, from which the first three searches are en
 SAME = 0.97  # likeness from which only the first of two is refined
 TRIED = 2  # free-form kernels of each round of searches that go before the judge
 SHOWN = 0.35  # the correlation of a kernel's pattern with the spectrum, from which it is more than chance
+FREE = (50, 0.3)  # a kernel beyond so many pixels can imitate the scene; it needs more, by this power of its length
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
 
 
@@ -101,5 +102,5 @@ def _likely_length(pyramid: Pyramid, found: dict[str, Kernel]) -> float:
     ripples = Ripples(pyramid.plane(level), axes=False)
     matches = {name: ripples.match(zoomed(kernel, STEP**-level)) for name, kernel in found.items()}
     lengths = {name: max(trim(kernel, 0.04).shape) for name, kernel in found.items()}
-    likeliest = max(found, key=lambda name: sum(matches[name]))
-    return float(lengths[likeliest] if matches[likeliest][0] > SHOWN else min(lengths.values()))
+    shown = [name for name in found if matches[name][0] > SHOWN * max(1, lengths[name] / FREE[0]) ** FREE[1]]
+    return float(lengths[max(shown, key=lambda name: sum(matches[name]))] if shown else min(lengths.values()))

@@ -10,8 +10,7 @@ from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
 LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
-# It was the camera that moved if the rest is this likely to be blurred too, and under this share of the frame is sharp.
-ALL, STILL = 0.7, 0.03
+STILL, SOFT = 0.05, 0.3  # the camera moved if a smaller share of the cells has under that chance of blur
 FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
@@ -30,8 +29,7 @@ def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
     along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
     usual = float(np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf"))
     shares: NDArray[np.uint8] = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
-    rest, soft = (shares == 0) / cells.error**2 + 1e-12, regression.chance(cells.blurred)
-    if not shares.any() or (np.average(soft, weights=rest) > ALL and np.mean(soft < 1 - ALL) < STILL):
+    if not shares.any() or np.mean(regression.chance(cells.blurred) < SOFT) < STILL:
         return None
     side = network.CELL * blur_map.shrink_for(size)
     box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))

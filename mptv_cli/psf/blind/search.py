@@ -134,7 +134,7 @@ def best_kernel(
     if turned:
         kernel, linear, confidence = turned  # no path is exact, hence the error
         return replace(psf, kernel=kernel, linear=linear, confidence=confidence, free_form=True, kernel_error=1.0)
-    confidence = best.verdict.confidence(best.verdict.shares)
+    confidence = best.verdict.confidence(best.verdict.shares, best.score - contest.alone.score)
     if confidence < HOPELESS or best.score < contest.alone.score or psf.leaves_alone:
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates)
     return replace(psf, confidence=confidence)

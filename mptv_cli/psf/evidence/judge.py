@@ -20,6 +20,7 @@ LONGEST, USUAL = 40, 28  # pixels; the result of a longer kernel is judged in a 
 LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
 KEPT = (0.15, 0.5)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
 COMPARED = ("gain", "usual_gain", "reach")  # the measures by which two results are told apart
+DECIDED = 4.0  # log odds of the rank, beyond which they tell no more of the result
 LIKELY, BELIEVABLE = 0.9, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
 
 
@@ -82,9 +83,15 @@ class Verdict:
         own, theirs = self.measures(), other.measures()
         return {f"more_{name}": float(np.arcsinh(10 * (own[name] - theirs[name]))) for name in COMPARED}
 
-    def confidence(self, shares: Planes | float = 1.0) -> float:
-        """The chance that such a picture is closer to the scene than the input is."""
-        return float(regression.chance(regression.log_odds("confidence", self.measures(shares))))
+    def opinions(self, shares: Planes | float, lead: float) -> dict[str, float]:
+        """The judge's and the rank's, in log odds, on a kernel that leads no blur by so much in its contest."""
+        return {"judge": regression.log_odds("confidence", self.measures(shares)), "rank": min(lead, DECIDED)}
+
+    def confidence(self, shares: Planes | float = 1.0, lead: float | None = None) -> float:
+        """The chance that such a picture is closer to the scene than the input is. See `opinions` for the `lead`."""
+        if lead is None:
+            return float(regression.chance(regression.log_odds("confidence", self.measures(shares))))
+        return float(regression.chance(regression.log_odds("agreement", self.opinions(shares, lead))))
 
 
 def compare(before: Bytes, after: Bytes) -> Verdict:

@@ -24,7 +24,7 @@ class Ripples:
     """The fine pattern in the logarithm of one plane's power spectrum."""
 
     def __init__(self, plane: Floats, axes: bool = True) -> None:
-        """Without the `axes`, the ridges that walls and horizons leave do not count: a failed search ends as a cross."""
+        """Without the `axes`, the ridges of walls and horizons do not count: a failed search ends as a cross."""
         plane, self._axes = fill_holes(plane), axes
         self._shape, self._rough = plane.shape, laplacian(plane.shape)
         self._band = (self._rough > BAND[0]) & (self._rough < BAND[1])
