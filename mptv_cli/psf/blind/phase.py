@@ -17,7 +17,7 @@ from ..kernels import Kernel, trim
 
 TRIED = np.array([-1, 0, 1]) / 3  # pixels
 SIDE = 256  # of the part that is tried
-CRISP_SWING = 0.0028  # of the objective's logarithm: the swing with the phase that a soft scene stays below
+CRISP_SWING = 0.0015  # of the objective's logarithm: the swing with the phase that a soft scene stays below
 
 
 def in_phase(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
