@@ -34,7 +34,7 @@ TINY, SMALL, LARGE = 144, 192, 256  # pixels a side; the patches that the progra
 BLOCK = 4  # pixels a side over which errors are kept
 COLOUR = 0.1  # share of the cases
 HELD_OUT = 4  # one case in so many has a scene that nothing is trained on
-COUNTS = {"given": 270, "blind": 400, "defocus": 40, "guessed": 3600, "lit": 1400}
+COUNTS = {"given": 270, "blind": 400, "defocus": 40, "guessed": 3600, "lit": 2000}
 SHRUNK = 0.15  # share of the guesses that are tried in a smaller picture, as long kernels are
 SEARCHED = shots.BLURS | {"none": 0.07, "portrait": 0.04, "turn": 0.07}  # few sharp pictures get past the map
 RARER = {"subject": 0.01, "portrait": 0.02, "none": 0.03, "focus": 0.2}  # among the searches themselves
@@ -104,8 +104,9 @@ def spoilt(random, kernel):
 
 
 def lit(photos, number):
-    """A kernel of the user's in both lights. Half of the pictures were blurred in either."""
-    random, shot = _shot("lit", number, photos, SMALL, 0.25, kinds=shots.EVEN, resizing=False, cameras=0.5)
+    """A kernel of the user's in both lights. Half of the pictures were blurred in either, and many have lamps."""
+    options = {"kinds": shots.EVEN, "resizing": False, "cameras": 0.5, "scene": None if number % 3 else "night"}
+    random, shot = _shot("lit", number, photos, SMALL, 0.25, **options)
     frame, kernel = Frame(shot.image), spoilt(random, shot.kernel)[1] if number % 2 else trim(shot.kernel, 1e-4)
     stack, camera = frame.read(frame.whole), source_of(frame, slice(0, 1)).sensor
     case = {"scene": shot.scene, "blur": shot.blur, "linear": shot.linear, "sight": light.first_sight(stack, camera)}

@@ -69,14 +69,23 @@ def _lit(random, values, kind, photographed):
 
 
 def shoot(
-    seed, side, photos, held_out=False, colour=False, kinds=BLURS, longest=48, resizing=True, cameras=PHOTOGRAPHED
+    seed,
+    side,
+    photos,
+    held_out=False,
+    colour=False,
+    kinds=BLURS,
+    longest=48,
+    resizing=True,
+    cameras=PHOTOGRAPHED,
+    scene=None,
 ):
     """A case of `side` pixels. `photos` is a folder of sharp ones, and `kinds` the share of each kind of blur.
 
     `cameras` is the share that is blurred in linear light; the rest is blurred as it is stored.
     """
     random = np.random.default_rng(seed)
-    scene, kind = _chosen(random, scenes.SHARES), _chosen(random, kinds)
+    scene, kind = scene or _chosen(random, scenes.SHARES), _chosen(random, kinds)
     photographed = random.random() < (0.5 if kind in SHARP else cameras)
     enlarged = resizing and random.random() < ENLARGED * (4 if scene == "sign" else 1) * (0.3 if kind in SHARP else 1)
     shrunk = resizing and random.random() < SHRUNK

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +18,7 @@ from .pyramid import STEP, Pyramid
 
 PLAIN = 4.0  # log odds over no blur, from which the first three searches are enough
 SAME = 0.97  # likeness from which only the first of two is refined
-TRIED = 2  # free-form kernels of each round of searches that go before the judge
+TRIED = 2  # free-form kernels of each round of searches that go before the judge, and described ones that are tuned
 SHOWN = 0.35  # the correlation of a kernel's pattern with the spectrum, from which it is more than chance
 FREE = (50, 0.3)  # a kernel beyond so many pixels can imitate the scene; it needs more, by this power of its length
 CLOSE = 1.0  # log odds; a described blur that is no further behind the best has its size tuned
@@ -91,9 +92,10 @@ def _described(contest: Contest, hints: Hints, best: Entry, each: Callable) -> l
     texts = [*parametric.spreading(hints.covariance, contest.ripples, STEP**fine), *parametric.like(best.kernel)]
     evidence = dict.fromkeys(texts, 0.0) | {f"disk:{radius * STEP**fine:.1f}": rings}
     entries = each(lambda text: contest.enter(text, parametric.trimmed_kernel(text), linear, evidence[text]), evidence)
-    leader, *rest = sorted(entries, key=lambda entry: -entry.score)
-    tune = leader.score > best.score - CLOSE and not leader.evidence["rings"]
-    return [contest.tuned(leader) if tune else leader, *rest]
+    ranked = sorted(entries, key=lambda entry: -entry.score)
+    least = math.inf if ranked[0].evidence["rings"] else max(best.score, ranked[0].score) - CLOSE
+    close = [entry for entry in ranked[:TRIED] if entry.score > least and not entry.evidence["rings"]]
+    return [*each(contest.tuned, close), *(entry for entry in ranked if all(entry is not other for other in close))]
 
 
 def _likely_length(pyramid: Pyramid, found: dict[str, Kernel]) -> float:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...image.frame import Frame
 from ...image.levels import to_srgb
-from ...image.patches import richest
+from ...image.patches import ranked_windows, richest
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import gradient_norm
-from ...solver.observation import samples
+from ...solver.observation import noise, samples
 from ...solver.result import BlurMap
 from ..kernels import Kernel, trim
 from . import blur_map, luma, regression, trial
@@ -62,8 +62,17 @@ def is_open(odds: float, sight: dict[str, float]) -> bool:
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:
-    """That of a frame. Counts are linear whatever else is said."""
-    return "linear" if frame.levels.counts or frame.levels.highest <= DIM * frame.levels.scale else stated
+    """That of a frame. Counts are linear whatever else is said, and so, if nothing is, is photon noise."""
+    if frame.levels.counts or frame.levels.highest <= DIM * frame.levels.scale:
+        return "linear"
+    return stated or ("linear" if frame.array.dtype.itemsize > 1 and _has_photon_noise(frame) else None)
+
+
+def _has_photon_noise(frame: Frame) -> bool:
+    """A camera's curve makes it nearly even. In 8 bits it cannot be told from the traces of compression."""
+    plane = frame.read(ranked_windows(frame.read, frame.size, 2 * SEEN_SIDE)[-1]).mean(axis=0)
+    usable = np.isfinite(noise.curvature(plane)) & (plane > np.min(plane, initial=1, where=np.isfinite(plane)))
+    return noise.photon_gain([np.nan_to_num(plane)], [usable])[0] > 0
 
 
 def odds_by_map(cells: BlurMap, curve: str | None) -> float:
