@@ -80,7 +80,8 @@ def plan(
 
     guard = kernel_error * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
     laws = replace(laws, chroma_weight=laws.chroma_weight ** (1 - guard))  # or the guard would drain small colours
-    laws = replace(laws, distrust=laws.distrust * (not found.photon_limited))
+    # A bright star always misfits a little, and with less weight its flux would run free.
+    laws = replace(laws, distrust=laws.distrust * (not found.photon_limited) * (1 - stars))
     budget = ErrorBudget.of(found, laws, shares["text"], guard)
     sigma = settings.strength * (budget.sigma if settings.noise is None else settings.noise / gain)
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
