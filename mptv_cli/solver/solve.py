@@ -38,6 +38,7 @@ from .tiles import Tile
 SPARSE_EFFORT = 0.75  # power of the pixels for each sample: the gaps between samples fill slowly
 # For a field that is wholly in doubt: more iterations only fit its errors, which are this share of the contrast.
 INEXACT_EFFORT, INEXACT_NOISE = 0.3, 0.02
+FIELD_NOISE = 1.25  # times the noise, at the least: between its centres no field is exact
 
 
 class Solver:
@@ -52,7 +53,7 @@ class Solver:
             kernel_error = problem.kernel_error if settings.ringing_guard is None else settings.ringing_guard
             effort, more = (
                 effort * INEXACT_EFFORT**kernel_error,
-                max(1, INEXACT_NOISE * kernel_error * found.contrast / found.noise),
+                max(FIELD_NOISE, INEXACT_NOISE * kernel_error * found.contrast / found.noise),
             )
             found = replace(found, noise=more * found.noise, white_noise=more * found.white_noise)
         settings = replace(settings, effort=min(effort, 20))

@@ -7,8 +7,10 @@ from conftest import psnr, read_log
 from scipy import ndimage, signal
 
 from mptv_cli import deblur
+from mptv_cli.image.frame import Frame
 from mptv_cli.image.levels import from_srgb, to_srgb
 from mptv_cli.psf.evidence import blur_map, judge, luma, network
+from mptv_cli.psf.evidence.light import curve_of
 from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
@@ -88,3 +90,12 @@ def test_small_lamps_under_a_mild_blur_are_solved_in_linear_light(seed):
     image = make.stored(to_srgb(ndimage.convolve(light, kernel)) + random.normal(0, 0.005, light.shape))
     result, sharp = deblur(image, kernel), to_srgb(light.clip(0, 1))
     assert result.settings["linear"] and psnr(result.image, sharp) > psnr(image, sharp) + 2
+
+
+@pytest.mark.parametrize(
+    ("curved", "stated", "found"), [(False, None, "linear"), (True, None, None), (False, "srgb", "srgb")]
+)
+def test_photon_noise_shows_that_deep_samples_have_no_curve(curved, stated, found):
+    photons = np.random.default_rng(0).poisson(4000 * ndimage.gaussian_filter(from_srgb(np.float32(SCENE)), 2) + 20)
+    values = np.float32(photons / 4500)
+    assert curve_of(Frame(make.stored(to_srgb(values) if curved else values, np.uint16)), stated) == found

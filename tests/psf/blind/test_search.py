@@ -1,10 +1,11 @@
-"""Where the searches for print and for a camera's path begin."""
+"""The parts of the search: print, the start of a camera's path, and what the spectrum shows."""
 
 import numpy as np
 import pytest
 
 from mptv_cli.psf.blind import ink, roll
 from mptv_cli.psf.blind.pyramid import Pyramid
+from mptv_cli.psf.evidence.spectrum import Ripples
 from mptv_cli.psf.kernels import likeness, trim
 from sample_data import make
 
@@ -23,3 +24,13 @@ def test_a_path_starts_as_the_one_kernel_with_room_to_grow():
     middle, corner = roll.Path.around(KERNEL, (301, 401)).at(np.array([[0.0, 0.0], [150.0, 200.0]]))
     assert likeness(middle, KERNEL) > 0.9 and np.sum(middle > 1e-6) > 2 * np.sum(KERNEL > 1e-6)
     assert corner.max() < middle.max()
+
+
+def test_walls_do_not_vouch_for_a_cross_but_a_shake_still_shows():
+    random = np.random.default_rng(0)
+    walls = sum(np.kron(random.random((300 // n + 1,) * 2), np.ones((n, n)))[:281, :295] for n in (7, 23, 41)) / 3
+    cross = np.zeros((61, 61))
+    cross[30] = cross[:, 30] = 1 / 121
+    plane = np.float32(make.degrade(0.5 * walls + 0.5 * make.photo("camera", 300)[:281, :295], KERNEL)[0])
+    with_axes, without = Ripples(plane), Ripples(plane, axes=False)
+    assert without.match(cross)[0] < 0.5 * with_axes.match(cross)[0] and without.match(KERNEL)[0] > 0.4
