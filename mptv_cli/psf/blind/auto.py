@@ -50,12 +50,13 @@ def estimate(
     else:
         from . import search  # which loads the solver
 
-        mask = moving.mask(shown, part.size) if moved else None
-        if mask is not None:
+        mask, psf = moving.mask(shown, part.size) if moved else None, left_alone(SHARP)
+        if mask is None or moving.is_all_soft(shown):
+            psf = search.best_kernel(part, cells, settings, curve, progress, single or window != frame.whole)
+        if mask is not None and psf.leaves_alone:
             part = part.masked(mask)
             cells = blur_map.survey(part.read, part.whole)[1]
-        one = single or window != frame.whole or mask is not None
-        psf = replace(search.best_kernel(part, cells, settings, curve, progress, one), mask=mask)
+            psf = replace(search.best_kernel(part, cells, settings, curve, progress, True), mask=mask)
     psf = orientation.undone(replace(psf, blur_map=shown))
     return psf if psf.leaves_alone else _described(psf)
 

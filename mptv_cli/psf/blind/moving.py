@@ -10,7 +10,7 @@ from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
 LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
-STILL, SOFT = 0.05, 0.3  # the camera moved if a smaller share of the cells has under that chance of blur
+STILL, SOFT = 0.05, 0.3  # next to nothing, as a share of the cells; and the chance of blur below which one is sharp
 FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
@@ -19,8 +19,13 @@ def is_likely(cells: BlurMap) -> bool:
     return regression.log_odds("moving", blur_map.measures(cells)) >= LIKELY
 
 
+def is_all_soft(cells: BlurMap) -> bool:
+    """Is next to nothing sharp? Then it was more likely the camera that moved."""
+    return bool(np.mean(regression.chance(cells.blurred) < SOFT) < STILL)
+
+
 def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
-    """The moving part of a picture of `size`, as `Frame.mask`; None if that is all of it or none.
+    """The moving part of a picture of `size`, as `Frame.mask`; None if there is none.
 
     It is what is smeared in the commonest direction, so a background that is out of focus stays as it is.
     """
@@ -29,7 +34,7 @@ def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
     along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
     usual = float(np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf"))
     shares: NDArray[np.uint8] = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
-    if not shares.any() or np.mean(regression.chance(cells.blurred) < SOFT) < STILL:
+    if not shares.any():
         return None
     side = network.CELL * blur_map.shrink_for(size)
     box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))

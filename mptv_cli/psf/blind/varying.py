@@ -65,10 +65,9 @@ def field(
     start = roll.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
     grown = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
     rough = filter(None, (roll.seek(pyramid.whole(fine).mean(axis=0)), grown))
-    rivals = [refined(path, fine, decoded, REFINING) for path in rough if judged(path).decibels > one.decibels - BEHIND]
-    if not rivals:
-        return None
-    path, many = max(((path, judged(path)) for path in rivals), key=lambda pair: pair[1].decibels)
+    rivals = [(path, judged(path)) for path in rough]
+    finer = [refined(path, fine, decoded, REFINING) for path, own in rivals if own.decibels > one.decibels - BEHIND]
+    path, many = max([*rivals, *((path, judged(path)) for path in finer)], key=lambda pair: pair[1].decibels)
     if many.decibels <= one.decibels + CLEARLY:
         return None
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell

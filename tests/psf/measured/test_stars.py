@@ -35,6 +35,14 @@ def test_flux_is_kept_and_no_ring_is_dug():
     assert (result - 200)[near].sum() == pytest.approx((image - 200)[near].sum(), rel=0.03)
 
 
+def test_a_bright_undersampled_star_keeps_its_flux():
+    image, places = make.sky(lambda row, column: 1.3)
+    result = deblur(image, "stars").image
+    for place in places[-8:]:
+        near = np.hypot(*(np.indices(image.shape) - place[:, None, None])) < 6
+        assert (result - 200)[near].sum() == pytest.approx((image - 200)[near].sum(), rel=0.1)
+
+
 def test_too_few_stars():
     with pytest.raises(MptvError, match=r"\d bright, unclipped and isolated star.*moffat"):
         deblur(make.sky(lambda row, column: 3.4, count=3)[0], "stars")
