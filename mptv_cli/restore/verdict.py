@@ -53,6 +53,11 @@ def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
     verdict = judge.compare(*planes)
     lead = psf.candidates[0].score if psf.candidates and psf.kernel.ndim == 2 else None
     confidence, used = verdict.confidence(verdict.shares, lead), verdict.measures(verdict.shares)["used"]
+    if shrink > canvas.scale * psf.pitch:  # shrinking hides small print that a kernel has ruined
+        fine = judge.compare(
+            *luma.planes([canvas.read_input, canvas.read], whole(extent(canvas.wanted)), canvas.scale * psf.pitch)[0]
+        )
+        confidence = min(confidence, fine.confidence(fine.shares))
     if confidence < judge.BELIEVABLE or verdict.decibels < WORTHWHILE or not verdict.shares.any():
         canvas.copy_input()
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates, blur_map=psf.blur_map), True

@@ -58,9 +58,9 @@ def field(
     def refined(path: roll.Path, level: int, linear: bool, plan: Schedule) -> roll.Path:
         return roll.refine(pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1))
 
-    def judged(path: roll.Path) -> Verdict:
+    def judged(path: roll.Path, linear: bool = decoded) -> Verdict:
         tried = _field(path, Cells.of(pyramid.size, roll.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
-        return trial.verdict(stack, tried, softened(sensor, level), decoded)
+        return trial.verdict(stack, tried, softened(sensor, level), linear)
 
     start = roll.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
     grown = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
@@ -70,6 +70,10 @@ def field(
     path, many = max([*rivals, *((path, judged(path)) for path in finer)], key=lambda pair: pair[1].decibels)
     if many.decibels <= one.decibels + CLEARLY:
         return None
+    if decoded and not any(path is own for own in finer):  # refining spoilt it, as the wrong light does
+        other = refined(path, fine, False, REFINING)
+        if (own := judged(other, False)).decibels > many.decibels:
+            path, many, curve = other, own, "linear"
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
     kernels = _field(
         refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine

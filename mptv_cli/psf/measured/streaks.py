@@ -15,6 +15,7 @@ WIDEST = 9  # pixels; what is wider every way is no streak
 LEVELS = (0.5, 0.2, 0.08, 0.03)  # of white, in linear light: each outlines the streaks of other lamps
 LENGTHS = (7, 110)  # pixels
 STANDS_OUT = 3.0  # times the light around it
+CROWDED = 0.08  # share of the pixels that stand out, from which they are bright letters and not lamps
 SIDE = 360  # pixels of the part whose spectrum is consulted
 TRIED = 20  # streaks at each level, the brightest
 
@@ -24,6 +25,8 @@ def find(plane: Floats, count: int) -> list[Kernel]:
     light = from_srgb(np.nan_to_num(plane))
     ground = ndimage.grey_opening(light, WIDEST)
     ridges, found = light - ground, []
+    if np.mean((ridges > LEVELS[2]) & (light > STANDS_OUT * ground)) > CROWDED:
+        return []
     for level in LEVELS:
         pieces, number = ndimage.label((ridges > level) & (light > STANDS_OUT * ground), np.ones((3, 3)))
         boxes = ndimage.find_objects(pieces)

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
+from mptv_cli.image.levels import to_srgb
 from mptv_cli.psf.blind import ink, roll
 from mptv_cli.psf.blind.pyramid import Pyramid
 from mptv_cli.psf.evidence.spectrum import Ripples
 from mptv_cli.psf.kernels import likeness, trim
+from mptv_cli.psf.measured import streaks
 from sample_data import make
 
 KERNEL = trim(make.shake(3, 17))
@@ -34,3 +37,10 @@ def test_walls_do_not_vouch_for_a_cross_but_a_shake_still_shows():
     plane = np.float32(make.degrade(0.5 * walls + 0.5 * make.photo("camera", 300)[:281, :295], KERNEL)[0])
     with_axes, without = Ripples(plane), Ripples(plane, axes=False)
     assert without.match(cross)[0] < 0.5 * with_axes.match(cross)[0] and without.match(KERNEL)[0] > 0.4
+
+
+def test_the_streak_of_a_lamp_is_found_and_a_bright_letter_is_none():
+    lamps = np.full((200, 221), 0.002)
+    lamps[[50, 90, 150], [60, 170, 100]] = 20
+    night, letters = to_srgb(np.float32(ndimage.convolve(lamps, KERNEL))), np.float32(make.text(2, 260) < 0.5)
+    assert likeness(streaks.find(night, 1)[0], KERNEL) > 0.9 and not streaks.find(letters, 1)
