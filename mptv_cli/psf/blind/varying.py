@@ -40,8 +40,6 @@ def field(
     pyramid: Pyramid, sensor: Sensor, curve: str | None, best: Entry, each: Callable, progress: Progress
 ) -> tuple[Kernel, bool, float] | None:
     """The field of a camera's path, its light and the confidence in it, if that beats the `best` single kernel."""
-    if best.evidence["rings"] > 0.5:  # a disk that the spectrum shows needs no trial
-        return None
     kernel, linear = best.kernel, best.fit.linear
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(pyramid.size):
