@@ -145,7 +145,7 @@ def _is_promising(rough: Entry, leader: Entry, alone: Entry, tried: list[Entry])
 
     A line that leads is only the first sign of a shake. The spectrum shows a kernel that is too rough for the judge.
     """
-    if rough.evidence["pattern"] > leader.evidence["pattern"] + candidates.SHOWN:
+    if rough.evidence["pattern"] > max(leader.evidence["pattern"], candidates.SHOWN):
         return True
     if tried:
         return leader.score < alone.score + CONVINCING or rough.score > tried[0].score - candidates.CLOSE
