@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...image.patches import ranked_windows
 from ...image.window import Window
-from ...psf.blind import auto, joint
+from ...psf.blind import joint
 from ...psf.evidence import blur_map, judge, light, luma
 from ...psf.kernels import Kernel, stacked, trim
 from ...settings import Settings, region
@@ -22,6 +22,7 @@ from .selection import Selection
 
 SEARCHED_SIDE, REFINED_SIDE = 1400, 440  # pixels of the parts in which kernels are sought, and refined
 REFINED_IN_KERNELS = 8  # the least side of the second
+SURELY_SHARP = -4.5  # log odds of blur; all other kernels are measured against such a frame, so it must be right
 CAMERA = 4.0  # log odds of linear light: no editor makes a burst
 
 
@@ -96,7 +97,7 @@ def _in_register(members: list[Member], kernels: Kernel, linear: bool, each: Cal
 
 def _looks_sharp(stack: Floats) -> bool:
     (plane,), holes = luma.of_stacks(stack)
-    return blur_map.odds_of_blur(blur_map.of_plane(plane, holes)) < auto.WORTH_A_SEARCH
+    return blur_map.odds_of_blur(blur_map.of_plane(plane, holes)) < SURELY_SHARP
 
 
 def _is_linear(frames: joint.Frames, kernels: Kernel, curve: str | None) -> bool:
