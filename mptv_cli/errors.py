@@ -21,6 +21,10 @@ class UsageError(MptvError):
     """A bad option, setting or configuration file."""
 
 
+class TooLarge(MptvError):
+    """A file has more pixels than may be held."""
+
+
 class KernelError(MptvError):
     """The kernel cannot be used."""
 

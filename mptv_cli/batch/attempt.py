@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import time
 from collections.abc import Iterator
@@ -20,16 +21,15 @@ from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
 if TYPE_CHECKING:
     from .streaming import Hands
 
+OUT_OF_MEMORY = "out of memory; set --max-memory, or lower --jobs"
+
 
 def already_done(job: Job) -> Outcome | None:
     """The outcome, if there is nothing to do and no crash to clear up after."""
     with suppress(MptvError, OSError):
         record = resume.load(job.stem)
-        if (
-            resume.reason_to_run(job, record) is None
-            and not os.path.exists(resume.lock_path(job.stem))
-            and not resume.has_moved(job, record)
-        ):
+        if resume.reason_to_run(job, record) is None and not os.path.exists(resume.lock_path(job.stem)):
+            resume.refresh(job, record)
             preview = previews.known(job, record) if job.previews else None
             return replace(_skipped(job, record), preview=preview) if preview or not job.previews else None
     return None
@@ -47,8 +47,9 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
         with _holding(job, wait):
             record = resume.load(job.stem)
             if resume.reason_to_run(job, record) is None:
-                resume.follow_move(job, record)
                 return _with_preview(job, _skipped(job, record))
+            if job.refusal:
+                raise MptvError(job.refusal)
             from .pipeline import deblur_file
 
             outcome = _with_preview(job, deblur_file(job, listener or Listener(), hands))
@@ -57,12 +58,23 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
     except MptvError as error:
         outcome = failed(job, str(error))
     except MemoryError:
-        outcome = failed(job, f"{job.input}: out of memory; set --max-memory, or lower --jobs")
-    except OSError as error:
-        outcome = failed(job, str(atomic.unwritable(job.stem.parent, error)))
+        outcome = failed(job, f"{job.input}: {OUT_OF_MEMORY}")
     except Exception as error:  # one image must not take the batch down
-        outcome = failed(job, f"{job.input}: internal error ({type(error).__name__}: {error}); please report it")
+        outcome = failed(job, _explained(job, error))
     return replace(outcome, seconds=time.perf_counter() - started)
+
+
+def _explained(job: Job, error: Exception) -> str:
+    """An error that nothing below expected. Under a limit on memory, a library fails to load, with no error number."""
+    number = error.errno if isinstance(error, OSError) else None
+    if number == errno.ENOMEM:
+        return f"{job.input}: {OUT_OF_MEMORY}"
+    if isinstance(error, OSError) and number:
+        return str(atomic.unwritable(job.stem.parent, error))
+    if isinstance(error, OSError | ImportError):
+        cause = " ".join(str(error).split())[:120]
+        return f"{job.input}: a library could not be loaded ({cause}); allow more memory, or install mptv again"
+    return f"{job.input}: internal error ({type(error).__name__}: {error}); please report it"
 
 
 def failed(job: Job, message: str) -> Outcome:

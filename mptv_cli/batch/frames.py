@@ -68,7 +68,7 @@ def opened(job: Job) -> tuple[Picture, Burst]:
 def _recording(path: Path, job: Job) -> Recording:
     if names.is_recording(path):
         return recordings.read(path, job.settings.max_pixels)
-    picture = images.read(path, job.settings.max_pixels)
+    picture = images.read(path, job.settings.max_pixels, job.series)
     return Recording(picture, len(picture.pages), picture.pages.__getitem__)
 
 

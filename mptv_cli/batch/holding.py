@@ -46,9 +46,17 @@ def shares_tiles(job: Job, alone: bool) -> bool:
     """On a cluster, do its tiles go to the workers? Else the whole job goes to one."""
     with suppress(MptvError):
         if is_streamed(job, job.input, shared=True):
-            picture = read(job, job.input, job.series, shared=True)
+            picture = read_input(job, shared=True)
             return picture.is_lazy and (alone or len(picture.pages) * picture.pages[0].size > MANY_PIXELS)
     return False
+
+
+def read_input(job: Job, shared: bool = False) -> Picture:
+    """The image that is to be deblurred."""
+    if job.part and job.series:
+        picture = read(job, job.input / job.part.name, None, shared)
+        return picture.as_one_of(job.series, job.part.count, job.part.name)
+    return read(job, job.input, job.series, shared)
 
 
 def read(job: Job, path: Path, series: int | None, shared: bool = False) -> Picture:

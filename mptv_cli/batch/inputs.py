@@ -64,7 +64,12 @@ def _files(place: Place, recursive: bool, skip: Path | None) -> Iterator[Found]:
         matches = sorted(map(Path, glob.glob(os.path.join(*parts[fixed:]), root_dir=root, recursive=True)))
         if not matches:
             raise UsageError(f"{path}: nothing matches this pattern; check it")
-        yield from (Found(root / match, match) for match in matches if _is_file(root / match))
+        whole = {match for match in matches if stores.is_store(root / match)}
+        for match in matches:
+            above = match.parents[:-1]
+            is_loose_file = (root / match).is_file() and not any(stores.is_store(root / folder) for folder in above)
+            if is_loose_file or (match in whole and whole.isdisjoint(above)):
+                yield Found(root / match, match)
     else:
         yield Found(path, Path(path.name), named=True)
 
@@ -119,10 +124,6 @@ def _walk(folder: Path, relative: Path, recursive: bool, skip: Path | None) -> I
             yield Found(path, relative / entry.name, folder=folder)
         elif entry.is_dir(follow_symlinks=False) and recursive and path.resolve() != skip:
             yield from _walk(path, relative / entry.name, recursive, skip)
-
-
-def _is_file(path: Path) -> bool:
-    return path.is_file() or stores.is_store(path)
 
 
 @lru_cache(maxsize=64)

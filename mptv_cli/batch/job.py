@@ -15,7 +15,16 @@ if TYPE_CHECKING:
 
 DONE, UP_TO_DATE, FAILED = "done", "up-to-date", "failed"
 SUFFIX = "_deblurred"
+LOG_START = b'{"event": "start"'  # how every log begins
 BUSY = "busy"  # another run holds the job; it is tried again at the end
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the images in a store, such as a field of a plate. Its job looks at no other."""
+
+    name: str  # its path within the store
+    count: int  # of the store's images
 
 
 @dataclass(frozen=True)
@@ -27,16 +36,20 @@ class Job:
     stem: Path  # the output without its extension, which may depend on what the input holds
     settings: Settings
     log: Path
-    output: Path | None = None  # set when the user named it
+    output: Path | None = None  # set when the user named it, or it is numbered after one that was
     ground_truth: Path | None = None
     mask: Path | None = None
     report: Path | None = None
     iterations: Path | None = None
     output_named: bool = False  # for this input alone, and not by a pattern
+    numbered: bool = False  # its files have a number added to the names that the user gave
     log_named: bool = False
     log_shared: bool = False  # with other jobs, so it is appended to
     overwrite: bool = False
     series: int | None = None  # which of the input's several images, from 1
+    part: Part | None = None  # where that lies, if the input is a store
+    siblings: tuple[Job, ...] = ()  # those of the input's other images, if this one's output holds them too
+    refusal: str | None = None  # why it cannot be done, if that is known from the names alone
     frames: tuple[tuple[Path, Path | str], ...] = ()  # the further files of a burst, each with its kernel
     previews: Path | None = None  # the folder of a summary page's pictures
     label: str = ""  # the input's name below the folder that was given, the same on every machine
@@ -69,7 +82,7 @@ class Job:
         def outright(value: Any) -> Any:
             if isinstance(value, tuple):
                 return tuple(map(outright, value))
-            return value.absolute() if isinstance(value, Path) else value
+            return value.absolute() if isinstance(value, Path | Job) else value
 
         return replace(self, **{part.name: outright(getattr(self, part.name)) for part in fields(self)})
 

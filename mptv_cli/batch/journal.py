@@ -39,7 +39,7 @@ class Journal:
             file.write(json.dumps([name, value]).encode() + b"\n")
 
     def _resumed(self, head: bytes) -> bool:
-        """A last line that was cut short is dropped."""
+        """A last line that was cut short is dropped. So a line needs no sync: only what it vouches for does."""
         if not self._path.is_file() or not self._path.with_name("store").is_dir():
             return False
         with self._path.open("r+b") as file:
@@ -51,4 +51,4 @@ class Journal:
                     self._places[json.loads(line)[0]] = place
                     place += len(line)
             file.truncate(place)
-        return True
+        return bool(self._places)  # the first entry vouches for the store's metadata

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from .. import __version__
+from ..files import atomic
 from ..solver.result import Result
-from .job import Job, Outcome
+from .job import LOG_START, Job, Outcome
 
 FORMAT = 1
 
@@ -35,9 +38,19 @@ def measures(results: list[Result]) -> dict[str, float | None]:
     }
 
 
-def text(job: Job, results: list[Result], outcome: Outcome) -> str:
-    """The whole log."""
-    return "".join(json.dumps(record) + "\n" for record in _records(job, results, outcome))
+def write(job: Job, results: list[Result], outcome: Outcome) -> None:
+    """Write the job's log. One that several runs share is added to."""
+    shared = job.log_shared or (job.log_named and _holds_several(job.log))
+    text = "".join(json.dumps(record) + "\n" for record in _records(job, results, outcome))
+    (atomic.append_text if shared else atomic.write_text)(job.log, text)
+
+
+def _holds_several(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as lines:
+        starts = (line for line in lines if line.startswith(LOG_START))
+        return len(list(itertools.islice(starts, 2))) == 2
 
 
 def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict[str, Any]]:

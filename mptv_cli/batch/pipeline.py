@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import MptvError, blaming
-from ..files import atomic, images, kernels
+from ..files import atomic, images, kernels, stores
 from ..files.formats import colour
 from ..image.picture import Picture
 from ..psf.kernels import stacked
@@ -31,12 +31,18 @@ if TYPE_CHECKING:
     from ..restore.burst.selection import Burst
     from .streaming import Hands, Stream
 
+CHANGED = "it changed while it was being read; run again once it is complete"
+
 
 def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Outcome:
     """Deblur one file. The output takes its name last, so its presence means that all else is there."""
     started = time.perf_counter()
-    sources = {role: resume.fingerprint(path) for role, path in job.sources().items()}
-    picture, burst = _read(job, shared=hands is not None)
+    watched = resume.watched(job)
+    before = resume.stamp(watched["input"])
+    picture, burst = _read(job, shared=hands is not None)  # before its digest, since its header may be refused
+    sources = {role: resume.fingerprint(path) for role, path in watched.items()}
+    if sources["input"]["stamp"] != before:
+        raise MptvError(f"{job.input}: {CHANGED}")
     kind = job.settings.format or images.natural_format(picture, job.settings.bit_depth)
     output, stream = job.output_as(kind), None
     check_replaceable(job, output)
@@ -48,18 +54,23 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
         partial = stack.enter_context(stream.staged()) if stream else None
         restored, notices = _solve(job, picture, burst, kind, listener, stream)
         results = restored.results
-        for role, path in job.sources().items():
+        others = [_sibling(each) for each in job.siblings]
+        for role, path in watched.items():
             if not resume.matches(path, sources[role]):
-                raise MptvError(f"{path}: it changed while it was being read; run again once it is complete")
+                raise MptvError(f"{path}: {CHANGED}")
 
         warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
         notes = list(dict.fromkeys(picture.notes + [note for result in results for note in result.notes] + notices))
-        partial, finished = (
-            partial or stack.enter_context(images.staged(output, kind)),
-            _finished(job, picture, restored, kind),
-        )
+        partial = partial or stack.enter_context(images.staged(output, kind))
+        finished = _finished(job, picture, restored, kind)
         with blaming(job.input):
-            notes += stream.finish(finished, partial) if stream else images.write(finished, partial, kind)
+            if others:
+                notes += images.write_series([finished, *others], partial)
+                notes.append(f"the output holds {len(others)} more image(s), each of which also has a file of its own")
+            else:
+                notes += stream.finish(finished, partial) if stream else images.write(finished, partial, kind)
+        if kind == "zarr":
+            stores.inherit_attributes(output, partial)
         companions = _write_pictures(job, picture, restored)
         if companions:
             notes.append(f"the kernel that was used is in {job.stem.with_name(companions[0])}")
@@ -76,8 +87,10 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
             extras=resume.extras(job),
             companions=companions,
             series=job.series,
+            siblings=resume.siblings(job),
+            **({"part": job.part.name} if job.part else {}),
         )
-        (atomic.append_text if job.log_shared else atomic.write_text)(job.log, log.text(job, results, outcome))
+        log.write(job, results, outcome)
     return outcome
 
 
@@ -87,7 +100,17 @@ def _read(job: Job, shared: bool) -> tuple[Picture, Burst | None]:
         from . import frames
 
         return frames.opened(job)
-    return holding.read(job, job.input, job.series, shared), None
+    return holding.read_input(job, shared), None
+
+
+def _sibling(job: Job) -> Picture:
+    """The result of another of the input's images: from its own output, if that is done."""
+    job = replace(job, overwrite=False)
+    if resume.reason_to_run(job, resume.load(job.stem)) is None:
+        picture = images.read(job.output_as("tiff"), job.settings.scale**2 * job.settings.max_pixels)
+        return replace(picture, name=images.series_in(job.input)[(job.series or 1) - 1])
+    picture, burst = _read(job, shared=False)
+    return _finished(job, picture, _solve(job, picture, burst, "tiff", Listener(), None)[0], "tiff")
 
 
 def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
@@ -95,6 +118,7 @@ def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Pict
     settings = job.settings
     result = picture.reframed(restored.pages, region(settings.crop)[:2] if settings.crop else (0, 0), settings.scale)
     result = replace(result, bayer=None) if result.pages[0].ndim > 2 else result  # a burst of mosaics ends in colour
+    result = replace(result, wants_ome=result.wants_ome or ".ome" in job.stem.name.lower())
     dtype = images.stored_type(picture, 0, kind, settings.bit_depth)[0]
     return colour.encoded(result, dtype) if images.needs_curve(picture, kind, dtype) else result
 

@@ -49,8 +49,7 @@ def plan(requests: list[Request]) -> tuple[list[Job], list[tuple[Path, str]]]:
         if len(kept) > 1 and kept[0].output and kept[0].output == kept[1].output:
             raise UsageError(f"{kept[0].output}: one output for {len(kept)} inputs; use --output-dir instead")
         jobs += [each for job in kept for each in series.split(job)]
-    jobs = _share_logs(jobs, real)
-    _check_names(jobs, [job for pairs in groups for _, job in pairs], real)
+    jobs = _checked(_share_logs(jobs, real), [job for pairs in groups for _, job in pairs], real)
     ours = helpers | {real(job.log) for job in jobs}
     passed += [(path, UNKNOWN) for path in unknown if path.suffix != ".jsonl" and real(path) not in ours]
     return jobs, passed
@@ -138,6 +137,7 @@ def _job(request: Request, found: Found) -> Job:
         iterations=iterations,
         output_named=bool(request.output and not inputs.is_pattern(request.output)),
         log_named=log is not None,
+        log_shared=bool(request.log and not inputs.is_pattern(request.log) and (request.listed or not found.named)),
         overwrite=request.overwrite,
         label=found.relative.as_posix(),
     )
@@ -158,23 +158,28 @@ def _share_logs(jobs: list[Job], real: _RealPaths) -> list[Job]:
     return [replace(job, log_shared=job.log_named) for job in jobs]
 
 
-def _check_names(jobs: list[Job], candidates: list[Job], real: _RealPaths) -> None:
-    """No file is written twice, and none that is read is written."""
+def _checked(jobs: list[Job], candidates: list[Job], real: _RealPaths) -> list[Job]:
+    """The jobs, with a refusal for those that would write the same file. None that is read may be written."""
     helpers = (path for job in candidates for path in job.helpers())
     read = Inputs([*helpers, *(path for job in jobs for path in job.sources().values())])
-    writers: dict[str, Job] = {}
-    for job in jobs:
+    writers: dict[str, int] = {}
+    refusals: dict[int, str] = {}
+    for number, job in enumerate(jobs):
         for path in _targets(job):
-            name = real(path)
             read.protect_from(path)
-            if name in writers and writers[name] is not job:
-                raise UsageError(
-                    f"{writers[name].input} and {job.input} would both write {path}; rename one, or keep them "
+            if (other := writers.get(real(path))) is None:
+                writers[real(path)] = number
+            elif other == number:
+                raise UsageError(f"{path}: named for two different outputs; give each its own name")
+            elif number not in refusals:
+                refusals[number] = (
+                    f"{jobs[other].input} and {job.input} would both write {path}; rename one, or keep them "
                     "apart with {stem} or {name} in the path"
                 )
-            if name in writers:
-                raise UsageError(f"{path}: named for two different outputs; give each its own name")
-            writers[name] = job
+                refusals.setdefault(other, refusals[number])
+    if refusals and len(refusals) == len(jobs):
+        raise UsageError(refusals[0])
+    return [replace(job, refusal=refusals[n]) if n in refusals else job for n, job in enumerate(jobs)]
 
 
 def _targets(job: Job) -> Iterator[Path]:

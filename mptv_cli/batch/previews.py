@@ -48,17 +48,16 @@ def make(job: Job, record: resume.Record) -> dict[str, Any]:
     from . import frames, holding
 
     settings, output = job.settings, job.stem.with_name(record["output"])
-    before = frames.opened(job)[0] if settings.burst else holding.read(job, job.input, job.series)
+    before = frames.opened(job)[0] if settings.burst else holding.read_input(job)
     after = images.read(output, settings.scale**2 * settings.max_pixels, lazy=holding.is_streamed(job, output))
     corner = region(settings.crop)[:2] if settings.crop else (0, 0)
     for name, image in previews.draw(before, after.in_order_of(before), corner, settings.scale):
-        with atomic.staged(_path(job, record, f"{name}.jpg")) as partial:
-            image.save(
-                partial, "JPEG", quality=QUALITY[name.removeprefix("before").removeprefix("after")], subsampling=0
-            )
+        quality = QUALITY[name.removeprefix("before").removeprefix("after")]
+        with atomic.staged(_path(job, record, f"{name}.jpg")) as partial, atomic.writer(partial) as file:
+            image.save(file, "JPEG", quality=quality, subsampling=0)
     if kernel := _kernel(job, record, before):
-        with atomic.staged(_path(job, record, "kernel.png")) as partial:
-            kernel.save(partial, "PNG")
+        with atomic.staged(_path(job, record, "kernel.png")) as partial, atomic.writer(partial) as file:
+            kernel.save(file, "PNG")
     cut = (before.is_lazy or after.is_lazy) and max(after.pages[0].shape[:2]) > previews.PART
     view = ["the brightest of its planes"] * (len(after.pages) > 1) + ["a part of it"] * cut
     told = {"name": _path(job, record, "json").stem, "kernel": bool(kernel), "view": ", in ".join(view)}

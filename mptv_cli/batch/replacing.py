@@ -5,40 +5,53 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import MptvError
-from ..files import stores
+from ..files import names, stores
 from ..files.protection import Inputs
 from . import resume
-from .job import Job
+from .job import LOG_START, Job
 
 
 def check_replaceable(job: Job, output: Path) -> None:
     """Refuse to write over an input; or, unless told to, over another input's result or a file that is not ours."""
     Inputs(job.sources().values()).protect_from(output, MptvError)
     if output.is_dir() or output.suffix.lower() == ".zarr":
-        stores.check_replaceable(output)
-    if job.overwrite or job.output_named:
+        stores.check_replaceable(output, recorded=resume.is_output(output))
+    if job.overwrite:
         return
-    if other := resume.other_input(job, resume.load(job.stem)):
+    if not job.output_named and (other := resume.other_input(job, resume.load(job.stem))):
         raise MptvError(
             f"{output}: this is the result of {other}, not of {job.input}; choose another output, or use --overwrite"
         )
-    foreign_log = not job.log_named and not resume.record_path(job.stem).exists() and job.log.exists()
-    for path in [] if job.output else [output] * _is_foreign(output) + [job.log] * foreign_log:
-        raise _not_ours(path)
+    unnamed = [output, job.report] if job.numbered else [] if job.output else [output]
+    for path in filter(None, unnamed):
+        if _is_foreign(path):
+            raise not_ours(path)
+    if not job.log_named and not is_free(job.log, LOG_START):
+        raise not_ours(job.log)
+
+
+def is_free(path: Path, mark: bytes) -> bool:
+    """Is a text file missing or empty, or one of ours, which has `mark` near its start?"""
+    if not path.is_file():
+        return True
+    with path.open("rb") as file:
+        start = file.read(names.SNIFFED)
+    return start.strip() in (b"", b"[]") or mark in start
 
 
 def kernel_place(job: Job, several: bool) -> Path:
     """A free name for the kernel that was used."""
-    inputs, names = Inputs(job.sources().values()), job.saved_kernels(several)
-    for path in names:
+    inputs, choices = Inputs(job.sources().values()), job.saved_kernels(several)
+    for path in choices:
         if path not in inputs and (job.overwrite or not _is_foreign(path)):
             return path
-    raise _not_ours(names[0])
+    raise not_ours(choices[0])
 
 
 def _is_foreign(path: Path) -> bool:
     return path.exists() and not resume.is_ours(path)
 
 
-def _not_ours(path: Path) -> MptvError:
+def not_ours(path: Path) -> MptvError:
+    """The error for a file that is in the way."""
     return MptvError(f"{path}: mptv did not write this file, or it was edited since; move it, or use --overwrite")

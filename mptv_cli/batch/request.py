@@ -46,6 +46,7 @@ class Request:
     save_iterations: Place | None = None
     recursive: bool = False
     overwrite: bool = False
+    listed: bool = False  # the inputs came from standard input, so their number differs from run to run
 
 
 def layer(values: Mapping[Any, Any], base: Path = Path()) -> Layer:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import MptvError
 from ..files import atomic, names, stores
 from ..settings import DEFAULTS, RULES
-from .job import Job
+from ..system.locks import locked
+from .job import LOG_START, Job
 
 FORMAT = 2
 FOLDER = ".mptv"
@@ -45,11 +48,25 @@ def load(stem: Path) -> Record:
     return {"format": FORMAT, "files": {}}
 
 
+def watched(job: Job, record: Record | None = None) -> dict[str, Path]:
+    """The sources whose change would change the result. Release 0.3 watched all of a store, and not only a `part`."""
+    by_part = job.part and (record is None or "part" in record)
+    return job.sources() | ({"input": job.input / job.part.name} if job.part and by_part else {})
+
+
+def stamp(path: Path) -> list[int]:
+    """A file's size and times."""
+    try:
+        return _stamp(path)
+    except OSError as error:
+        raise names.unreadable(path, error) from error
+
+
 def fingerprint(path: Path, renamed: bool = False) -> Fingerprint:
     """A file's identity. A file that is yet to be `renamed` has no lasting change time."""
     try:
-        stamp = _stamp(path)
-        return {"stamp": stamp[:2] if renamed else stamp, "sha256": _digest(path)}
+        now = _stamp(path)
+        return {"stamp": now[:2] if renamed else now, "sha256": _digest(path)}
     except OSError as error:
         raise names.unreadable(path, error) from error
 
@@ -57,8 +74,8 @@ def fingerprint(path: Path, renamed: bool = False) -> Fingerprint:
 def matches(path: Path, known: Fingerprint) -> bool:
     """Has the file this content? It is read only if its size agrees and its times do not."""
     try:
-        stamp = _stamp(path)[: len(known["stamp"])]
-        return bool(stamp == known["stamp"] or (stamp[0] == known["stamp"][0] and _digest(path) == known["sha256"]))
+        now = _stamp(path)[: len(known["stamp"])]
+        return bool(now == known["stamp"] or (now[0] == known["stamp"][0] and _digest(path) == known["sha256"]))
     except (OSError, KeyError, TypeError):
         return False
 
@@ -80,13 +97,13 @@ def reason_to_run(job: Job, record: Record) -> str | None:
     output = job.output or job.stem.with_name(record["output"])
     if output.name != record["output"] or not matches(output, record.get("result", {})):
         return "the output changed" if output.exists() else "the output is missing"
-    sources, known = job.sources(), record.get("sources", {})
+    sources, known = watched(job, record), record.get("sources", {})
     if _frames(sources) != _frames(known):
         return "a frame was added or removed"
     for role in sources | known:
         if (role in sources) != (role in known) or (role in sources and not matches(sources[role], known[role])):
             return f"the {role.replace('_', ' ')} changed"
-    if (record.get("series") or 1) != (job.series or 1):
+    if (record.get("series") or 1) != (job.series or 1) or record.get("siblings", siblings(job)) != siblings(job):
         return "another image of the file is asked for"
     wanted_settings = recipe(job)
     if record["format"] == 1 and wanted_settings.get("linear") is False:  # the default then, so it was not recorded
@@ -97,6 +114,11 @@ def reason_to_run(job: Job, record: Record) -> str | None:
         return "other pictures are asked for"
     wanted = [job.log, job.report, job.iterations, *map(job.stem.with_name, record.get("companions", []))]
     return next((f"{path} is missing" for path in wanted if path and not path.exists()), None)
+
+
+def siblings(job: Job) -> list[int | None]:
+    """The further images that its output holds."""
+    return [each.series for each in job.siblings]
 
 
 def _frames(roles: Iterable[str]) -> int:
@@ -110,7 +132,7 @@ def origin(job: Job) -> list[str]:
 
 def other_input(job: Job, record: Record) -> str | None:
     """The input that a finished output was made from, if that is another file than the job's, with other content."""
-    if "output" not in record or matches(job.input, record.get("sources", {}).get("input", {})):
+    if "output" not in record or matches(watched(job, record)["input"], record.get("sources", {}).get("input", {})):
         return None
     if not matches(job.stem.with_name(record["output"]), record.get("result", {})):
         return None
@@ -125,16 +147,23 @@ def other_input(job: Job, record: Record) -> str | None:
     return None if same or beside else str(typed)
 
 
-def has_moved(job: Job, record: Record) -> bool:
-    """Is the recorded input gone from both of its places?"""
-    known = record.get("origin")
-    return bool(known and known[1] != origin(job)[1] and not os.path.exists(known[0]))
+def refresh(job: Job, record: Record) -> None:
+    """Keep the record of an up-to-date job true of files that were moved or touched.
 
-
-def follow_move(job: Job, record: Record) -> None:
-    """Record where an unchanged input now is, so that a later change to it is known for one."""
-    if has_moved(job, record):
-        atomic.write_text(record_path(job.stem), json.dumps(record | {"origin": origin(job)}))
+    Else they would be read on every run, and a later change to a moved input would not be known for one.
+    """
+    new, known = copy.deepcopy(record), record.get("origin")
+    if known and known[1] != origin(job)[1] and not os.path.exists(known[0]):
+        new["origin"] = origin(job)
+    output = job.stem.with_name(record["output"])
+    files = [(path, new["sources"][role]) for role, path in watched(job, record).items()]
+    for path, old in [*files, (output, new["result"])]:
+        if (now := _stamp(path)[: len(old["stamp"])]) != old["stamp"] and _digest(path) == old["sha256"]:
+            old["stamp"] = now
+    if new != record:
+        with suppress(MptvError, OSError), locked(lock_path(job.stem), wait=False):
+            if load(job.stem) == record:
+                atomic.write_text(record_path(job.stem), json.dumps(new))
 
 
 def warnings(job: Job, record: Record) -> list[str]:
@@ -148,7 +177,7 @@ def _logged(job: Job, record: Record) -> tuple[Record, Record]:
     start: Record = {}
     with suppress(OSError, ValueError, KeyError, TypeError):
         for line in job.log.read_bytes().splitlines() if job.log.is_file() else ():
-            if line.startswith(b'{"event": "start"'):
+            if line.startswith(LOG_START):
                 start = json.loads(line)
             elif (
                 line.startswith(b'{"event": "end"')
@@ -193,11 +222,13 @@ def claim(path: Path, partial: Path, **job: Any) -> None:
 
     The file now at `path` stays ours as well, so a crash on either side of the rename strands nothing.
     """
+    _file_digest.cache_clear()  # the same name may be staged twice within one tick of the clock
     stem, new = names.bare(path), fingerprint(partial, renamed=True)
     record = load(stem)
     standing: Iterable[Fingerprint] = record["files"].get(path.name, [])
     record["files"][path.name] = [new, *[known for known in standing if matches(path, known)][:1]]
     if job:
+        record.pop("part", None)
         record |= job | {"format": FORMAT, "output": path.name, "result": new}
     atomic.write_text(record_path(stem), json.dumps(record))
 
@@ -212,5 +243,11 @@ def _stamp(path: Path) -> list[int]:
 def _digest(path: Path) -> str:
     if path.is_dir():
         return stores.digest(path)
+    return _file_digest(path.absolute(), *_stamp(path))
+
+
+@lru_cache(16)
+def _file_digest(path: Path, *stamp: int) -> str:
+    """`stamp` keeps the cache fresh."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

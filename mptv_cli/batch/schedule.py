@@ -47,6 +47,8 @@ def foresee(jobs: list[Job]) -> Iterator[str]:
         try:
             kinds = [names.by_content(path) for path in job.sources().values()]
             if reason := resume.reason_to_run(job, resume.load(job.stem)):
+                if job.refusal:
+                    raise MptvError(job.refusal)
                 streamed = holding.is_streamed(job, job.input)
                 output = job.output_as(
                     kind := job.settings.format or (streamed and kinds[0]) or _output_format(job, kinds[0])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import shutil
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -100,21 +101,23 @@ class Stream:
         store, step = self._opened(work)
         pages = [store.pages[index] for index in unit]
         target = lazy.stacked(pages) if len(work.wanted) == 3 else pages[0]
-        blocks, total = work.blocks(step), Total(len(work.solvers))
-        count = len(blocks) * len(store.pages) // len(unit)
+        size, total = extent(work.wanted), Total(len(work.solvers))
+        count = math.prod(-(-n // side) for n, side in zip(size, step, strict=True)) * len(store.pages) // len(unit)
 
-        def name(block: Block) -> str:
-            return f"{unit[0]}:{_corner(block.window)}"
+        def name(window: Window) -> str:
+            return f"{unit[0]}:{_corner(window)}"
 
-        left = [block for block in blocks if name(block) not in self._journal]
-        for block in blocks:
-            if name(block) in self._journal:
-                total.add(self._journal[name(block)])
-        self._tell(len(blocks) - len(left), count, resumed=True)
+        done = 0
+        for window in lazy.windows(size, step):
+            if name(window) in self._journal:
+                total.add(self._journal[name(window)])
+                done += 1
+        self._tell(done, count, resumed=True)
+        left = (work.block(window) for window in lazy.windows(size, step) if name(window) not in self._journal)
         room = min((solver.room for _, solver in work.solvers), default=resources.cores())
         store_block = partial(_store_block, work.without_tiles(), target, self._hands.threads_for(room))
         for block, tally in self._hands.spread(store_block, left, room):
-            self._journal[name(block)] = tally
+            self._journal[name(block.window)] = tally
             total.add(tally)
             self._tell(1, count, resumed=False)
         return target, total
@@ -137,11 +140,13 @@ class Stream:
     def _opened(self, work: Work) -> tuple[Store, tuple[int, ...]]:
         """The first frame decides the blocks of all. A block is whole chunks, so no two workers write the same one."""
         with self._lock:
-            if "step" not in self._journal:
-                self._journal["step"] = work.step
-            step = tuple(self._journal["step"])
+            begun = "step" in self._journal
+            step = tuple(self._journal["step"]) if begun else work.step
             chunk, size = step if self._kind == "zarr" else step[-2:], extent(work.wanted)[-2:]
             self._store = self._store or Store.prepared(self._folder / "store", self._picture, size, self._dtype, chunk)
+            if not begun:
+                stores.sync(self._folder)
+                self._journal["step"] = step
         return self._store, step
 
     def _tell(self, more: int, count: int, resumed: bool) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import json
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +14,33 @@ from ..errors import UsageError, printable
 from ..files import atomic
 from ..files.protection import Inputs
 from .job import Outcome
+from .replacing import is_free, not_ours
 
 MEASURES = ("noise", "lambda", "rounds", "psnr", "ssim", "clipped")
 COLUMNS = ("input", "output", "status", "seconds", *MEASURES, "message", "confidence")
+MARKS = {".csv": b"input,output,status", ".json": b'"status":', ".html": b"<title>mptv summary"}  # near the start
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def check_name(path: Path, sources: set[Path]) -> None:
+def check_name(path: Path, sources: set[Path], overwrite: bool) -> None:
     """Refuse a name before any work is done."""
     if path.suffix.lower() not in (".csv", ".json") and not is_page(path):
         raise UsageError(f"{path}: a summary's name must end in .html, .csv or .json")
     Inputs(sources).protect_from(path)
+    if not overwrite and not is_free(path, MARKS.get(path.suffix.lower(), MARKS[".html"])):
+        raise UsageError(str(not_ours(path)))
 
 
 def is_page(path: Path) -> bool:
     """Is this the name of a page, which shows pictures?"""
     return path.suffix.lower() in (".html", ".htm")
+
+
+def write_all(paths: Iterable[Path], outcomes: list[Outcome], others: set[str]) -> None:
+    """Write each summary, even if another fails: one that was left as it was would tell of an earlier run."""
+    with ExitStack() as stack:
+        for path in paths:
+            stack.callback(write, path, outcomes, others)
 
 
 def write(path: Path, outcomes: list[Outcome], others: set[str]) -> None:

@@ -48,9 +48,17 @@ def _notice(text: str, urgent: bool) -> None:
             ahead.start()
 
 
+def _open_closed_streams() -> None:
+    """A script may close a standard stream. Its number would then go to the next file opened, such as an output."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
+
+
 def main() -> None:
     """Run the command, and turn every expected failure into one line and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads fill the cores
+    _open_closed_streams()
     gc.set_threshold(100_000)  # importing Numba makes many lasting objects; sweeping them is wasted time
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that its code page lacks
         sys.stdout.reconfigure(errors="backslashreplace")

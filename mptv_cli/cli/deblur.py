@@ -47,7 +47,7 @@ def deblur(inputs: tuple[str, ...], config: Path | None, **flags: Any) -> None:
     wanted = request.merge(request.from_config(config), request.layer(options.given(flags)))
     if "-" in inputs:
         names = [name for name in inputs if name != "-"] + _listed()
-        wanted = replace(wanted, inputs=[request.Place(name) for name in names])
+        wanted = replace(wanted, inputs=[request.Place(name) for name in names], listed=True)
     driver.run([wanted])
 
 

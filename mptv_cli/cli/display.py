@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections import Counter
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ..errors import printable
@@ -20,7 +21,12 @@ TILES = "{percentage:3.0f}%|{bar}| {n}/{total} tiles, {elapsed}<{remaining}"
 
 def say(message: object) -> None:
     """One line for people."""
-    print(f"mptv: {printable(message)}", file=sys.stderr)
+    _show(f"mptv: {message}")
+
+
+def _show(line: str) -> None:
+    with suppress(OSError):  # the work goes on if its reader has left, or the disk under a log of it is full
+        print(printable(line), file=sys.stderr)
 
 
 class Display:
@@ -103,6 +109,6 @@ class Display:
 
     def _line(self, text: str) -> None:
         if self._bar is None:
-            print(printable(text), file=sys.stderr)
+            _show(text)
         else:
             self._bar.write(printable(text), file=sys.stderr)

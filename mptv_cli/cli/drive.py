@@ -39,8 +39,9 @@ class Driver:
 
         shard = None if self.shard is None else planning.parse_shard(self.shard)
         jobs, passed = planning.plan(requests)
+        sources = {path for job in jobs for path in job.sources().values()}
         for name in self.summary:
-            summary.check_name(name, {path for job in jobs for path in job.sources().values()})
+            summary.check_name(name, sources, any(request.overwrite for request in requests))
         if len(pages := list(filter(summary.is_page, self.summary))) > 1:
             raise UsageError(f"{pages[1]}: a run has one page; keep one --summary that ends in .html")
         jobs = [replace(job, previews=previews.folder_of(pages[0])) for job in jobs] if pages else jobs
@@ -63,8 +64,7 @@ class Driver:
                         if outcome.error and self.fail_fast:
                             break
         finally:  # a run that is stopped still says what it did
-            for name in self.summary:
-                summary.write(name, outcomes, everyone - {str(job.input) for job in jobs})
+            summary.write_all(self.summary, outcomes, everyone - {str(job.input) for job in jobs})
         if (unknown := [path for path, why in passed if why == planning.UNKNOWN]) and not self.quiet:
             say(f"passed over {len(unknown)} file(s) of unknown type, such as {unknown[0]}")
         if pages and not self.quiet:

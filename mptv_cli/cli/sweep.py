@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..files.protection import Inputs
 from ..psf.models import description
 from ..settings import RULES, canonical, nearest, resolve
 from . import options
-from .display import say
+from .display import Display, say
 
 MOST_VALUES = 36
 
@@ -37,6 +38,8 @@ MOST_VALUES = 36
 def sweep(image: Path, over: str, output: Path | None, overwrite: bool, config: Path | None, **flags: Any) -> None:
     """Lay out a labelled contact sheet, to choose a value by eye. It shows --crop, or a detailed part.
 
+    Each panel is what `deblur` gives with those settings.
+
     \b
     Examples:
       mptv sweep img.png --kernel k.png
@@ -46,7 +49,8 @@ def sweep(image: Path, over: str, output: Path | None, overwrite: bool, config: 
     wanted = request.merge(request.from_config(config), request.layer({"inputs": str(image), **options.given(flags)}))
     kernel = wanted.kernel.text if description.is_description(wanted.kernel.text) else wanted.kernel.path
     output = options.default_output(output, image, "_sweep.png", overwrite)
-    Inputs([image, kernel]).protect_from(output)
+    mask = wanted.mask.path if wanted.mask else None
+    Inputs(filter(None, [image, kernel, mask])).protect_from(output)
     name, values = _values(over)
     model, parameters = (
         description.parse(kernel) if isinstance(kernel, str) and kernel not in description.ESTIMATED else ("", {})
@@ -62,7 +66,8 @@ def sweep(image: Path, over: str, output: Path | None, overwrite: bool, config: 
         trials[f"{name} {value:g}"] = kernel, settings
     from ..tasks import sweep as task
 
-    task.sweep(image, trials, output)
+    with closing(Display(1, quiet=False)) as bar:
+        task.sweep(image, trials, mask, output, bar.on_progress)
     say(f"{image} -> {output}")
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import errno
+import io
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ..errors import MptvError
 from ..system.locks import locked
@@ -47,13 +50,40 @@ def staged(path: Path) -> Iterator[Path]:
             try:
                 partial.touch(exist_ok=False)
                 yield partial
-                with partial.open("r+b") as file:
-                    os.fsync(file.fileno())
+                sync(partial)
                 partial.replace(target)
+                sync(target.parent)
             finally:
                 partial.unlink(missing_ok=True)
     except OSError as error:
         raise unwritable(path, error) from error
+
+
+class _Writer(io.BufferedWriter):
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
+def writer(path: Path) -> BinaryIO:
+    """A file to hand to an encoder, which raises an error if any byte does not reach it.
+
+    It hides its descriptor. NumPy and Pillow would write to that directly, and both overlook a write that falls short.
+    """
+    return _Writer(io.FileIO(path, "w"))
+
+
+def sync(path: Path) -> None:
+    """Have a file, or the names in a folder, on the disk before going on, so that a power cut cannot undo them."""
+    if not path.is_dir():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    elif sys.platform != "win32":
+        with suppress(OSError):  # some network file systems cannot, and a folder may be closed to reading
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -77,6 +107,6 @@ def append_text(path: Path, text: str) -> None:
 
 def unwritable(path: Path, error: OSError) -> MptvError:
     """The error for a file that cannot be written."""
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None)
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     advice = "free some space and run again" if full else "choose another place for it"
     return MptvError(f"{path}: cannot write: {(error.strerror or str(error)).lower()}; {advice}")

@@ -45,11 +45,8 @@ def read(path: Path, max_pixels: int = MAX_PIXELS, series: int | None = None, la
             picture = (ome_zarr.open if kind == "zarr" else tiff_streaming.open)(path, *index)
         else:
             picture = FORMATS[kind].codec.read(path, max_pixels, *index)
-    if len(held) > 1:
-        name = held[(series or 1) - 1]
-        picture.notes.append(f"this is image {series or 1} of {len(held)}" + (f", {name}" if name else ""))
     picture.format = picture.format or kind
-    return picture
+    return picture.as_one_of(series or 1, len(held), held[index[0]]) if index else picture
 
 
 def series_in(path: Path) -> list[str]:
@@ -114,7 +111,22 @@ def needs_curve(picture: Picture, kind: str, dtype: np.dtype[Any]) -> bool:
 def write(picture: Picture, path: Path, kind: str) -> list[str]:
     """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
     picture, notices = fitted_to(picture, kind)
-    return notices + FORMATS[kind].codec.write(picture, path, kind)
+    if kind == "zarr":
+        from .formats import ome_zarr_writing
+
+        return notices + ome_zarr_writing.write(picture, path)
+    with atomic.writer(path) as file:
+        return notices + FORMATS[kind].codec.write(picture, file, kind)
+
+
+def write_series(pictures: list[Picture], path: Path) -> list[str]:
+    """The same for several images in one OME-TIFF."""
+    from .formats import tiff_writing
+
+    fitted = [fitted_to(picture, "tiff") for picture in pictures]
+    with atomic.writer(path) as file:
+        tiff_writing.write_series([picture for picture, _ in fitted], file)
+    return list(dict.fromkeys(notice for _, notices in fitted for notice in notices))
 
 
 def fitted_to(picture: Picture, kind: str) -> tuple[Picture, list[str]]:
@@ -154,5 +166,7 @@ def staged(path: Path, kind: str) -> AbstractContextManager[Path]:
 def save(picture: Picture, path: Path) -> list[str]:
     """Write a picture atomically, in the format of its name."""
     kind = names.written_format(path)
+    if kind == "zarr":
+        stores.check_replaceable(path)
     with staged(path, kind) as partial, blaming(path):
         return write(picture, partial, kind)

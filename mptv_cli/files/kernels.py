@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import UsageError
+from ..errors import MptvError, TooLarge, UsageError
 from ..image.picture import Picture, Pixels, from_array
 from . import atomic, images, matlab, names, text
 
@@ -18,7 +18,16 @@ FAINT_LOSS = 1e-3  # share of the light that rounding to 16 bits may move before
 
 def read(path: Path, key: str | None = None, max_pixels: int = MAX_PIXELS) -> Picture | Pixels:
     """The kernel as it is stored: a picture if the file knows its axes, else an array. `key` picks one of several."""
-    kind, limit = names.by_content(path), min(max_pixels, MAX_PIXELS)
+    try:
+        return _read(path, key, min(max_pixels, MAX_PIXELS))
+    except MptvError as error:
+        if max_pixels < MAX_PIXELS or not isinstance(error.__cause__, TooLarge):
+            raise
+        raise MptvError(f"{path}: a kernel has at most {MAX_PIXELS} pixels; cut away its empty canvas") from error
+
+
+def _read(path: Path, key: str | None, limit: int) -> Picture | Pixels:
+    kind = names.by_content(path)
     if kind == "mat":
         with images.decoding(path, kind):
             array = matlab.read(path, key, limit)

@@ -18,7 +18,10 @@ from . import atomic
 
 MARKS = ("zarr.json", ".zgroup", ".zarray")
 SIGNATURE = "mptv"  # the attribute by which a store says that we wrote it, and with how many levels
+DESCRIBING = ("ome", "multiscales", "omero")  # the attributes that OME-Zarr gives an image
 OURS = re.compile(r"zarr\.json|\.zattrs|\.zgroup|(\d+)/(?:zarr\.json|\.zarray|\.zattrs|(?:c/)?\d+(?:/\d+)*)")
+DERIVED = ".zmetadata"  # a copy of a store's metadata, which would be untrue of its successor
+SET_ASIDE = "kept"  # the folder for what others added under a name that the new store needs
 HASHED_BYTES = 1e9  # a larger store is known by the names, sizes and times of its files
 
 
@@ -64,23 +67,53 @@ def staged(path: Path, resumable: bool = False) -> Iterator[Path]:
     try:
         with atomic.guarded(target):
             recover(target)
-            check_replaceable(target)
             if not resumable:
                 shutil.rmtree(made.parent, ignore_errors=True)
             yield made
+            sync(made)
             if target.exists():
                 target.rename(_retired(target))
             made.rename(target)
+            atomic.sync(target.parent)
             recover(target)
             shutil.rmtree(made.parent)
     except OSError as error:
         raise atomic.unwritable(path, error) from error
 
 
-def check_replaceable(path: Path) -> None:
-    """Refuse to put a store in the place of anything but one of ours, or an empty folder."""
-    if path.exists() and not (path.is_dir() and (_own_files(path) or not any(path.iterdir()))):
+def sync(path: Path) -> None:
+    """Have all of a store on the disk."""
+    for folder, _, names in os.walk(path, topdown=False):
+        for name in [*names, ""]:
+            atomic.sync(Path(folder, name))
+
+
+def signature(path: Path, levels: int) -> dict[str, Any]:
+    """The attribute for a store whose chunks are all written. It is true of no other store that it is copied to."""
+    return {SIGNATURE: {"levels": levels, "seal": _seal(path, levels)}}
+
+
+def check_replaceable(path: Path, recorded: bool = False) -> None:
+    """Refuse to put a store in the place of anything but one of ours, or an empty folder.
+
+    Ours has a signature, and is either just as that says or `recorded` as an output of this name.
+    """
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return
+    levels = _levels(path)
+    if not levels or not (recorded or attributes(path)[SIGNATURE].get("seal") == _seal(path, levels)):
         raise MptvError(f"{path}: mptv did not write this, and never deletes such a folder; move it, or name another")
+
+
+def inherit_attributes(old: Path, new: Path) -> None:
+    """Give a finished store the attributes that others added to the one that it is to replace, or to its levels."""
+    for part in ["", *map(str, range(min(_levels(old), _levels(new))))] if _levels(old) else []:
+        own = attributes(new / part)
+        added = {key: value for key, value in attributes(old / part).items() if key not in (*own, *DESCRIBING)}
+        if added and (described := new / part / "zarr.json").exists():
+            described.write_text(json.dumps(json.loads(described.read_bytes()) | {"attributes": own | added}))
+        elif added:
+            (new / part / ".zattrs").write_text(json.dumps(own | added))
 
 
 def recover(path: Path) -> None:
@@ -91,9 +124,13 @@ def recover(path: Path) -> None:
     if not path.exists():
         old.rename(path)
         return
-    own = _own_files(old)
+    own, new_levels = _own_files(old), [str(level) for level in range(_levels(old), _levels(path))]
+    (old / DERIVED).unlink(missing_ok=True)
     for name in sorted(set(_files(old)) - set(own)):
-        os.renames(old / name, path / name)
+        place = Path(SET_ASIDE, name) if name.partition("/")[0] in new_levels else Path(name)
+        while os.path.lexists(path / place):
+            place = SET_ASIDE / place
+        os.renames(old / name, path / place)
     for name in sorted(own, key=lambda name: (-name.count("/"), name != ".zgroup")):  # its signature goes last
         (old / name).unlink()
     for folder, _, _ in os.walk(old, topdown=False):
@@ -113,12 +150,24 @@ def _files(path: Path) -> list[str]:
     return names
 
 
-def _own_files(path: Path) -> list[str]:
+def _levels(path: Path) -> int:
+    """As many as its signature says; none if it has no signature."""
     try:
-        levels = int(attributes(path)[SIGNATURE]["levels"])
+        return int(attributes(path)[SIGNATURE]["levels"])
     except (KeyError, TypeError, ValueError, AttributeError):
+        return 0
+
+
+def _own_files(path: Path, levels: int | None = None) -> list[str]:
+    if not (levels := levels or _levels(path)):
         return []
     return [name for name in _files(path) if (found := OURS.fullmatch(name)) and int(found[1] or 0) < levels]
+
+
+def _seal(path: Path, levels: int) -> str:
+    """A digest of the names and sizes of the chunks."""
+    chunks = (name for name in _own_files(path, levels) if name[-1].isdecimal())
+    return hashlib.sha256("".join(f"{name} {os.stat(path / name).st_size} " for name in chunks).encode()).hexdigest()
 
 
 @lru_cache(16)

@@ -134,9 +134,18 @@ class Canvas:
         )
         planes = np.moveaxis(self.frame.levels.to_unit(self.frame.colour[*under]), -1, 0)
         size, box = list(extent(window)[::-1]), (left, top, right, bottom)
-        return np.dstack(
-            [np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.LANCZOS, box)) for plane in planes]
+
+        def resized(plane: NDArray[np.float32]) -> NDArray[np.float32]:
+            return np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.LANCZOS, box))
+
+        if (known := np.isfinite(planes)).all():
+            return np.dstack([resized(plane) for plane in planes])
+        # A missing sample stays missing, and its neighbours are interpolated without it.
+        own = self.frame.levels.to_unit(self._under(self.frame.colour, window))
+        sums, weights = (
+            np.dstack([*map(resized, each)]) for each in (np.where(known, planes, 0), known.astype(np.float32))
         )
+        return np.divide(sums, weights, out=own, where=np.isfinite(own) & (weights > 0.5))
 
     def _under(self, array: NDArray, window: Window) -> NDArray:
         """The part of one of the frame's arrays that lies under a window of the output."""

@@ -141,7 +141,12 @@ def pieces(array: Any, whole_axes: int = 0) -> list[Window]:
     step = [min(n, length) for n, length in zip(grain or [1] * len(cut), cut, strict=False)]
     for axis in reversed(range(len(cut))):
         step[axis] = min(cut[axis], step[axis] * max(1, PIECE // math.prod(step)))
-    found = list(windows(cut, step))
-    if grain and len(found) > MOST_PIECES:
-        return [found[n] for n in sorted(np.random.default_rng(0).choice(len(found), MOST_PIECES, replace=False))]
-    return found
+    counts = [-(-length // n) for length, n in zip(cut, step, strict=True)]
+    if not grain or math.prod(counts) <= MOST_PIECES:
+        return list(windows(cut, step))
+    numbers = np.sort(np.random.default_rng(0).choice(math.prod(counts), MOST_PIECES, replace=False))
+    corners = (np.transpose(np.unravel_index(numbers, counts)) * step).tolist()
+    return [
+        tuple(slice(start, min(start + n, length)) for start, n, length in zip(corner, step, cut, strict=True))
+        for corner in corners
+    ]

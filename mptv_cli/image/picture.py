@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import MptvError
+from ..errors import MptvError, TooLarge
 from .lazy import Lazy
 
 MAX_PAGES, MAX_LAZY_PAGES = 100_000, 2_000_000
@@ -47,6 +47,8 @@ class Picture:
     xmp: bytes | None = None
     iptc: bytes | None = None
     caption: str = ""
+    name: str = ""  # among the several images of its file
+    wants_ome: bool = False  # as a TIFF it is to have OME-XML
     channel_names: list[str] = field(default_factory=list)
     bottom_up: bool | None = False  # the first row is the lowest; None where the file does not say
     corner: tuple[int, int] = (0, 0)  # of the pages within the file that was read, as X and Y
@@ -64,9 +66,19 @@ class Picture:
         return self.stack_axes.ljust(count, "Q") + "YXS"[: self.pages[0].ndim]
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `as_array`."""
+        return (self.stack or (len(self.pages),) * (len(self.pages) > 1)) + self.pages[0].shape
+
+    @property
     def is_lazy(self) -> bool:
         """Are its pages still in their file?"""
         return isinstance(self.pages[0], Lazy)
+
+    def as_one_of(self, number: int, count: int, name: str) -> Picture:
+        """The picture as one of a file's several images, which are counted from 1."""
+        note = f"this is image {number} of {count}" + (f", {name}" if name else "")
+        return replace(self, name=name, notes=[*self.notes, note])
 
     def held(self, max_pixels: int) -> Picture:
         """The picture with its lazy pages read."""
@@ -167,7 +179,7 @@ def check_size(shape: tuple[int, ...], max_pixels: int) -> None:
     if (pages := math.prod(shape[:-2])) > MAX_PAGES:
         raise MptvError(f"its {pages} pages are past the limit of {MAX_PAGES}; split the stack")
     if (pixels := math.prod(shape)) > max_pixels:
-        raise MptvError(f"its {pixels} pixels are past the limit of {max_pixels}; raise it with --max-pixels")
+        raise TooLarge(f"its {pixels} pixels are past the limit of {max_pixels}; raise it with --max-pixels")
 
 
 def to_eight_bits(pixels: Pixels, highest: int) -> Pixels:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from ..errors import printable
+from ..files import atomic
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
 from ..psf.kernels import stacked
@@ -91,9 +92,9 @@ def contact(before: Array, results: dict[str, Result]) -> Figure:
 
 def save(figure: Figure, partial: Path, name: Path) -> None:
     """Write to `partial`, in the format of `name`."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), atomic.writer(partial) as file:
         warnings.simplefilter("ignore")  # a file name may have letters that the font lacks
-        figure.savefig(partial, format=name.suffix[1:].lower())
+        figure.savefig(file, format=name.suffix[1:].lower())
 
 
 def _draw_blur_map(area: SubFigure, cells: BlurMap) -> None:

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..image import lazy, metrics
+from ..image import metrics
 from ..image.canvas import Canvas
 from ..image.frame import Frame
 from ..image.window import Window, extent, overlap, placed, within
 from ..solver.history import History
 from ..solver.result import Round, summed
 from ..solver.solve import Solver
-from ..solver.tiles import SIDE, UNIT, Tile
+from ..solver.tiles import SIDE, UNIT, Tile, reaching
 from .parts import Part
 
 FADED_SIDE = 2048  # pixels of a block under a field, whose tiles fade into each other and are solved for each block
@@ -52,22 +51,9 @@ class Work:
         sides = extent(tile.core) if tile and not tile.fade else (FADED_SIDE if tile else SIDE,) * 2
         return tuple(UNIT * math.ceil(min(n, side) / UNIT) for n, side in zip(extent(self.wanted), sides, strict=True))
 
-    def blocks(self, step: tuple[int, ...]) -> list[Block]:
-        """Those of the shape `step`, in reading order."""
-        found: dict[tuple[int, ...], list[list[Tile]]] = defaultdict(lambda: [[] for _ in self.solvers])
-        for number, (_, solver) in enumerate(self.solvers):
-            for tile in solver.tiles:
-                spans = zip(tile.core, self.wanted, step, strict=True)
-                ranges = (
-                    range((a.start - tile.fade - b.start) // n, (a.stop + tile.fade - b.start - 1) // n + 1)
-                    for a, b, n in spans
-                )
-                for place in itertools.product(*ranges):
-                    found[place][number].append(tile)
-        windows = lazy.windows(extent(self.wanted), step)
-        return [
-            Block(each, found[tuple(span.start // n for span, n in zip(each, step, strict=True))]) for each in windows
-        ]
+    def block(self, window: Window) -> Block:
+        """The one that fills a window of the output."""
+        return Block(window, [reaching(solver.tiles, placed(window, self.wanted)) for _, solver in self.solvers])
 
     def without_tiles(self) -> Work:
         """Small enough to send to a worker, since each block brings its own."""

@@ -38,6 +38,7 @@ class Options:
     gain: float | None = None  # see `Canvas`
     keep_rounds: bool = False
     keep_all: bool = True  # else only the first page's rounds are kept
+    middle_only: bool = False  # of each channel's series, only the page or volume that the others follow is solved
     on_round: Callable[[Round], None] = lambda entry: None
     on_progress: Callable[[float], None] = lambda share: None
     stream: Stream | None = None  # else the output is held in memory

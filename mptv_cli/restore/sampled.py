@@ -14,6 +14,7 @@ from ..psf.prepare import prepare
 from ..psf.record import Psf
 from ..settings import Settings, region
 from ..system.progress import Progress
+from .coarse import restore_coarsely
 from .decision import decide
 from .frame import restore
 from .options import Options
@@ -36,8 +37,11 @@ def estimate(kernel: str, frame: Frame, settings: Settings, options: Options, pr
     part, plain = _sample(frame, settings), replace(settings, kernel_region=None, crop=None, scale=1)
     psf = prepare(kernel, part, plain, options.curve, progress, single=True)
     if psf.blind and not psf.leaves_alone:
-        own, part = Progress(progress.part(0.1)), part.masked(psf.mask)
-        decision = decide(part, psf, plain, options.curve, own)
-        judged = restore(part, decision, None, plain, Options(curve=options.curve), own)[1]
-        psf = replace(judged, notes=psf.notes[:1], mask=None, blind=judged.leaves_alone)
+        own, held = Progress(progress.part(0.1)), Options(curve=options.curve)
+        if psf.coarse:
+            judged = restore_coarsely(part, psf, None, plain, held, own)[1]
+        else:
+            masked = part.masked(psf.mask)
+            judged = restore(masked, decide(masked, psf, plain, options.curve, own), None, plain, held, own)[1]
+        psf = replace(judged, notes=psf.notes[:1], mask=None, coarse=None, blind=judged.leaves_alone)
     return psf if psf.leaves_alone else psf.noted(f"the kernel was estimated from {part.size[1]}x{part.size[0]} pixels")

@@ -89,7 +89,7 @@ def restore_picture(
         keep, own = options.keep_rounds and (options.keep_all or unit[0] == 0), Progress(ticks.pop())
         wanted = replace(options, dtype=dtypes[unit[0]], keep_rounds=keep, unit=tuple(unit.tolist()))
         with pairs.helped(settings.threads or resources.cores()):
-            if lead is None:
+            if lead is None or lead.psf.mask is not None:  # what moved in one page says nothing of the next
                 lead = _Lead(frame, _prepared(layout, channel, frame, settings, wanted, own))
             elif own_stars:
                 lead = _own_stars(lead, frame, settings)
@@ -100,13 +100,15 @@ def restore_picture(
         for channel, series in enumerate(layout.pages):
             units = np.roll(series, -(len(series) // 2), axis=0)  # the middle one sets the model
             first, lead = restored(channel, None, units[0])
+            units = units[:1] if options.middle_only else units
             others = (pool.map if width > 1 else map)(partial(restored, channel, lead), units[1:])
             for unit, result in zip(units, [first, *(result for result, _ in others)], strict=True):
                 result.notes += notes
                 results[unit[0]] = result
                 for depth, index in enumerate(unit):
                     pages[index] = result.image[depth] if layout.volume else result.image
-    return Restored(pages, [results[index] for index in sorted(results)], layout.pages[0, 0].tolist())
+    shown = layout.pages[0, len(layout.pages[0]) // 2 if options.middle_only else 0]
+    return Restored(pages, [results[index] for index in sorted(results)], shown.tolist())
 
 
 def _restored(

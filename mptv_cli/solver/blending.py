@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -16,7 +16,7 @@ from .tiles import Tile
 class Blender:
     """Writes each core once all the tiles that reach into it are done, so only about a row of them is held."""
 
-    def __init__(self, tiles: list[Tile], write: Callable[[Window, Floats], None]) -> None:
+    def __init__(self, tiles: Sequence[Tile], write: Callable[[Window, Floats], None]) -> None:
         self._tiles, self._write, self._lock = tiles, write, threading.Lock()
         self._parts: dict[int, dict[int, tuple[Window, Floats, Floats]]] = {}
 

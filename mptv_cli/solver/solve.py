@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..errors import KernelError
 from ..image.window import Window, extent, whole
-from ..settings import Settings
+from ..settings import RULES, Settings
 from ..system.progress import Tick, no_tick
 from . import tiles
 from .blending import Blender
@@ -56,7 +56,7 @@ class Solver:
                 max(FIELD_NOISE, INEXACT_NOISE * kernel_error * found.contrast / found.noise),
             )
             found = replace(found, noise=more * found.noise, white_noise=more * found.white_noise)
-        settings = replace(settings, effort=min(effort, 20))
+        settings = replace(settings, effort=float(np.clip(effort, RULES["effort"].low, RULES["effort"].high)))
         self.problem, self.settings, self.found = problem, settings, found
         self.periodic, self._constants = settings.boundary == "periodic", constants
         if field.is_field(problem.kernel) and (self.periodic or settings.method == "paper"):

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +46,34 @@ class Tile:
         return within(self.core, self.window)
 
 
+class Tiling(Sequence[Tile]):
+    """Tiles in rows and columns, in reading order. Each is made when it is asked for, since there may be millions."""
+
+    def __init__(self, axes: list[list[tuple[slice, slice]]]) -> None:
+        """For each axis, the window and the core of every tile along it."""
+        self.axes = axes
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    def __getitem__(self, number: Any) -> Any:
+        place = np.unravel_index(range(len(self))[number], [len(axis) for axis in self.axes])
+        window, core = zip(*(axis[at] for axis, at in zip(self.axes, place, strict=True)), strict=True)
+        return Tile(window, core)
+
+
+def reaching(tiles: Sequence[Tile], window: Window) -> list[Tile]:
+    """Those that give anything to a window."""
+
+    def meets(core: slice, span: slice, fade: int = 0) -> bool:
+        return bool(core.start - fade < span.stop and span.start < core.stop + fade)
+
+    if isinstance(tiles, Tiling):
+        spans = zip(tiles.axes, window, strict=True)
+        return list(Tiling([[each for each in axis if meets(each[1], span)] for axis, span in spans]))
+    return [tile for tile in tiles if all(meets(*pair, tile.fade) for pair in zip(tile.core, window, strict=True))]
+
+
 def fitting(
     size: tuple[int, ...],
     region: Window,
@@ -53,8 +83,9 @@ def fitting(
     lattice: int = SIZE,
     frames: int = 0,
     divisible: bool = True,
-) -> tuple[list[Tile], int]:
+) -> tuple[Sequence[Tile], int]:
     """The largest tiles of which one fits in `memory`, and how many do at once. See `working_bytes` for `frames`."""
+    choice: Sequence[Tile]
     for shrink in SHRINKS:
         if field.is_field(kernel):
             choice = cut_field(size, region, kernel, shrink, lattice)
@@ -68,7 +99,7 @@ def fitting(
 
 def cut(
     size: tuple[int, ...], region: Window, kernel_shape: tuple[int, ...], shrink: float = 1.0, lattice: int = SIZE
-) -> list[Tile]:
+) -> Tiling:
     """Tiles whose cores cover `region` of an image once. All but the last are equal, as a store's chunks are."""
     axes = []
     for length, span, width in zip(size, region, kernel_shape, strict=True):
@@ -81,7 +112,7 @@ def cut(
         step = UNIT * math.ceil((span.stop - span.start) / count / UNIT)
         cores = [slice(start, min(start + step, span.stop)) for start in range(span.start, span.stop, step)]
         axes.append([(_around(core, margin, length, lattice), core) for core in cores])
-    return [Tile(*zip(*spans, strict=True)) for spans in itertools.product(*axes)]
+    return Tiling(axes)
 
 
 def cut_field(size: tuple[int, ...], region: Window, kernels: np.ndarray, shrink: float, lattice: int) -> list[Tile]:
@@ -117,8 +148,12 @@ def _around(core: slice, margin: int, length: int, lattice: int) -> slice:
     return slice(max(0, (core.start - margin) // lattice * lattice), min(length, core.stop + margin))
 
 
-def working_bytes(tiles: list[Tile], kernel_shape: tuple[int, ...], channels: int, frames: int = 0) -> int:
+def working_bytes(tiles: Sequence[Tile], kernel_shape: tuple[int, ...], channels: int, frames: int = 0) -> int:
     """The memory that solving the largest of the tiles takes. A burst has so many further `frames`."""
-    area = max(math.prod(grid_shape(size, kernel_shape)) for size in {extent(tile.window) for tile in tiles})
+    if isinstance(tiles, Tiling):
+        sizes = {tuple(max(window.stop - window.start for window, _ in axis) for axis in tiles.axes)}
+    else:
+        sizes = {extent(tile.window) for tile in tiles}
+    area = max(math.prod(grid_shape(size, kernel_shape)) for size in sizes)
     planes = (PLANES[0] + frames * FRAME_PLANES) * channels + PLANES[1]
     return 4 * area * (VOLUME_PLANES if len(kernel_shape) == 3 else planes)

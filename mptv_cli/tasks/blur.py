@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+from ..batch.kernel_source import kernel_for
 from ..errors import UsageError, blaming
-from ..files import images, kernels, names
+from ..files import images, names
 from ..image.frame import Frame
 from ..image.picture import Pixels
 from ..psf.models import description
@@ -23,11 +24,7 @@ def blur(
 ) -> list[str]:
     """Write a blurred, noisy copy. With `truth` it is cut to what is wholly seen, and so is the original."""
     picture, random = images.read(image, settings.max_pixels), np.random.default_rng(seed)
-    raw = (
-        source
-        if description.is_description(source)
-        else kernels.read_for(picture, Path(source), settings.kernel_key, settings.max_pixels)
-    )
+    raw = kernel_for(picture, source if description.is_description(source) else Path(source), settings)
     with blaming(image, source):
         layout = arrange(picture, raw, settings)
     if layout.volume:

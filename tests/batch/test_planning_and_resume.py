@@ -57,7 +57,7 @@ def test_globs_and_standard_input(mptv, folder, monkeypatch):
 
 def test_a_shared_output_is_caught_before_any_work(mptv, folder):
     iio.imwrite("in/a.jpg", iio.imread("a.png"))
-    refused = mptv("deblur in --kernel in/k.npy --output-dir out")
+    refused = mptv("deblur in/a.jpg in/a.png --kernel in/k.npy --output-dir out")
     assert refused.status == 2 and "in/a.jpg and in/a.png" in refused.err and not Path("out").exists()
 
 

@@ -194,3 +194,29 @@ def test_a_name_that_the_code_page_lacks(files, line):
     env = os.environ | {"PYTHONIOENCODING": "cp1252"}
     run = subprocess.run([*COMMAND, *line.split()], env=env, capture_output=True)
     assert run.returncode == 0 and rb"\u03bb488.png" in run.stdout
+
+
+@pytest.mark.parametrize("kernel", ["motion:7,30", "rough.npy --kernel-refine", "auto"])
+def test_a_panel_of_a_sweep_is_what_deblur_gives(mptv, files, monkeypatch, kernel):
+    from astropy.io import fits
+
+    from mptv_cli.report import sheet
+
+    fits.writeto("a.fits", np.float32(files.blurred), fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    np.save("rough.npy", make.misjudged(files.kernel, 2))
+    panels, contact = {}, sheet.contact
+    monkeypatch.setattr(sheet, "contact", lambda page, results: contact(page, panels.update(results) or results))
+    assert mptv(f"sweep a.fits -k {kernel} --over strength=2 --crop 5,9,70,60").status == 0
+    mptv(f"deblur a.fits -k {kernel} --strength 2 --crop 5,9,70,60 -o out.fits")
+    np.testing.assert_array_equal(next(iter(panels.values())).image, fits.getdata("out.fits"))
+
+
+def test_blur_draws_a_motion_on_a_fits_as_a_viewer_shows_it(mptv):
+    from astropy.io import fits
+
+    point = np.zeros((21, 23), np.float32)
+    point[10, 11] = 1
+    fits.writeto("a.fits", point, fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    mptv("blur a.fits -k motion:9,45 --noise 0 --border reflect -o b.fits")
+    smear = fits.getdata("b.fits")  # whose first row is the lowest
+    assert smear[12, 13] > 0.05 > smear[8, 13]

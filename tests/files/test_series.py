@@ -31,7 +31,7 @@ def leica(arrays=PLANES, axes="ZYX"):
     elements, blocks = "", b""
     for number, array in enumerate(arrays):
         dimensions = "".join(
-            f'<DimensionDescription DimID="{"XYZ".index(axis) + 1}" NumberOfElements="{n}" Origin="0" Unit="m" '
+            f'<DimensionDescription DimID="{"XYZ......M".index(axis) + 1}" NumberOfElements="{n}" Origin="0" Unit="m" '
             f'Length="{(n - 1) * (3e-7 if axis == "Z" else 1e-7)}" BytesInc="{stride}" BitInc="0"/>'
             for axis, n, stride in zip(axes, array.shape, array.strides, strict=True)
         )
@@ -133,3 +133,44 @@ def test_xz_scans(mptv):
     volume = kernel_of("widefield:1.2,520", (0.3, 0.1, 0.1), 21)
     along = volume[:, volume.shape[1] // 2, volume.shape[2] // 2]
     assert kernel[:, kernel.shape[1] // 2] / kernel.max() == pytest.approx(along / along.max())
+
+
+@pytest.mark.parametrize("save", [ome, leica])
+@pytest.mark.parametrize("name", ["out.ome.tif", "out.tif"])
+def test_a_named_tiff_holds_every_image_as_ome(mptv, save, name):
+    path = save()
+    assert mptv(f"deblur {path} {QUICK} -o {name}").status == 0
+    with tifffile.TiffFile(name) as file:
+        assert file.is_ome and [each.axes for each in file.series] == ["ZYX"] * 3
+        third = file.series[2].asarray()
+    sibling = Path(name.replace(".tif", "_s3.tif"))
+    np.testing.assert_array_equal(third, tifffile.imread(sibling))
+    assert images.read(Path(name), series=3).voxel == pytest.approx(images.read(path, series=3).voxel)
+    with tifffile.TiffFile(sibling) as file:
+        assert file.is_ome == (save is ome or ".ome" in name)
+    assert "3 up-to-date" in mptv(f"deblur {path} {QUICK} -o {name}").err
+    mptv(f"deblur {path} {QUICK} -o {name} --series 1")
+    assert len(images.series_in(Path(name))) == 1
+
+
+def test_a_named_tiff_is_whole_even_if_a_sibling_cannot_be_written(mptv):
+    Path("out_s2.tif").write_text("mine")
+    assert mptv(f"deblur {ome()} {QUICK} -o out.tif").status == 1
+    expected = deblur(PLANES[1], "gaussian:0.6", axes="ZYX", method="tv", lambda_=1e-4, max_inner=2).image
+    np.testing.assert_array_equal(tifffile.imread("out.tif", series=1), expected)
+
+
+def test_each_image_is_a_burst_of_its_own(mptv):
+    ome()
+    assert "3 done" in mptv(f"deblur x.tif {QUICK} --burst").err
+    assert "image 2 of 3" in mptv(f"deblur x.tif {QUICK} --burst --series 2 -o two.png").err
+    assert Path("two.png").read_bytes() == Path("x_s2_deblurred.png").read_bytes()
+
+
+def test_a_number_beyond_the_images_may_be_a_name():
+    assert series.picked("1042", ["1041", "1042"]) == [2] and series.picked("1", ["2", "1"]) == [1]
+
+
+def test_a_mosaic_is_limited_by_one_tile():
+    path = leica(PLANES[:1], "MYX")
+    np.testing.assert_array_equal(images.read(path, PLANES[0, 1].size, series=2).pages[0], PLANES[0, 1])

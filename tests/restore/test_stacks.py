@@ -117,3 +117,29 @@ def test_the_lens_model_takes_back_the_haze_of_distant_planes():
     stack = np.random.default_rng(0).poisson(signal.fftconvolve(scene, psf, "same")[15:46].clip(0) + 1)
     result = deblur(np.float32(stack), "widefield:1.2,520", axes="ZYX", voxel="0.25,0.13").image
     assert stack[:4].sum() > 0.08 * stack.sum() and result[11:20].sum() > 0.8 * result.sum()
+
+
+def test_what_moved_is_found_anew_in_each_page(monkeypatch):
+    from mptv_cli.psf.blind import auto
+    from mptv_cli.psf.record import Psf
+
+    def left_or_right(frame, *_):
+        mask = np.zeros(frame.size, np.uint8)
+        mask[:, np.s_[:30] if frame.array[0, 0] else np.s_[-30:]] = 255
+        return Psf(kernel, measured=True, mask=mask)
+
+    kernel = make.shake(1, 7)
+    pages = np.array([make.stored(make.degrade(make.photo("camera", 80), kernel)[0])] * 2)
+    pages[:, 0, 0] = 0, 200
+    monkeypatch.setattr(auto, "estimate", left_or_right)
+    changed = deblur(pages, "auto", axes="TYX").image != pages
+    assert changed[0, :, -30:].any() and not changed[0, :, :30].any()
+    assert changed[1, :, :30].any() and not changed[1, :, -30:].any()
+
+
+def test_enlarging_a_sharp_picture_keeps_its_holes_their_size():
+    image = np.float32(make.photo("camera", 100))
+    image[30:34, 40:45] = np.nan
+    np.testing.assert_array_equal(
+        np.isnan(deblur(image, "auto", scale=2).image), np.isnan(image).repeat(2, 0).repeat(2, 1)
+    )

@@ -8,14 +8,14 @@ from __future__ import annotations
 import importlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, BinaryIO, Protocol, cast
 
 if TYPE_CHECKING:
     from ...image.picture import Picture
 
 
 class Codec(Protocol):
-    """What a format's module provides. One that is only read leaves out `write`."""
+    """What a format's module provides. One that is only read leaves out `write`, and so does a store."""
 
     def read(self, path: Path, max_pixels: int, *series: int) -> Picture:
         """The upright picture. A file past `max_pixels` is refused from its header."""
@@ -23,7 +23,7 @@ class Codec(Protocol):
     def names(self, path: Path) -> list[str]:
         """Of a format with `series`: a name, or "", for each image. `read` then takes an index among them too."""
 
-    def write(self, picture: Picture, path: Path, kind: str) -> list[str]:
+    def write(self, picture: Picture, file: BinaryIO, kind: str) -> list[str]:
         """Save the picture, and return a notice for each thing that was lost."""
 
 

@@ -1,12 +1,13 @@
-"""The boxes that AVIF and JPEG XL files are made of."""
+"""The boxes that AVIF, JPEG XL and MP4 files are made of."""
 
 from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
+from mmap import mmap
 
 
-def boxes(data: bytes | bytearray, within: slice = slice(0, None)) -> Iterator[tuple[bytes, slice]]:
+def boxes(data: bytes | bytearray | mmap, within: slice = slice(0, None)) -> Iterator[tuple[bytes, slice]]:
     """The name of each, and where its content lies."""
     place, end, _ = within.indices(len(data))
     while place + 8 <= end:
@@ -17,6 +18,6 @@ def boxes(data: bytes | bytearray, within: slice = slice(0, None)) -> Iterator[t
         yield name, slice(start, place)
 
 
-def first_of_each(data: bytes | bytearray, within: slice = slice(0, None)) -> dict[bytes, slice]:
+def first_of_each(data: bytes | bytearray | mmap, within: slice = slice(0, None)) -> dict[bytes, slice]:
     """The first box of each name."""
     return dict(reversed(list(boxes(data, within))))

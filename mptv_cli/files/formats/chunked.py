@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -12,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import MptvError, require
-from ...image.lazy import windows
 from ...image.window import Window
+from .. import atomic, stores
+from .census import Census
 
 MOST_AHEAD = 2**25  # samples that are kept of the planes around one that was asked for
 
@@ -28,6 +30,10 @@ class Chunked:
 
     def __init__(self, path: Path, writable: bool = False) -> None:
         self.path, self.writable = path.absolute(), writable
+        self._census: Census | None = None
+        if path.is_dir() and not writable:
+            self._census = Census(self.path, self.array)
+            del self.array  # from now on it is opened with that check
         self.shape, self.chunks = tuple(self.array.shape), tuple(self.array.chunks)
         self.dtype: np.dtype[Any] = np.dtype(self.array.dtype).newbyteorder("=")
         self._ahead: tuple[Window, NDArray[Any]] | None = None
@@ -38,7 +44,8 @@ class Chunked:
     @cached_property
     def array(self) -> Any:
         """As zarr has it."""
-        return library().open_array(library().storage.LocalStore(self.path), mode="r+" if self.writable else "r")
+        store = self._census.store(library()) if self._census else library().storage.LocalStore(self.path)
+        return library().open_array(store, mode="r+" if self.writable else "r")
 
     def read(self, window: Window) -> NDArray[Any]:
         """Planes are often asked for in turn, so one comes with the others of its chunks."""
@@ -56,14 +63,30 @@ class Chunked:
         return ahead[1][*inner].copy()
 
     def write(self, window: Window, values: NDArray[Any]) -> None:
+        """The chunks are on the disk when this returns, so that a journal may call them done."""
         self.array[window] = values
+        written = [self.path / self._key(place) for place in self._places(window, self.chunks)]
+        paths = {each for path in written for each in (path, *path.parents) if each.is_relative_to(self.path)}
+        for path in filter(Path.exists, paths):  # a chunk that holds only the fill value has no file
+            atomic.sync(path)
+        if not any((self.path / mark).exists() for mark in stores.MARKS):
+            raise MptvError(f"{self.path} went away while it was being written; run again")
 
     def _read(self, window: Window) -> NDArray[Any]:
         with self._naming_damage(window):
             return np.asarray(self.array[window], self.dtype)
 
     def _name(self, place: tuple[int, ...]) -> str:
-        return f"its chunk {self.path.name}/{self.array.metadata.encode_chunk_key(place)}"
+        return f"its chunk {self.path.name}/{self._key(place)}"
+
+    def _key(self, place: tuple[int, ...]) -> str:
+        return str(self.array.metadata.encode_chunk_key(place))
+
+    @staticmethod
+    def _places(window: Window, step: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        """Those of the chunks that a window touches."""
+        spans = zip(window, step, strict=True)
+        return itertools.product(*(range(span.start // n, -(-span.stop // n)) for span, n in spans))
 
     @contextmanager
     def _naming_damage(self, window: Window) -> Iterator[None]:
@@ -73,10 +96,7 @@ class Chunked:
             raise
         except Exception as error:  # codecs raise all sorts on damaged data
             step = self.array.shards or self.chunks
-            corner = [span.start // n for span, n in zip(window, step, strict=True)]
-            counts = [-(-span.stop // n) - first for span, n, first in zip(window, step, corner, strict=True)]
-            for offsets in windows(counts, [1] * len(counts)):
-                place = tuple(first + offset.start for first, offset in zip(corner, offsets, strict=True))
+            for place in self._places(window, step):
                 if not self._is_readable(window, place, step):
                     cause = " ".join(str(error).split())[:80] or type(error).__name__
                     raise MptvError(f"{self._name(place)} is damaged ({cause}); copy it again") from error

@@ -7,7 +7,7 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def read(path: Path, max_pixels: int, key: str | None = None) -> Picture:
     return picture
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
     """Write the pages as one unit. Channels become planes."""
     fits, native = _astropy(), picture.native
     data = np.moveaxis(picture.as_array(), -1, -3) if picture.pages[0].ndim == 3 else picture.as_array()
@@ -95,8 +95,7 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
                     new[number] = _unit(_followed(pixels, picture), own, number, share**power)
     if share != 1:
         notices.append(f"each pixel's flux was shared among the {picture.scale**2} that took its place")
-    with path.open("wb") as file:
-        file.writelines(new.get(number, content) for number, content in enumerate(others))
+    file.writelines(new.get(number, content) for number, content in enumerate(others))
     return notices
 
 

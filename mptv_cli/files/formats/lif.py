@@ -25,8 +25,8 @@ def read(path: Path, max_pixels: int, series: int = 0) -> Picture:
         if not (images := _images(file)):
             raise MptvError("it holds no image; give the file with the pixels")
         image, place = images[series]
-        check_size(tuple(n for axis, n in image.sizes.items() if axis != "S"), max_pixels)
-        pixels = image.asarray()[tuple(place.get(axis, slice(None)) for axis in image.sizes)]
+        check_size(tuple(n for axis, n in image.sizes.items() if axis != "S" and axis not in place), max_pixels)
+        pixels = np.array(image.asarray(out="memmap")[tuple(place.get(axis, slice(None)) for axis in image.sizes)])
         axes = [axis for axis in image.sizes if axis not in place]
         steps = {
             axis: 1e6 * abs(float(at[1] - at[0])) for axis, at in image.coords.items() if axis in "ZYX" and len(at) > 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -20,8 +21,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     return replace(from_array(np.load(path, allow_pickle=False), 3 if has_channels else 2), bottom_up=None)
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
     """Write all pages as one array."""
-    with path.open("wb") as file:
-        np.save(file, picture.as_array())
+    np.save(file, picture.as_array())
     return []

@@ -6,6 +6,7 @@ import json
 import math
 from dataclasses import replace
 from pathlib import Path
+from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any
 
 from ...errors import MptvError
@@ -23,6 +24,7 @@ MICROMETRES = {
     "meter": 1e6,
 }
 MOST_SAMPLES = 4  # of a pixel, on the last axis of an array with no names for its axes
+LETTERS = {"time": "T", "channel": "C", "depth": "Z", "height": "Y", "width": "X"} | {n.lower(): n for n in "TCZYXS"}
 DEEPEST = 4  # groups within groups that are searched for images
 
 
@@ -33,20 +35,13 @@ def names(path: Path) -> list[str]:
 
 def read(path: Path, max_pixels: int, series: int = 0) -> Picture:
     """The full-size level, in memory."""
-    return open(path, series).held(max_pixels)
+    return open(path, series, max_pixels).held(max_pixels)
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
-    """See `ome_zarr_writing`."""
-    from . import ome_zarr_writing
-
-    return ome_zarr_writing.write(picture, path)
-
-
-def open(path: Path, series: int = 0) -> Picture:
-    """The full-size level, with lazy pages."""
+def open(path: Path, series: int = 0, max_pixels: int | None = None) -> Picture:
+    """The full-size level, with lazy pages. With `max_pixels` it is refused if it could not be held."""
     from ...image.lazy import Lazy
-    from ...image.picture import from_lazy
+    from ...image.picture import check_size, from_lazy
     from .chunked import Chunked
 
     if not (held := names(path)):
@@ -57,8 +52,11 @@ def open(path: Path, series: int = 0) -> Picture:
     stored = Chunked(_below(group, level["path"]))
     axes = _axes(scales, stored)
     letters, channels = "".join(axes), _ome(group).get("omero", {}).get("channels", [])
-    if "C" in letters and _is_colour(stored.shape[letters.index("C")], stored.dtype.name, channels):
+    if "C" in letters and _is_colour(dict(zip(letters, stored.shape, strict=True)), stored.dtype.name, channels):
         letters = letters.replace("C", "S")
+    if max_pixels:
+        sizes = dict(zip(letters, stored.shape, strict=True))
+        check_size((*(n for axis, n in sizes.items() if axis not in "YXS"), sizes["Y"], sizes["X"]), max_pixels)
     picture = from_lazy(Lazy.of(stored), letters)
     placed = dict(zip(axes, zip(axes.values(), *_placement(scales, level, len(axes)), strict=True), strict=False))
     depth, down, across = (_micrometres(*placed[axis][:2]) if axis in placed else None for axis in "ZYX")
@@ -69,8 +67,9 @@ def open(path: Path, series: int = 0) -> Picture:
         picture,
         voxel=(depth, down, across),
         channel_names=labels if named else [],
+        curve="linear" if scales and "S" not in letters else None,
         bottom_up=None,
-        native=native | {"axes": placed if scales else {}},
+        native=native | {"axes": placed if scales else {}, "dtype": stored.dtype},
         lost=["labels"] * (group / "labels").is_dir(),
     )
 
@@ -93,6 +92,8 @@ def _is_array(path: Path) -> bool:
 
 def _images(group: Path, depth: int) -> list[str]:
     described = _ome(group)
+    if depth < DEEPEST and ("labels" in described or "image-label" in described):  # numbers of objects, not light
+        return []
     if described.get("multiscales") or _is_array(group):
         return [""]
     listed = described.get("plate", {}).get("wells") or described.get("well", {}).get("images")
@@ -105,18 +106,26 @@ def _children(group: Path) -> list[str]:
     return sorted(found, key=lambda name: (int(name) if name.isdecimal() else math.inf, name))
 
 
-def _axes(scales: dict[str, Any], stored: Any) -> dict[str, dict[str, Any]] | Any:
-    """The description of each axis under its letter. Before version 0.3 there were always five."""
+def _axes(scales: dict[str, Any], stored: Any) -> dict[str, dict[str, Any]]:
+    """The description of each axis under its letter, which is a small one if its meaning is unknown."""
+    count = len(stored.shape)
     given = scales.get("axes") or getattr(stored.array.metadata, "dimension_names", None)
-    given = given or stores.attributes(stored.path).get("_ARRAY_DIMENSIONS") or ("tczyx" if scales else [])
+    given = given or stores.attributes(stored.path).get("_ARRAY_DIMENSIONS") or ("tczyx" if scales else [])  # as in 0.2
     axes = [axis if isinstance(axis, dict) else {"name": str(axis)} for axis in given]
-    letters = [{"time": "T", "channel": "C"}.get(axis.get("type", ""), axis["name"].upper()) for axis in axes]
-    if len(set(letters)) == len(stored.shape) and {"Y", "X"} <= set(letters) <= set("TCZYXS"):
-        return dict(zip(letters, axes, strict=True))
-    coloured = not scales and len(stored.shape) > 2 and stored.shape[-1] <= MOST_SAMPLES
-    return {
-        letter: {} for letter in ("abcdefghijklmnop"[: len(stored.shape)] + "YX" + "S" * coloured)[-len(stored.shape) :]
-    }
+    axes = axes if len(axes) == count else [{}] * count
+    letters: list[str | None] = []
+    for axis in axes:
+        letter = LETTERS.get(axis.get("type", "")) or LETTERS.get(str(axis.get("name")).lower())
+        letters.append(None if letter in letters else letter)
+    if not scales and count > 2 and stored.shape[-1] <= MOST_SAMPLES and not letters[-1] and "S" not in letters:
+        letters[-1] = "S"
+    unknown = [n for n in range(count) if not letters[n]]
+    for letter in (letter for letter in "XYZ" if letter not in letters):  # the axes of space end in Z, Y and X
+        spatial = [n for n in unknown if axes[n].get("type") == "space"]
+        if choice := spatial or (unknown if letter != "Z" else []):
+            letters[choice[-1]] = letter
+            unknown.remove(choice[-1])
+    return {letter or ascii_lowercase[n]: axes[n] for n, letter in enumerate(letters)}
 
 
 def _placement(scales: dict[str, Any], level: dict[str, Any], count: int) -> tuple[list[float], list[float]]:
@@ -133,13 +142,15 @@ def _micrometres(axis: dict[str, Any], step: float) -> float | None:
     return step * MICROMETRES[axis["unit"]] if axis.get("unit") in MICROMETRES and step > 0 else None
 
 
-def _is_colour(count: int, dtype: str, channels: list[dict[str, Any]]) -> bool:
-    """Are the channels a picture's red, green and blue, or its grey, with perhaps an alpha? Dyes have other names."""
+def _is_colour(sizes: dict[str, int], dtype: str, channels: list[dict[str, Any]]) -> bool:
+    """Are the channels a picture's red, green and blue, or its grey, with perhaps an alpha? Dyes have other names,
+    or a depth.
+    """
     from .ome_zarr_writing import RGB, SAMPLES
 
     labels = [str(channel.get("label") or "").lower() for channel in channels]
     if labels in SAMPLES.values():
-        return count == len(labels)
+        return sizes["C"] == len(labels)
     colours = [str(channel.get("color", "")).upper() for channel in channels]
     unnamed = all(label in ("", "r", "g", "b") or label.startswith("channel") for label in labels)
-    return count == 3 and dtype == "uint8" and colours == RGB and unnamed
+    return sizes["C"] == 3 and sizes.get("Z", 1) == 1 and dtype == "uint8" and colours == RGB and unnamed

@@ -44,7 +44,7 @@ class Store:
     ) -> Store:
         """For pages like the picture's, but of `size` and `dtype`. What an unfinished store there holds is kept."""
         own = _letters(like)
-        stack = like.stack or (len(like.pages),) * (len(like.pages) > 1)
+        stack = like.shape[: -like.pages[0].ndim]
         lengths = dict(zip(own, (*stack, *size, *like.pages[0].shape[2:]), strict=True))
         letters, version = "".join(axis for axis in ORDER if axis in own), like.native.get("zarr_format", 3)
         group = library().open_group(library().storage.LocalStore(path), mode="a", zarr_format=version)
@@ -83,7 +83,7 @@ class Store:
             described = {"ome": described | {"version": "0.5"}}
         else:
             scales["version"] = "0.4"
-        group.attrs.put(described | {stores.SIGNATURE: {"levels": len(self.levels)}})
+        group.attrs.put(described | stores.signature(self.path, len(self.levels)))
 
     def _datasets(self, steps: tuple[float, ...], starts: tuple[float, ...]) -> Iterator[dict[str, Any]]:
         for level in range(len(self.levels)):
@@ -97,6 +97,8 @@ class Store:
         top, coloured = Lazy.of(self.levels[-1]), picture.pages[0].ndim > 2
         count, made = top.shape[self.letters.index("C")] if "C" in self.letters else 1, []
         own = picture.native.get("channels", [])
+        if picture.native.get("dtype") != top.dtype:  # their limits are those of the old type
+            own = [{key: value for key, value in channel.items() if key != "window"} for channel in own]
         labels = SAMPLES[count] if coloured else picture.channel_names or [""] * count
         colours = [*RGB[: 3 * (count > 2)], "FFFFFF", "FFFFFF"] if coloured or count == 1 else DYES * count
         for number in range(count):

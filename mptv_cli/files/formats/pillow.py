@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageSequence
@@ -83,7 +83,7 @@ def as_pixels(image: Image.Image, picture: Picture) -> Pixels:
     return np.asarray(image if image.mode == mode else image.convert(mode))
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
     """Write one 8-bit page."""
     import imageio.v3 as iio
 
@@ -105,8 +105,7 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
             notices.append(f"JPEG has no room for {len(block)} bytes of {SEGMENT_NAMES[key]}")
         elif block and kind != "bmp":
             extras[key] = block
-    data = iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras)
-    path.write_bytes(data)
+    file.write(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras))
     return notices
 
 

@@ -6,6 +6,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -56,7 +57,7 @@ def _xmp(body: bytes) -> bytes:
     return zlib.decompressobj().decompress(text, PngImagePlugin.MAX_TEXT_CHUNK) if body[len(XMP)] else text
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
     """Write one page of 8 or 16 bits."""
     chunks = [*picture.colour_chunks, *picture.native.get("chunks", [])]
     if picture.icc:
@@ -76,11 +77,10 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     data = imagecodecs.png_encode(
         np.ascontiguousarray(picture.pages[0]), 1, strategy=codec.STRATEGY.RLE, filter=codec.FILTER.PAETH
     )
-    with path.open("wb") as file:
-        file.write(data[:HEADER_END])
-        for name, body in chunks:
-            PngImagePlugin.putchunk(file, name, body)
-        file.write(memoryview(data)[HEADER_END:])
+    file.write(data[:HEADER_END])
+    for name, body in chunks:
+        PngImagePlugin.putchunk(file, name, body)
+    file.write(memoryview(data)[HEADER_END:])
     return []
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import netpbmfile
 import numpy as np
@@ -57,9 +57,9 @@ def _pages(content: memoryview, picture: Picture) -> list[Pixels]:
     return from_array(data, axes).pages
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
     """Write one page, as the member of the family that the name asks for."""
-    page, suffix = np.atleast_3d(picture.pages[0]), Path(path.name.removesuffix(".part")).suffix.lower()
+    page, suffix = np.atleast_3d(picture.pages[0]), Path(str(file.name).removesuffix(".part")).suffix.lower()
     channels = page.shape[2]
     if suffix == ".pbm" or (suffix == ".pgm" and channels > 2):
         raise MptvError(f"a {suffix} file cannot hold this image; end the name in .pnm")
@@ -68,10 +68,10 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
     page = page.repeat(3, axis=2) if suffix == ".ppm" and page.shape[2] == 1 else page
     if kind == "pfm":
         header = b"P%c\n%d %d\n-1.0\n" % (b"f" if page.shape[2] == 1 else b"F", page.shape[1], page.shape[0])
-        path.write_bytes(header + page[::-1].astype("<f4").tobytes())
+        file.write(header + page[::-1].astype("<f4").tobytes())
     else:
         magic: Any = "P7" if suffix == ".pam" else {1: "P5", 3: "P6"}.get(page.shape[2], "P7")
         netpbmfile.imwrite(
-            path, page[..., 0] if page.shape[2] == 1 else page, magicnumber=magic, maxval=np.iinfo(page.dtype).max
+            file, page[..., 0] if page.shape[2] == 1 else page, magicnumber=magic, maxval=np.iinfo(page.dtype).max
         )
     return ["this kind of file has no room for the alpha channel"] * dropped

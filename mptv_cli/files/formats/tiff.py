@@ -43,12 +43,13 @@ def read(path: Path, max_pixels: int, series: int | None = None) -> Picture:
         pages = [page for page in pages if not page.is_reduced and not page.is_mask]
         first = pages[0] if pages else file.pages.first
         pages, whole = pages or [first], file.series[0]
-        _check_whole(file, pages)
+        check_whole(file, pages)
         count, indexed = whole.size // first.size, whole.kind in ("ome", "mmstack")
         described = indexed and count == len(pages) and all(page is not None for page in whole.pages)
         image = _Image(0, [page for page in whole.pages if page is not None] if described else pages, _leading(whole))
         if series is not None and len(images := _images(file)) > 1:
             image, described = images[series], False
+            picture.wants_ome = file.is_ome
         stored, first = [(page.aspage(), None) for page in image.pages], image.pages[0].aspage()
         check_size((sum(page.size // page.samplesperpixel for page, _ in stored),), max_pixels)
         if count > len(pages) and not indexed:  # a stack that describes its first plane only
@@ -102,7 +103,7 @@ def _is_truncated(page: Any) -> bool:
     return page.is_shaped and '"truncated": true' in page.description
 
 
-def _check_whole(file: tifffile.TiffFile, pages: list[Any]) -> None:
+def check_whole(file: tifffile.TiffFile, pages: list[Any]) -> None:
     """tifffile reads what there is of a cut-off file, which would silently drop pages."""
     handle, layout = file.filehandle, file.tiff
     handle.seek(file.pages.next_page_offset or 0)

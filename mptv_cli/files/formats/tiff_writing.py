@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import io
 import re
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
 from PIL import Image
 
+from ...errors import MptvError
 from ...image.picture import Picture, Pixels
 from . import tiff_tags
 
@@ -19,15 +19,15 @@ IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 DRAWN = ("ROI", "Overlays")  # ImageJ's marks on the old frame
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
     """Write pages of any type."""
     first, native, notices = picture.pages[0], picture.native, list[str]()
     exif = Image.Exif()
     exif.load(picture.exif or b"")
     if any(folder in exif for folder in tiff_tags.EXIF_FOLDERS):
         simple = first.dtype == np.uint8 or (first.dtype == np.uint16 and first.ndim == 2)
-        if simple and len(picture.pages) == 1 and not picture.voxel[2] and "geo" not in native:
-            return _write_with_exif(picture, exif, path)
+        if simple and len(picture.pages) == 1 and not (picture.voxel[2] or picture.wants_ome) and "geo" not in native:
+            return _write_with_exif(picture, exif, file)
         notices.append("of the EXIF, this kind of TIFF keeps only the camera, date, artist and copyright")
     options: dict[str, Any] = {"iccprofile": picture.icc, "extratags": tiff_tags.plain(picture, exif)}
     if picture.dpi and "imagej" not in native:
@@ -40,17 +40,12 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
         notices.append("ImageJ's metadata does not suit this kind of TIFF, and was left out")
     big = sum(page.nbytes for page in picture.pages) > CLASSIC_BYTES
     with tifffile.TiffWriter(
-        path, bigtiff=big and flavour != "imagej", imagej=flavour == "imagej", ome=flavour == "new ome"
-    ) as file:
+        file, bigtiff=big and flavour != "imagej", imagej=flavour == "imagej", ome=flavour == "new ome"
+    ) as tiff:
         if flavour == "pages":
             for page in picture.pages:
-                file.write(page, **layout(page), **options, description=caption, metadata=None)
+                tiff.write(page, **layout(page), **options, description=caption, metadata=None)
             return notices
-        array, samples = picture.as_array(), layout(first)
-        if "samples" in native:
-            count, samples = native["samples"]
-            array = array.reshape(*picture.stack[:-1] or (-1,) * (len(picture.pages) > count), count, *first.shape)
-            array = np.moveaxis(array, -3, -1) if samples["planarconfig"] == "contig" else array
         if flavour == "imagej":
             options |= _imagej(picture, notices)
         elif flavour == "new ome":
@@ -61,8 +56,33 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
             options["metadata"] = (
                 {"axes": picture.axes} if picture.stack_axes.strip("Q") and "samples" not in native else {}
             )
-        file.write(array, **samples, **options)
+        tiff.write(**_samples(picture), **options)
     return notices
+
+
+def write_series(pictures: list[Picture], file: BinaryIO) -> None:
+    """One OME-TIFF with an image for each picture."""
+    if not all(map(_suits_ome, pictures)):
+        raise MptvError("OME-TIFF cannot hold all of its images; pick one with --series, or use --output-dir")
+    big = sum(page.nbytes for picture in pictures for page in picture.pages) > CLASSIC_BYTES
+    with tifffile.TiffWriter(file, bigtiff=big, ome=True) as tiff:
+        for picture in pictures:
+            tiff.write(**_samples(replace(picture, native={})), iccprofile=picture.icc, metadata=new_ome(picture))
+
+
+def _samples(picture: Picture) -> dict[str, Any]:
+    """The pixels and their layout, as tifffile takes them. Pages are given one by one, which spares a copy of all."""
+    first = picture.pages[0]
+    if "samples" not in picture.native:
+        return {"data": iter(picture.pages), "shape": picture.shape, "dtype": first.dtype, **layout(first)}
+    count, arrangement = picture.native["samples"]
+    leading = picture.stack[:-1] or (-1,) * (len(picture.pages) > count)
+    array = picture.as_array().reshape(*leading, count, *first.shape)
+    return {"data": np.moveaxis(array, -3, -1) if arrangement["planarconfig"] == "contig" else array, **arrangement}
+
+
+def _suits_ome(picture: Picture) -> bool:
+    return len(picture.stack) < 4 and picture.pages[0].dtype.name not in ("float16", "int64", "uint64")
 
 
 def _flavour(picture: Picture) -> str:
@@ -72,6 +92,8 @@ def _flavour(picture: Picture) -> str:
         return "pages"
     if "ome" in native or "samples" in native:
         return "plain"
+    if picture.wants_ome and _suits_ome(picture):
+        return "new ome"
     suits = page.dtype.name in IMAGEJ_TYPES and (page.ndim == 2 or page.dtype == np.uint8)
     if (
         suits
@@ -79,11 +101,7 @@ def _flavour(picture: Picture) -> str:
         and ("imagej" in native or (known and not picture.channel_names))
     ):
         return "imagej"
-    return (
-        "new ome"
-        if known and len(picture.stack) < 4 and page.dtype.name not in ("float16", "int64", "uint64")
-        else "plain"
-    )
+    return "new ome" if known and _suits_ome(picture) else "plain"
 
 
 def _imagej(picture: Picture, notices: list[str]) -> dict[str, Any]:
@@ -108,6 +126,7 @@ def new_ome(picture: Picture) -> dict[str, Any]:
     free = iter(letter for letter in "TZC" if letter not in picture.axes)  # OME has no axis without a name
     values: dict[str, Any] = {"axes": "".join(next(free) if axis in "QR" else axis for axis in picture.axes)}
     values |= {f"PhysicalSize{axis}": side for axis, side in zip("ZYX", picture.voxel, strict=True) if side}
+    values |= {"Name": picture.name} if picture.name else {}
     return values | ({"Channel": {"Name": picture.channel_names}} if picture.channel_names else {})
 
 
@@ -129,7 +148,7 @@ def updated_ome(xml: str, picture: Picture) -> bytes:
     return re.sub(entry, lambda old: "".join(f"<{old[1] or ''}{new}" for new in planes), xml, flags=re.DOTALL).encode()
 
 
-def _write_with_exif(picture: Picture, exif: Image.Exif, path: Path) -> list[str]:
+def _write_with_exif(picture: Picture, exif: Image.Exif, file: BinaryIO) -> list[str]:
     """tifffile cannot write EXIF's own folders; Pillow can, for the kinds of image that it holds."""
     lost: list[str] = []
     tags = tiff_tags.portable(exif, lost)
@@ -142,9 +161,7 @@ def _write_with_exif(picture: Picture, exif: Image.Exif, path: Path) -> list[str
     extras: dict[str, Any] = {
         key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
     }
-    buffer = io.BytesIO()
-    Image.fromarray(picture.pages[0]).save(buffer, "TIFF", exif=tags.tobytes(), **extras)
-    path.write_bytes(buffer.getbuffer())
+    Image.fromarray(picture.pages[0]).save(file, "TIFF", exif=tags.tobytes(), **extras)
     return [f"the {name} was left out" for name in lost]
 
 

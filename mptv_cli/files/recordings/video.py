@@ -1,0 +1,94 @@
+"""Video. OpenCV decodes it, and MediaInfo tells what OpenCV leaves out."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import struct
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import require
+from ...image.picture import Picture, Pixels, check_size
+from ..formats.boxes import boxes, first_of_each
+
+DEEP_GREY = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for 16-bit grey, which OpenCV can hand on as it is
+FFMPEG_QUIET = "-8"
+FIRST_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")  # with which such a file may begin
+MATRIX_FROM_END = 44  # bytes, in a track's header: nine numbers, the width and the height
+
+
+def open(path: Path, max_pixels: int) -> tuple[Picture, int, Callable[[int], Pixels]]:
+    """The first frame, the number of frames, and a function that reads one.
+
+    Seeking is inexact in most videos, so frames are counted and reached by decoding.
+    """
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", FFMPEG_QUIET)
+    cv2 = require("cv2", "reading a video", "opencv-python-headless", "video")
+    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    general, track = _described(path)
+    capture, place, is_mirrored = cv2.VideoCapture(), 0, _is_mirrored(path)
+
+    def rewind() -> None:
+        nonlocal place
+        place = 0
+        if not capture.open(str(path.absolute()), cv2.CAP_FFMPEG):
+            raise ValueError("no frames can be decoded")
+        capture.set(cv2.CAP_PROP_CONVERT_RGB, int(capture.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT) != DEEP_GREY))
+        capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
+
+    def load(number: int) -> Pixels:
+        nonlocal place
+        if number < place:
+            rewind()
+        while place <= number:
+            place += 1
+            capture.grab()
+        pixels = capture.retrieve()[1]
+        pixels = pixels[..., ::-1] if pixels.ndim == 3 else pixels
+        quarter_turns = round(capture.get(cv2.CAP_PROP_ORIENTATION_META) / 90)  # clockwise, after any mirroring
+        return np.ascontiguousarray(np.rot90(pixels[::-1] if is_mirrored else pixels, -quarter_turns))
+
+    rewind()
+    check_size((int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT)), int(capture.get(cv2.CAP_PROP_FRAME_WIDTH))), max_pixels)
+    while capture.grab():
+        place += 1
+    count, first = place, load(0)
+    return Picture([first], "video", notes=_losses(general, track, first, count)), count, load
+
+
+def _described(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What is stated of the file, and of its first video track."""
+    with path.open("rb") as file:
+        found = require("pymediainfo", "reading a video", "pymediainfo", "video").MediaInfo.parse(file)
+    return found.general_tracks[0].to_data(), found.video_tracks[0].to_data() if found.video_tracks else {}
+
+
+def _is_mirrored(path: Path) -> bool:
+    """Does the display matrix of an MP4's or MOV's track say so? Both libraries give only its angle."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        movie = first_of_each(data).get(b"moov") if data[4:8] in FIRST_BOXES else None
+        for name, track in boxes(data, movie) if movie else ():
+            if name == b"trak" and (header := first_of_each(data, track).get(b"tkhd")):
+                a, b, _, c, d = struct.unpack_from(">5i", data, header.stop - MATRIX_FROM_END)
+                if a * d < b * c:
+                    return True
+    return False
+
+
+def _losses(general: dict[str, Any], track: dict[str, Any], first: Pixels, count: int) -> list[str]:
+    """A note for each way in which the frames are not what was recorded."""
+    notes = []
+    bits, aspect = int(track.get("bit_depth", 8)), abs(float(track.get("pixel_aspect_ratio", 1)))
+    if general.get("istruncated"):
+        notes.append(f"the file is cut off or damaged; {count} frames could be read")
+    if bits > 8 * first.itemsize:
+        notes.append(f"only 8 of its {bits} bits were read; to keep all, save its frames as 16-bit PNG or TIFF")
+    if track.get("scan_type", "Progressive") != "Progressive":
+        notes.append("it is interlaced, so whatever moves is combed; deinterlace it first")
+    if aspect != 1:
+        notes.append(f"its pixels are not square, but {aspect:g} times as wide as high; stretch the result by that")
+    return notes
