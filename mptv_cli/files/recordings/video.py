@@ -62,8 +62,12 @@ def open(path: Path, max_pixels: int) -> tuple[Picture, int, Callable[[int], Pix
 
 def _described(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """What is stated of the file, and of its first video track."""
-    with path.open("rb") as file:
-        found = require("pymediainfo", "reading a video", "pymediainfo", "video").MediaInfo.parse(file)
+    parse = require("pymediainfo", "reading a video", "pymediainfo", "video").MediaInfo.parse
+    try:
+        found = parse(path.absolute())
+    except RuntimeError:  # it opens only names that the locale can spell; from a stream it can miss the interlacing
+        with path.open("rb") as file:
+            found = parse(file)
     return found.general_tracks[0].to_data(), found.video_tracks[0].to_data() if found.video_tracks else {}
 
 
