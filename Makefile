@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SAMPLE := sample_data/photo
 
-.PHONY: demo test lint bench quality fit
+.PHONY: demo test lint bench quality quick fit
 
 demo: $(VENV)/.base
 	$(BIN)/mptv deblur $(SAMPLE)/blurred.png --kernel $(SAMPLE)/kernel.png \
@@ -20,15 +20,13 @@ lint: $(VENV)/.lint $(VENV)/.test
 	for platform in linux darwin win32; do $(BIN)/mypy --platform $$platform || exit 1; done
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.bursts
+	$(BIN)/python -m benchmarks bench
 
 quality: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.tables
-	$(BIN)/python -m benchmarks.paper
-	$(BIN)/python -m benchmarks.sensitivity
-	$(BIN)/python -m benchmarks.stacks
-	$(BIN)/python -m benchmarks.photometry
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks quality $(if $(DATA),--data $(DATA))
+
+quick: $(VENV)/.bench
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.quick $(if $(WITHOUT),--without $(WITHOUT))
 
 fit: $(VENV)/.fit
 	$(if $(PHOTOS),,$(error name a folder of sharp photos: make fit PHOTOS=folder))

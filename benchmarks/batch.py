@@ -1,8 +1,6 @@
-"""Batches: two cores against one, memory, and a rerun over finished files. `python -m benchmarks.batch`; Linux only."""
+"""Batches: two cores against one, memory, and a rerun over finished files."""
 
-import os
 import shutil
-import tempfile
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -10,7 +8,8 @@ import numpy as np
 
 from sample_data import make
 
-from .timing import MPTV, process
+from .table import Table
+from .timing import MPTV, in_scratch_folder, process
 
 KERNEL = make.shake(9, 9)
 RUN = [MPTV, "deblur", "in", "--kernel", "k.npy", "--output-dir", "out", "--quiet"]
@@ -25,22 +24,18 @@ def fill(count, side):
         Path(f"in/{number}.png").write_bytes(data)
 
 
-def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
+def measure(options):
+    with in_scratch_folder():
         np.save("k.npy", KERNEL)
-        fill(200, 256)
+        fill(60, 256)
         one, two = (process(*RUN, "--overwrite", cores=cores)[0] for cores in (1, 2))
-        print(f"200 images: {one / two:.2f}× the rate on two cores ({two:.1f} s against {one:.1f} s)", flush=True)
         peaks = []
         for count in (100, 1000):
-            fill(count, 64)
+            fill(count, 24)
             peaks.append(process(*RUN, "--jobs", 1)[1])
-        print("peak memory: {:.3f} GB for 100 files, {:.3f} GB for 1,000".format(*peaks), flush=True)
-        fill(10_000, 24)
-        process(*RUN)
-        print(f"a rerun over 10,000 finished files: {process(*RUN, repeats=3)[0]:.1f} s")
-
-
-if __name__ == "__main__":
-    main()
+        rows = [
+            ["60 images of 256²: the rate on two cores, over that on one", f"{one / two:.1f}×"],
+            ["Peak memory for 100 files; for 1,000", "{:.3f} GB; {:.3f} GB".format(*peaks)],
+            ["A rerun over 1,000 finished files", f"{process(*RUN, repeats=3)[0]:.1f} s"],
+        ]
+    return {"batch": Table(["Measure", "Figure"], rows)}

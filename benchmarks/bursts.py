@@ -1,18 +1,14 @@
-"""What several frames win over one, and what they cost. `python -m benchmarks.bursts [SECTION...]`; Linux only."""
+"""What several frames win over one."""
 
-import os
-import sys
-import tempfile
-
-import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
 
+from fitting.alignment import aligned_psnr
 from mptv_cli import deblur
 from sample_data import make
 
-from . import scenes
-from .timing import MPTV, process
+from . import photos, scenes
+from .table import Table
 
 LENS = 0.5  # the deviation of its blur, in the sensor's pixels
 
@@ -24,37 +20,33 @@ def recorded(scene, shift, random):
     return make.stored(binned + random.normal(0, 0.005, binned.shape))
 
 
-def resolution():
-    """`--scale 2` of eight frames that are shifted, of eight that only differ in their noise, and of one."""
-    rows, random, inner = [], np.random.default_rng(0), np.s_[12:-12, 12:-12]
-    named = {name: make.photo(name, 384, grey=True)[:384, :384] for name in ("camera", "astronaut")}
+def resolution(name):
+    """`--scale 2` of one frame, of eight that only differ in their noise, and of eight that are shifted."""
+    random, inner = np.random.default_rng(scenes.FIRST), np.s_[12:-12, 12:-12]
+    scene = scenes.text(0, 256) if name == "Text" else scenes.photo(0, 256, grey=True)
     settings = {"kernel": f"gaussian:{np.hypot(LENS, 0.25):.2f}", "scale": 2, "linear": False, "kernel_refine": False}
-    for name, scene in (named | {"print": make.text(0, 384)}).items():
-        shifted = [recorded(scene, random.uniform(-4, 4, 2) * bool(number), random) for number in range(8)]
-        still = [recorded(scene, 0, random) for _ in shifted]
-        results = [deblur(shifted[0], **settings), *(deblur(each, burst=True, **settings) for each in (still, shifted))]
-        rows.append([name, *(scenes.psnr(result.image[inner] / 255, scene[inner]) for result in results)])
-    scenes.print_table(["Scene", "One frame", "Eight, not shifted", "Eight, shifted"], rows)
+    shifted = [recorded(scene, random.uniform(-4, 4, 2) * bool(number), random) for number in range(8)]
+    still = [recorded(scene, 0, random) for _ in shifted]
+    results = [deblur(shifted[0], **settings), *(deblur(each, burst=True, **settings) for each in (still, shifted))]
+    return [name, *(scenes.psnr(result.image[inner] / 255, scene[inner]) for result in results)]
 
 
-def cost():
-    """Under `--kernel auto`."""
-    frames = make.burst(0.8 * make.photo("astronaut") ** 2.2, 8, 21)[0]
-    names = [f"frame{number}.jpg" for number in range(len(frames))]
-    for name, frame in zip(names, frames, strict=True):
-        iio.imwrite(name, frame, quality=92)
-    words = [MPTV, "deblur", "--kernel", "auto", "-o", "out.png", "--overwrite", "--quiet"]
-    one, eight = np.median([process(*words, name)[0] for name in names[:3]]), process(*words, "--burst", *names)[0]
-    print(f"eight frames over one: {eight / one:.1f}× ({eight:.0f} s)")
+def shaken(number):
+    """Six frames that are each shaken, turned, shifted and exposed anew."""
+    frames, _, sharp = make.burst(0.8 * scenes.photo(number, 320) ** 2.2, 6, 21, scenes.FIRST + number)
+    frames = [photos.jpeg(frame, 92) for frame in frames]
+    results = deblur(frames[0], "auto", threads=1), deblur(frames, "auto", burst=True, threads=1)
+    images = [frames[0], *(result.image for result in results)]
+    return [list(scenes.PHOTOS)[number].title(), *(aligned_psnr(image / 255, sharp / 255) for image in images)]
 
 
-def main():
-    sections = {section.__name__: section for section in (resolution, cost)}
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
-        for name in sys.argv[1:] or sections:
-            sections[name]()
-
-
-if __name__ == "__main__":
-    main()
+def measure(options):
+    return {
+        "bursts": Table(
+            ["Scene", "The first frame", "That alone, deblurred", "The burst"], options.pool.map(shaken, range(4))
+        ),
+        "resolution": Table(
+            ["Scene", "One frame", "Eight, not shifted", "Eight, shifted"],
+            options.pool.map(resolution, ("Photo", "Text")),
+        ),
+    }

@@ -1,6 +1,4 @@
-"""The paper's comparison, with the parameters of both methods searched for each case. `python -m benchmarks.paper`"""
-
-import multiprocessing
+"""The paper's comparison, with the parameters of both methods searched for each case."""
 
 import numpy as np
 
@@ -9,8 +7,9 @@ from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 from . import scenes
+from .table import Table
 
-PUBLISHED = {"shapes": 5.94, "text": 0.70, "photos": 0.85}  # dB of MPTV over TV-ADMM
+PUBLISHED = {"Shapes": 5.94, "Text": 0.70, "Photos": 0.85}  # dB of MPTV over TV-ADMM
 SIDE = 144
 WEIGHTS = (1e-5, 3e-5, 1e-4, 2e-4, 4e-4, 1e-3, 3e-3)
 SEARCHED = {
@@ -25,9 +24,9 @@ SEARCHED = {
 }
 # Readings of the paper: are the borders padded and then periodic, and where does `paper`'s search start?
 READINGS = {
-    "as published": (False, {}),
-    "40 small rounds": (False, {"max_rounds": 40, "refine": "none", "kappa": 100}),
-    "periodic solves": (True, {}),
+    "Margin of `paper`": (False, {}),
+    "With 40 small rounds": (False, {"max_rounds": 40, "refine": "none", "kappa": 100}),
+    "With periodic solves": (True, {}),
 }
 
 
@@ -55,22 +54,16 @@ def mean(pool, cases, *search):
     return np.mean(pool.starmap(searched, [(case, *search) for case in cases]))
 
 
-def main():
+def measure(options):
     groups = {
-        "shapes": make.shapes(10, SIDE),
-        "text": make.text(10, SIDE),
-        "photos": make.photo("coffee", SIDE, grey=True)[:, :SIDE],
+        "Shapes": scenes.shapes(0, SIDE),
+        "Text": scenes.text(0, SIDE),
+        "Photos": scenes.photo(0, SIDE, grey=True),
     }
-    kernels, rows = [kernel_of("gaussian:1.6"), kernel_of("disk:7"), make.shake(19, 19)], []
-    with multiprocessing.Pool() as pool:
-        for name, scene in groups.items():
-            cases = [(*make.degrade(scene, kernel), kernel) for kernel in kernels]
-            baselines = {periodic: mean(pool, cases, "tv", periodic, {}) for periodic in (False, True)}
-            for reading, (periodic, start) in READINGS.items():
-                tv, paper = baselines[periodic], mean(pool, cases, "paper", periodic, start)
-                rows.append([name, reading, tv, paper, paper - tv, PUBLISHED[name]])
-    scenes.print_table(["", "Reading", "`tv`", "`paper`", "Margin", "Published margin"], rows)
-
-
-if __name__ == "__main__":
-    main()
+    kernels, rows = [kernel_of("gaussian:1.6"), kernel_of("disk:7"), scenes.shake(19, 19)], []
+    for name, scene in groups.items():
+        cases = [(*make.degrade(scene, kernel), kernel) for kernel in kernels]
+        baselines = {periodic: mean(options.pool, cases, "tv", periodic, {}) for periodic in (False, True)}
+        margins = [mean(options.pool, cases, "paper", *each) - baselines[each[0]] for each in READINGS.values()]
+        rows.append([name, baselines[False], *margins, PUBLISHED[name]])
+    return {"paper": Table(["", "`tv`", *READINGS, "Published margin"], rows)}

@@ -1,20 +1,15 @@
-"""Flux and position of stars after `--kernel stars`, by brightness. `python -m benchmarks.photometry [FITS ...]`
-
-Seeded skies are measured against their truth. Real frames are measured with sep, before against after.
-"""
-
-import argparse
-from pathlib import Path
+"""Flux and position of stars after `--kernel stars`, by brightness, on seeded skies against their truth."""
 
 import numpy as np
 import sep
 from scipy import ndimage, signal, spatial
 
 from mptv_cli import deblur
-from mptv_cli.files import images
+
+from .table import Table
 
 SIDE, STARS, SKY = 384, 110, 200.0  # pixels, stars, and photons a pixel
-BINS = 5
+BINS, SEEDS = 4, (10, 11)
 APERTURE = 4.0  # pixels
 
 
@@ -48,51 +43,21 @@ def centroids(light, places):
     return np.array([at + np.array([np.sum(rows * box), np.sum(columns * box)]) / box.sum() for at, box in boxes])
 
 
-def table(title, brightness, shares, shifts):
-    print(f"\n| {title} | Stars | Median flux | Scatter | Median shift, pixels |\n|---|---|---|---|---|")
-    for part in np.array_split(np.argsort(brightness), BINS):
-        low, middle, high = np.quantile(shares[part], [0.16, 0.5, 0.84])
-        span = f"{brightness[part].min():.0f} to {brightness[part].max():.0f} σ"
-        print(f"| {span} | {len(part)} | {middle:.1%} | {(high - low) / 2:.1%} | {np.median(shifts[part]):.3f} |")
-
-
-def made(nebula, seeds):
-    rows = []
-    for seed in seeds:
+def rows(nebula):
+    stars = []
+    for seed in SEEDS:
         image, ground, places, fluxes, clear = sky(seed, nebula)
         light = np.ascontiguousarray(deblur(image, "stars", curve="linear").image - ground)
         shares = sep.sum_circle(light, places[:, 1], places[:, 0], APERTURE)[0] / fluxes
-        rows.append(np.array([clear, shares, np.hypot(*(centroids(light, places) - places).T)])[:, clear > 20])
-    table("On a nebula" if nebula else "On a plain sky", *np.hstack(rows))
+        stars.append(np.array([clear, shares, np.hypot(*(centroids(light, places) - places).T)])[:, clear > 20])
+    (brightness, shares, shifts), found = np.hstack(stars), []
+    for part in np.array_split(np.argsort(brightness), BINS):
+        low, middle, high = np.quantile(shares[part], [0.16, 0.5, 0.84])
+        span, name = f"{brightness[part].min():.0f} to {brightness[part].max():.0f}", "Nebula" if nebula else "Plain"
+        found.append([name, span, len(part), f"{middle:.1%}", f"{(high - low) / 2:.1%}", np.median(shifts[part])])
+    return found
 
 
-def real(path):
-    """In an aperture that holds nearly all of a blurred star, about its place before."""
-    image = np.float32(images.read(path).pages[0])
-    result, background = deblur(image, "stars", curve="linear"), sep.Background(image)
-    before, after = image - background.back(), result.image - background.back()
-    found = sep.extract(before, 5, err=background.globalrms)
-    places = np.column_stack([found["y"], found["x"]])
-    radius = 5 * np.median(found["b"])
-    lone = (spatial.cKDTree(places).query(places, 2)[0][:, 1] > 2 * radius) & (
-        found["peak"] > 20 * background.globalrms
-    )
-    lone &= ((places > 4 + radius) & (places < np.array(image.shape) - 5 - radius)).all(axis=1)
-    fluxes = [sep.sum_circle(each, found["x"][lone], found["y"][lone], radius)[0] for each in (before, after)]
-    moved = np.subtract(
-        *(sep.winpos(each, found["x"][lone], found["y"][lone], radius / 2)[:2] for each in (after, before))
-    )
-    table(path.name, found["peak"][lone] / background.globalrms, fluxes[1] / fluxes[0], np.hypot(*moved))
-    print(f"{np.sum(fluxes[1] < 0.5 * fluxes[0])} of {lone.sum()} lose half their flux; {result.notes[0]}")
-    return image, result.image
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("frames", nargs="*", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3])
-    options = parser.parse_args()
-    for nebula in () if options.frames else (0, 500):
-        made(nebula, options.seeds)
-    for frame in options.frames:
-        real(frame)
+def measure(options):
+    heading = ["Sky", "Peak, in σ of the sky", "Stars", "Median flux", "Scatter", "Median shift, pixels"]
+    return {"photometry": Table(heading, [row for each in options.pool.map(rows, (0, 500)) for row in each])}

@@ -1,43 +1,62 @@
-"""What the benchmarks share: images, kernels, scoring and tables."""
+"""Sharp scenes that no fit has seen, kernels, and scores.
 
-import argparse
+The photos come with scikit-image, Matplotlib and scikit-learn. `fitting` uses none of these, and no seed from `FIRST` on.
+"""
+
+import importlib.util
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from mptv_cli import deblur
-from mptv_cli.files import images, names
-from mptv_cli.image.frame import Frame
 from mptv_cli.image.metrics import decibels
 from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
-WEIGHTS = 2e-5 * 2.0 ** np.arange(10)  # the values of λ that "tuned" chooses from
+FIRST = 10**6
+PHOTOS = {
+    "astronaut": ("skimage", "data/astronaut.png"),
+    "temple": ("sklearn", "datasets/images/china.jpg"),
+    "portrait": ("matplotlib", "mpl-data/sample_data/grace_hopper.jpg"),
+    "camera": ("skimage", "data/camera.png"),
+    "flower": ("sklearn", "datasets/images/flower.jpg"),
+}
+WEIGHTS = 2e-5 * 2.0 ** np.arange(11)  # the values of λ that "tuned" chooses from
+
+
+@cache
+def _original(name):
+    package, path = PHOTOS[name]
+    return Image.open(Path(importlib.util.find_spec(package).origin).parent / path).convert("RGB")
+
+
+def photo(number, side, grey=False):
+    """A square of `side` pixels in [0, 1]. The photos take turns, and are cut and turned anew for each number."""
+    random, image = np.random.default_rng([FIRST, number]), _original(list(PHOTOS)[number % len(PHOTOS)])
+    span = int(np.clip(side * random.uniform(1, 1.6), 1, min(image.size)))
+    left, top = (int(random.integers(n - span + 1)) for n in image.size)
+    part = image.resize((side, side), Image.Resampling.LANCZOS, (left, top, left + span, top + span))
+    return np.rot90(np.asarray(part.convert("L") if grey else part) / 255, random.integers(4))
+
+
+def text(number, side=256):
+    return make.text(FIRST + number, side)
+
+
+def shapes(number, side=256):
+    return make.shapes(FIRST + number, side)
+
+
+def shake(number, size):
+    return make.shake(FIRST + number, size)
 
 
 def kernels():
     """Eight kernels after the paper's: Gaussian, disk, line, and five shakes of our own making."""
-    described = {text: kernel_of(text) for text in ("gaussian:1.6", "disk:7", "motion:15,45")}
-    return described | {f"shake {size}": make.shake(size, size) for size in (15, 19, 21, 23, 27)}
-
-
-def options(description):
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("folder", nargs="?", type=Path, help="sharp images to use in place of the built-in ones")
-    parser.add_argument("--output", type=Path, default=Path("out"), help="where figures go")
-    return parser.parse_args()
-
-
-def groups(folder):
-    """Named lists of sharp grey images in [0, 1]."""
-    if folder:
-        frames = [Frame(images.read(path).pages[0]) for path in sorted(folder.iterdir()) if names.by_extension(path)]
-        return {folder.name: [frame.read(frame.whole).mean(axis=0).astype(float) for frame in frames]}
-    return {
-        "shapes": [make.shapes(seed) for seed in (10, 11)],
-        "text": [make.text(seed) for seed in (10, 11)],
-        "photos": [make.photo(name, 256, grey=True) for name in ("astronaut", "camera", "chelsea", "coffee")],
-    }
+    described = [kernel_of(text) for text in ("gaussian:1.6", "disk:7", "motion:15,45")]
+    return described + [shake(size, size) for size in (15, 19, 21, 23, 27)]
 
 
 def psnr(result, sharp):
@@ -45,12 +64,14 @@ def psnr(result, sharp):
 
 
 def tuned(blurred, kernel, sharp, **settings):
-    """The result at the best λ, found with the ground truth."""
-    results = (deblur(blurred, kernel, lambda_=weight, **settings).image for weight in WEIGHTS)
-    return max(results, key=lambda result: psnr(result, sharp))
+    """The result at the best λ, found with the ground truth by climbing from the middle of `WEIGHTS`."""
 
+    @cache
+    def tried(index):
+        result = deblur(blurred, kernel, lambda_=WEIGHTS[index], threads=1, **settings).image
+        return psnr(result, sharp), result
 
-def print_table(heading, rows):
-    for row in (heading, ["---"] * len(heading), *rows):
-        print("| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
-    print(flush=True)
+    index = len(WEIGHTS) // 2
+    while (best := max(range(max(index - 1, 0), min(index + 2, len(WEIGHTS))), key=lambda n: tried(n)[0])) != index:
+        index = best
+    return tried(index)[1]

@@ -1,6 +1,4 @@
-"""Stacks against the best of Richardson-Lucy, and under a PSF that is too wide. `python -m benchmarks.stacks`"""
-
-import argparse
+"""Stacks against the best of Richardson-Lucy, and under a PSF that is too wide."""
 
 import numpy as np
 from scipy import fft
@@ -10,6 +8,7 @@ from mptv_cli import deblur
 from mptv_cli.psf.kernels import rebinned
 
 from . import scenes
+from .table import Table
 
 PHOTONS = (1, 3, 10, 100, 1000, 10_000)
 KINDS = ("widefield", "confocal", "sheet")
@@ -45,30 +44,22 @@ def ours(stack, kernel):
     return stack.psnr(result.image), bool(result.warnings)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
-    seeds, rows, wide = parser.parse_args().seeds, [], []
+def scores(photons, kind):
+    """The input's PSNR and Richardson-Lucy's; then ours and its warning, with the true PSF and with a wide one."""
+    stack = microscope.record([scenes.FIRST, photons, KINDS.index(kind)], photons=photons, kind=kind)
+    true, wide = (ours(stack, kernel) for kernel in (stack.kernel, rebinned(stack.kernel, [1.5] * 3)))
+    return [stack.psnr(stack.image), best_richardson_lucy(stack), *true, *wide]
+
+
+def measure(options):
+    rows = []
     for photons in PHOTONS:
-        scores = []
-        for stack in (
-            microscope.record([6, seed, photons, n], photons=photons, kind=kind)
-            for seed in seeds
-            for n, kind in enumerate(KINDS)
-        ):
-            scores.append([stack.psnr(stack.image), best_richardson_lucy(stack), *ours(stack, stack.kernel)])
-            wide.append(np.subtract(ours(stack, rebinned(stack.kernel, [1.5] * 3)), (scores[-1][0], 0)))
-        before, theirs, after, warned = np.transpose(scores)
-        rows.append(
-            [str(photons), before.mean(), theirs.mean(), after.mean(), (after - theirs).min(), f"{warned.sum():.0f}"]
+        before, theirs, after, warned, wide, told = np.transpose(
+            options.pool.starmap(scores, [(photons, kind) for kind in KINDS])
         )
-    scenes.print_table(["photons", "input", "best Richardson-Lucy", "mptv", "least lead", "warned"], rows)
-    gains, warned = np.transpose(wide)
-    print(
-        f"a PSF 1.5 times too wide: {np.sum(gains < 0)} of {len(wide)} are worse, "
-        f"and {warned[gains < 0].sum():.0f} of those warned of"
-    )
-
-
-if __name__ == "__main__":
-    main()
+        harmed = f"{np.sum(wide < before)}, {np.sum((wide < before) & (told == 0))}"
+        rows.append(
+            [f"{photons:,}", before.mean(), theirs.mean(), after.mean(), min(after - theirs), int(warned.sum()), harmed]
+        )
+    heading = ["Photons at the brightest", "Input", "Richardson-Lucy", "`mptv`", "Least lead", "Warned of"]
+    return {"stacks": Table([*heading, "With a wide PSF: worse, and silently so"], rows)}

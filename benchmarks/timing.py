@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 MPTV = str(Path(sys.executable).with_name("mptv"))
@@ -14,6 +16,12 @@ started = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
 print(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, os.waitstatus_to_exitcode(status))
 """
+
+
+@contextmanager
+def in_scratch_folder():
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        yield
 
 
 def call(function, repeats=3):

@@ -1,4 +1,4 @@
-"""The paper's tables: mean PSNR over eight kernels, at 0.3 % noise. `python -m benchmarks.tables [FOLDER]`"""
+"""The three methods and scikit-image's two: mean PSNR over eight kernels, at 0.3 % noise."""
 
 import numpy as np
 from skimage import restoration
@@ -7,6 +7,9 @@ from mptv_cli import deblur
 from sample_data import make
 
 from . import scenes
+from .table import Table
+
+SCENES = {"Shapes": scenes.shapes, "Text": scenes.text, "Photos": lambda n: scenes.photo(n, 256, grey=True)}
 
 
 def padded_wiener(blurred, kernel, sharp):
@@ -19,9 +22,9 @@ def padded_wiener(blurred, kernel, sharp):
 
 
 METHODS = {
-    "input": lambda y, k, x: y,
+    "Input": lambda y, k, x: y,
     "scikit-image Richardson-Lucy": lambda y, k, x: restoration.richardson_lucy(np.clip(y, 0, 1), k),
-    "scikit-image Wiener, tuned": padded_wiener,
+    "scikit-image Wiener, padded and tuned": padded_wiener,
     "`paper`": lambda y, k, x: deblur(y, k, method="paper").image,
     "`tv`": lambda y, k, x: deblur(y, k, method="tv").image,
     "`tv`, tuned": lambda y, k, x: scenes.tuned(y, k, x, method="tv", epsilon_inner=0),
@@ -29,16 +32,13 @@ METHODS = {
 }
 
 
-def main():
-    kernels = scenes.kernels()
-    for group, images in scenes.groups(scenes.options(__doc__).folder).items():
-        cases = [[(k, *make.degrade(image, k)) for image in images] for k in kernels.values()]
-        rows = []
-        for name, method in METHODS.items():
-            means = [np.mean([scenes.psnr(method(y, k, x), x) for k, y, x in column]) for column in cases]
-            rows.append([name, *(f"{mean:.1f}" for mean in means), np.mean(means)])
-        scenes.print_table([group, *kernels, "mean"], rows)
+def scores(group, number):
+    kernel = scenes.kernels()[number]
+    blurred, sharp = make.degrade(SCENES[group](number), kernel)
+    return [scenes.psnr(method(blurred, kernel, sharp), sharp) for method in METHODS.values()]
 
 
-if __name__ == "__main__":
-    main()
+def measure(options):
+    numbers = range(len(scenes.kernels()))
+    columns = [np.mean(options.pool.starmap(scores, [(group, n) for n in numbers]), axis=0) for group in SCENES]
+    return {"methods": Table(["Method", *SCENES], [list(row) for row in zip(METHODS, *columns, strict=True)])}
