@@ -10,7 +10,6 @@ from typing import Any
 
 # Control characters, line separators, direction overrides, and bytes of a file name that were not text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-UNCHANGED = "so it was left as it is"  # in every warning that the output is the input
 
 
 class MptvError(ValueError):

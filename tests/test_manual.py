@@ -51,3 +51,9 @@ def test_links_and_pictures_lead_somewhere(path):
 def test_every_setting_is_documented():
     text = (ROOT / "docs" / "settings.md").read_text()
     assert [key for key in RULES if f"`{key}`" not in text] == []
+
+
+def test_every_code_of_a_message_is_documented():
+    source = "".join(path.read_text() for path in (ROOT / "mptv_cli").rglob("*.py"))
+    codes, text = set(re.findall(r'Message\(\s*"(\w+)"', source)), (ROOT / "docs" / "settings.md").read_text()
+    assert len(codes) > 30 and [code for code in codes if f"`{code}`" not in text] == []

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from ..errors import MptvError
 from ..files import atomic, names, stores
 from ..files.formats import WRITTEN
+from ..messages import Message
 from ..system.locks import locked
 from . import previews, resume
 from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
@@ -91,7 +92,11 @@ def _with_preview(job: Job, outcome: Outcome) -> Outcome:
         return replace(outcome, preview=previews.known(job, record) or previews.make(job, record))
     except (MptvError, MemoryError) as error:
         return replace(
-            outcome, notes=[*outcome.notes, f"the page has no pictures of it: {str(error) or 'out of memory'}"]
+            outcome,
+            notes=[
+                *outcome.notes,
+                Message("no_preview", f"the page has no pictures of it: {str(error) or 'out of memory'}"),
+            ],
         )
 
 

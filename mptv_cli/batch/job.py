@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..files.formats import FORMATS
+from ..messages import Message
 from ..settings import Settings
 
 if TYPE_CHECKING:
@@ -97,8 +98,8 @@ class Outcome:
     seconds: float = 0.0
     measures: dict[str, float | None] = field(default_factory=dict)  # noise, lambda, rounds, psnr, ssim, clipped
     error: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     preview: dict[str, Any] | None = None  # see `previews.known`
 
 

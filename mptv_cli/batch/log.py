@@ -84,4 +84,5 @@ def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict
         **outcome.measures,
         "warnings": outcome.warnings,
         "notes": outcome.notes,
+        "codes": [message.code for message in (*outcome.warnings, *outcome.notes)],
     }

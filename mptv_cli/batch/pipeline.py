@@ -17,6 +17,7 @@ from ..errors import MptvError, blaming
 from ..files import atomic, images, kernels, stores
 from ..files.formats import colour
 from ..image.picture import Picture
+from ..messages import Message
 from ..psf.kernels import stacked
 from ..psf.models import description
 from ..restore.options import Options
@@ -66,14 +67,19 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
         with blaming(job.input):
             if others:
                 notes += images.write_series([finished, *others], partial)
-                notes.append(f"the output holds {len(others)} more image(s), each of which also has a file of its own")
+                notes.append(
+                    Message(
+                        "series",
+                        f"the output holds {len(others)} more image(s), each of which also has a file of its own",
+                    )
+                )
             else:
                 notes += stream.finish(finished, partial) if stream else images.write(finished, partial, kind)
         if kind == "zarr":
             stores.inherit_attributes(output, partial)
         companions = _write_pictures(job, picture, restored)
         if companions:
-            notes.append(f"the kernel that was used is in {job.stem.with_name(companions[0])}")
+            notes.append(Message("kernel_saved", f"the kernel that was used is in {job.stem.with_name(companions[0])}"))
         seconds = time.perf_counter() - started
         outcome = Outcome(str(job.input), DONE, str(output), seconds, log.measures(results), None, warnings, notes)
         resume.claim(
@@ -82,6 +88,7 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
             sources=sources,
             origin=resume.origin(job),
             warnings=warnings,
+            codes=[warning.code for warning in warnings],
             settings=resume.recipe(job),
             measures=outcome.measures,
             extras=resume.extras(job),
@@ -125,7 +132,7 @@ def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Pict
 
 def _solve(
     job: Job, picture: Picture, burst: Burst | None, kind: str, listener: Listener, stream: Stream | None
-) -> tuple[Restored, list[str]]:
+) -> tuple[Restored, list[Message]]:
     """The results, and notices on their sample type."""
     settings = job.settings
     kernel = "" if burst else kernel_for(picture, job.kernel, settings)

@@ -12,8 +12,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from .. import messages
 from ..errors import MptvError
 from ..files import atomic, names, stores
+from ..messages import Message
 from ..settings import DEFAULTS, RULES
 from ..system.locks import locked
 from .job import LOG_START, Job
@@ -166,9 +168,12 @@ def refresh(job: Job, record: Record) -> None:
                 atomic.write_text(record_path(job.stem), json.dumps(new))
 
 
-def warnings(job: Job, record: Record) -> list[str]:
-    """Those of the run that made the output. Format 1 has them in the log only."""
-    return list(record["warnings"] if "warnings" in record else _logged(job, record)[1].get("warnings", []))
+def warnings(job: Job, record: Record) -> list[Message]:
+    """Those of the run that made the output. Format 1 has them in the log only, and release 0.3 kept no codes."""
+    texts = record["warnings"] if "warnings" in record else _logged(job, record)[1].get("warnings", [])
+    guessed = [messages.NOT_FOUND if messages.UNCHANGED in text else "doubtful" for text in texts]
+    codes = record["codes"] if len(record.get("codes", [])) == len(texts) and texts else guessed
+    return list(map(Message, codes, texts))
 
 
 def _logged(job: Job, record: Record) -> tuple[Record, Record]:

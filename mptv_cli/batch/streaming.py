@@ -23,6 +23,7 @@ from ..image import lazy
 from ..image.lazy import Lazy
 from ..image.picture import Picture
 from ..image.window import Window, extent
+from ..messages import Message
 from ..restore.blocks import Block, Tally, Total, Work
 from ..system import pairs, resources
 from . import resume
@@ -122,7 +123,7 @@ class Stream:
             self._tell(1, count, resumed=False)
         return target, total
 
-    def finish(self, picture: Picture, made: Path) -> list[str]:
+    def finish(self, picture: Picture, made: Path) -> list[Message]:
         """Complete the output, whose pages are those of `picture`. Returns notices of what it cannot hold."""
         assert self._store
         picture, notices = images.fitted_to(picture, self._kind)

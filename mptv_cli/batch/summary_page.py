@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ..errors import UNCHANGED, printable
+from ..errors import printable
 from ..files import atomic
+from ..messages import LEFT_ALONE
 from ..report import page
 from . import previews
 from .job import Outcome
@@ -29,7 +30,7 @@ def write(path: Path, outcomes: list[Outcome], others: set[str]) -> None:
 
 
 def _row(path: Path, outcome: Outcome) -> dict[str, Any]:
-    doubts = [text for text in outcome.warnings if UNCHANGED not in text]
+    doubts = [warning for warning in outcome.warnings if warning.code not in LEFT_ALONE]
     kind = "failed" if outcome.error else "doubtful" if doubts else "unchanged" if outcome.warnings else "deblurred"
     row = {"input": printable(outcome.input), "status": outcome.status, "kind": kind, "seconds": outcome.seconds}
     row |= {key: outcome.measures.get(key) for key in ("confidence", "psnr", "clipped")}

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import MptvError, blaming
 from ..image.picture import Picture
+from ..messages import Message
 from . import atomic, names, stores
 from .formats import FORMATS, MAX_PIXELS, WRITTEN, colour, metadata
 
@@ -85,7 +86,7 @@ def natural_format(picture: Picture, depth: str | None) -> str:
     return "png" if fits_png and len(picture.pages) == 1 else "tiff"
 
 
-def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tuple[np.dtype[Any], list[str]]:
+def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tuple[np.dtype[Any], list[Message]]:
     """The sample type that a page gets in a format, and a notice if that loses something."""
     if len(picture.pages) > 1 and not FORMATS[kind].pages:
         raise MptvError(f"{kind.upper()} cannot hold its {len(picture.pages)} pages; write a TIFF")
@@ -98,7 +99,9 @@ def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tu
         if depth:
             raise MptvError(f"{kind.upper()} cannot hold --bit-depth {depth}; write a TIFF")
         wanted = np.dtype(allowed[-1])
-    return wanted, [] if np.can_cast(own, wanted) else [f"converting {own} samples to {wanted} loses precision"]
+    return wanted, [] if np.can_cast(own, wanted) else [
+        Message("precision_lost", f"converting {own} samples to {wanted} loses precision")
+    ]
 
 
 def needs_curve(picture: Picture, kind: str, dtype: np.dtype[Any]) -> bool:
@@ -108,7 +111,7 @@ def needs_curve(picture: Picture, kind: str, dtype: np.dtype[Any]) -> bool:
     return dtype.itemsize < picture.pages[0].itemsize or "ICC profile" not in FORMATS[kind].keeps
 
 
-def write(picture: Picture, path: Path, kind: str) -> list[str]:
+def write(picture: Picture, path: Path, kind: str) -> list[Message]:
     """Save pages that already have their `stored_type`. Returns a notice for everything that was lost."""
     picture, notices = fitted_to(picture, kind)
     if kind == "zarr":
@@ -119,7 +122,7 @@ def write(picture: Picture, path: Path, kind: str) -> list[str]:
         return notices + FORMATS[kind].codec.write(picture, file, kind)
 
 
-def write_series(pictures: list[Picture], path: Path) -> list[str]:
+def write_series(pictures: list[Picture], path: Path) -> list[Message]:
     """The same for several images in one OME-TIFF."""
     from .formats import tiff_writing
 
@@ -129,7 +132,7 @@ def write_series(pictures: list[Picture], path: Path) -> list[str]:
     return list(dict.fromkeys(notice for _, notices in fitted for notice in notices))
 
 
-def fitted_to(picture: Picture, kind: str) -> tuple[Picture, list[str]]:
+def fitted_to(picture: Picture, kind: str) -> tuple[Picture, list[Message]]:
     """The picture with its metadata as a format wants it, and notices of what that has no room for."""
     picture = metadata.true_of_frame(picture)
     if colour.is_linear_photo(picture) and kind != "png" and "ICC profile" in FORMATS[kind].keeps:
@@ -151,9 +154,11 @@ def fitted_to(picture: Picture, kind: str) -> tuple[Picture, list[str]]:
     if kind != picture.format:
         lost, picture = lost + picture.own, replace(picture, native={})
         picture = picture if kind in ("npy", "fits") else picture.in_order_of(Picture([]))
-    notices = [f"{kind.upper()} has no room for the {' or '.join(lost)}"] if lost else []
+    notices = [Message("metadata_lost", f"{kind.upper()} has no room for the {' or '.join(lost)}")] if lost else []
     notices += (
-        [f"the {' and the '.join(dict.fromkeys(picture.lost))} could not be carried over"] if picture.lost else []
+        [Message("metadata_lost", f"the {' and the '.join(dict.fromkeys(picture.lost))} could not be carried over")]
+        if picture.lost
+        else []
     )
     return picture, notices
 
@@ -163,7 +168,7 @@ def staged(path: Path, kind: str) -> AbstractContextManager[Path]:
     return stores.staged(path) if kind == "zarr" else atomic.staged(path)
 
 
-def save(picture: Picture, path: Path) -> list[str]:
+def save(picture: Picture, path: Path) -> list[Message]:
     """Write a picture atomically, in the format of its name."""
     kind = names.written_format(path)
     if kind == "zarr":

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import MptvError, TooLarge, UsageError
 from ..image.picture import Picture, Pixels, from_array
+from ..messages import Message
 from . import atomic, images, matlab, names, text
 
 MAX_PIXELS = 300_000_000  # of the canvas, which may be as large as an image
@@ -71,7 +72,7 @@ def check_name(path: Path) -> str:
     return kind
 
 
-def write(kernel: Pixels, path: Path, like: Picture | None = None, coloured: bool = False) -> list[str]:
+def write(kernel: Pixels, path: Path, like: Picture | None = None, coloured: bool = False) -> list[Message]:
     """Save a kernel as exactly as the format of its name allows. Returns notices."""
     kind = check_name(path)
     if (
@@ -89,7 +90,9 @@ def write(kernel: Pixels, path: Path, like: Picture | None = None, coloured: boo
         return write_to(kernel, partial, kind, like, coloured)
 
 
-def write_to(kernel: Pixels, path: Path, kind: str, like: Picture | None = None, coloured: bool = False) -> list[str]:
+def write_to(
+    kernel: Pixels, path: Path, kind: str, like: Picture | None = None, coloured: bool = False
+) -> list[Message]:
     """Write a kernel, a volume or a field for images `like` this one, whose row order and voxel size it takes.
 
     A `coloured` kernel has its channels last.
@@ -103,5 +106,7 @@ def write_to(kernel: Pixels, path: Path, kind: str, like: Picture | None = None,
     images.write(replace(picture, voxel=like.voxel) if like and kind == "tiff" else picture, path, kind)
     moved = np.abs(stored / stored.sum() - kernel / kernel.sum()).sum()
     return (
-        [f"16 bits misplace {moved:.1%} of this kernel's light; .tif or .npy would not"] if moved > FAINT_LOSS else []
+        [Message("precision_lost", f"16 bits misplace {moved:.1%} of this kernel's light; .tif or .npy would not")]
+        if moved > FAINT_LOSS
+        else []
     )

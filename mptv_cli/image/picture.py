@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import MptvError, TooLarge
+from ..messages import Message
 from .lazy import Lazy
 
 MAX_PAGES, MAX_LAZY_PAGES = 100_000, 2_000_000
@@ -57,7 +58,7 @@ class Picture:
     own: list[str] = field(default_factory=list)  # names for what `native` holds
     lost: list[str] = field(default_factory=list)  # names for what the file holds and no output can
     native: dict[str, Any] = field(default_factory=dict)  # what only the file's own format can hold
-    notes: list[str] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
 
     @property
     def axes(self) -> str:
@@ -77,7 +78,7 @@ class Picture:
 
     def as_one_of(self, number: int, count: int, name: str) -> Picture:
         """The picture as one of a file's several images, which are counted from 1."""
-        note = f"this is image {number} of {count}" + (f", {name}" if name else "")
+        note = Message("series", f"this is image {number} of {count}" + (f", {name}" if name else ""))
         return replace(self, name=name, notes=[*self.notes, note])
 
     def held(self, max_pixels: int) -> Picture:

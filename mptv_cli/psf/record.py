@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UNCHANGED
+from .. import messages
+from ..messages import Message
 from ..solver.result import BlurMap, Candidate
 from .kernels import IDENTITY, Kernel
 
 WORSE = "the result may be worse than the input"
-UNCERTAIN = f"the estimate is uncertain, so {WORSE}; compare the two"
-SHARP = "the image looks sharp already"
-NOT_FOUND = "no blur was found that is believable"
+# The codes of the warnings that say so of a given kernel, after which the judge has nothing to add.
+DOUBTS = ("compressed", "kernel_too_wide", "kernel_coarse")
+UNCERTAIN = Message("uncertain", f"the estimate is uncertain, so {WORSE}; compare the two")
+SHARP = Message(messages.SHARP, "the image looks sharp already")
+NOT_FOUND = Message(messages.NOT_FOUND, "no blur was found that is believable")
 TRY = (
     "; if it is blurred, try --kernel-region on a part with clear edges, "
     "or describe the blur, such as disk:5 or motion:15,45"
@@ -30,8 +33,8 @@ class Psf:
     """
 
     kernel: Kernel
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
+    warnings: tuple[Message, ...] = ()
     refined: bool = False  # from the image, so that it is no longer the one given
     measured: bool = False  # from the image, so that it needs no review
     blind: bool = False  # from the scene, with no point of light to go by: the judge may prefer the input
@@ -51,16 +54,16 @@ class Psf:
         """Is the input to be handed back?"""
         return self.blind and self.kernel.size == 1
 
-    def noted(self, note: str, **changes: Any) -> Psf:
+    def noted(self, note: Message, **changes: Any) -> Psf:
         """With one more note."""
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, note))), **changes)
 
-    def warned(self, warning: str, **changes: Any) -> Psf:
+    def warned(self, warning: Message, **changes: Any) -> Psf:
         """With one more warning."""
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, warning))), **changes)
 
 
-def left_alone(reason: str, advice: str = "", **known: Any) -> Psf:
+def left_alone(reason: Message, advice: str = "", **known: Any) -> Psf:
     """The identity, under which the output is the input."""
-    warning = f"{reason}, {UNCHANGED} (the kernel is a single point){advice}"
+    warning = Message(reason.code, f"{reason}, {messages.UNCHANGED} (the kernel is a single point){advice}")
     return replace(Psf(IDENTITY, warnings=(warning,), measured=True, blind=True, confidence=0.0), **known)

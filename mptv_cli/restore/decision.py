@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ..errors import MptvError
 from ..image.frame import Frame
+from ..messages import Message
 from ..psf.evidence.ringing import kernel_error
 from ..psf.given.review import review
 from ..psf.kernels import Kernel, narrowed
@@ -112,7 +113,11 @@ def _plane(
 def _volume(source: Source, psf: Psf, settings: Settings, aspect: float) -> tuple[Psf, Problem]:
     recording = VolumeRecording(source, psf.kernel, settings.method != "mptv")
     if recording.gains is not None:
-        psf = psf.noted(f"the light varied by {recording.gains.std():.1%} from plane to plane, and was evened out")
+        psf = psf.noted(
+            Message(
+                "flicker", f"the light varied by {recording.gains.std():.1%} from plane to plane, and was evened out"
+            )
+        )
     return psf, Problem(recording, recording.survey, psf.kernel, source.size, aspect=aspect)
 
 

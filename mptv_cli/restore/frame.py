@@ -9,6 +9,7 @@ import numpy as np
 
 from ..image.canvas import Canvas
 from ..image.frame import Frame
+from ..messages import Message
 from ..psf.record import WORSE, Psf
 from ..settings import Settings
 from ..solver.history import History
@@ -43,7 +44,9 @@ def restore(
         if changed:
             unchanged.close(result, canvas, truth, options)
     elif result.estimates.get("misfit", 0) > UNEXPLAINED:
-        psf = psf.warned(f"the PSF does not explain the stack, so {WORSE}; check the PSF and the voxel size")
+        psf = psf.warned(
+            Message("psf_misfit", f"the PSF does not explain the stack, so {WORSE}; check the PSF and the voxel size")
+        )
     elif len(frame.size) == 2 and settings.method == "mptv" and not frame.mosaic:
         psf = verdict.warned(canvas, psf)
     result.clipped = 0 if psf.leaves_alone else canvas.clipped
@@ -105,8 +108,8 @@ def _describe(result: Result, frame: Frame, solver: Solver, counts: Counter[str]
         result.estimates["misfit"] = (counts["misfit"] / counts["volumes"]) ** 0.5
     result.missing = frame.levels.missing
     notes = (
-        (result.missing, "NaN or infinite samples were left out of the fit and filled in"),
-        (counts["specks"], "speck(s), such as hot pixels or dust, were left out of the fit and filled in"),
-        (counts["kept"], "pixels of borders or captions were left as they are"),
+        ("missing", result.missing, "NaN or infinite samples were left out of the fit and filled in"),
+        ("specks", counts["specks"], "speck(s), such as hot pixels or dust, were left out of the fit and filled in"),
+        ("borders", counts["kept"], "pixels of borders or captions were left as they are"),
     )
-    result.notes += [f"{count} {text}" for count, text in notes if count]
+    result.notes += [Message(code, f"{count} {text}") for code, count, text in notes if count]

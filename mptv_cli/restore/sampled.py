@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import KernelError
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
+from ..messages import Message
 from ..psf.models.description import DEFOCUS
 from ..psf.prepare import prepare
 from ..psf.record import Psf
@@ -44,4 +45,10 @@ def estimate(kernel: str, frame: Frame, settings: Settings, options: Options, pr
             masked = part.masked(psf.mask)
             judged = restore(masked, decide(masked, psf, plain, options.curve, own), None, plain, held, own)[1]
         psf = replace(judged, notes=psf.notes[:1], mask=None, coarse=None, blind=judged.leaves_alone)
-    return psf if psf.leaves_alone else psf.noted(f"the kernel was estimated from {part.size[1]}x{part.size[0]} pixels")
+    return (
+        psf
+        if psf.leaves_alone
+        else psf.noted(
+            Message("kernel_from_part", f"the kernel was estimated from {part.size[1]}x{part.size[0]} pixels")
+        )
+    )

@@ -16,6 +16,7 @@ from ..image import lazy
 from ..image.frame import Frame, check_pages
 from ..image.levels import integer_gain
 from ..image.picture import Picture, Pixels
+from ..messages import Message
 from ..psf.given import volume
 from ..psf.models.description import ESTIMATED, STARS
 from ..psf.prepare import prepare
@@ -75,10 +76,18 @@ def restore_picture(
         settings = replace(settings, kernel_refine=False)
     if isinstance(kernel, Picture) and kernel.oversampling > 1:
         notes.append(
-            f"the kernel is oversampled {kernel.oversampling:g} times, and was binned to the detector's pixels"
+            Message(
+                "kernel_resampled",
+                f"the kernel is oversampled {kernel.oversampling:g} times, and was binned to the detector's pixels",
+            )
         )
     if len(layout.kernels) > MOST_DYES and not (picture.channel_names or settings.axes):
-        notes.append(f"its {len(layout.kernels)} planes are labelled as channels; if they are depths, give --axes ZYX")
+        notes.append(
+            Message(
+                "axes",
+                f"its {len(layout.kernels)} planes are labelled as channels; if they are depths, give --axes ZYX",
+            )
+        )
     ticks = [progress.part(1 / math.prod(layout.pages.shape[:2])) for _ in np.ndindex(layout.pages.shape[:2])]
     own_stars = isinstance(kernel, str) and kernel == STARS
 
@@ -172,7 +181,10 @@ def _own_stars(lead: _Lead, frame: Frame, settings: Settings) -> _Lead:
             else estimate(STARS, frame, settings, Options(), Progress(no_tick)),
         )
     except MptvError:
-        return replace(lead, psf=lead.psf.warned("a frame has too few stars, and was given the PSF of another"))
+        return replace(
+            lead,
+            psf=lead.psf.warned(Message("few_stars", "a frame has too few stars, and was given the PSF of another")),
+        )
 
 
 def _joined(pages: list[Any], unit: np.ndarray, layout: Layout) -> Any:
@@ -199,7 +211,7 @@ def _prepared(
     return psf if psf.kernel.ndim == 4 else volume.resampled(psf, layout.kernel_voxel, layout.voxel, 2)
 
 
-def with_gain(options: Options, picture: Picture) -> tuple[Options, list[str]]:
+def with_gain(options: Options, picture: Picture) -> tuple[Options, list[Message]]:
     """The options with the picture's curve, and the gain that turns its floats into `dtype`; and notes on that."""
     options, dtype = replace(options, curve=options.curve or picture.curve), options.dtype
     if (
@@ -210,5 +222,5 @@ def with_gain(options: Options, picture: Picture) -> tuple[Options, list[str]]:
         return options, []
     gain, stretched = integer_gain(picture.pages, np.dtype(dtype))
     return replace(options, gain=gain), [
-        f"its values were multiplied by {gain:.4g} to suit {np.dtype(dtype)} samples"
+        Message("rescaled", f"its values were multiplied by {gain:.4g} to suit {np.dtype(dtype)} samples")
     ] * stretched

@@ -10,9 +10,10 @@ import numpy as np
 from ..image.canvas import Canvas
 from ..image.patches import ranked_windows
 from ..image.window import Window, extent, whole
+from ..messages import Message
 from ..psf.evidence import judge, luma
 from ..psf.evidence.network import CELL
-from ..psf.record import NOT_FOUND, TRY, UNCERTAIN, WORSE, Psf, left_alone
+from ..psf.record import DOUBTS, NOT_FOUND, TRY, UNCERTAIN, WORSE, Psf, left_alone
 
 SIDE, AREA, MOST = (
     384,
@@ -38,13 +39,13 @@ def warned(canvas: Canvas, psf: Psf) -> Psf:
         min(size) < SMALLEST * shrink
         or psf.kernel.size == 1
         or psf.stars
-        or any(WORSE in text for text in psf.warnings)
+        or any(warning.code in DOUBTS for warning in psf.warnings)
     ):
         return psf
     count = min(math.ceil(math.prod(size) / shrink**2 / AREA), MOST)
     windows = ranked_windows(canvas.read, size, round(SIDE * shrink))[::-1][: 3 * count : 3]
     confidence = np.mean([judge.compare(*seen(canvas, psf, window)[0]).confidence() for window in windows])
-    return psf.warned(f"{WORSE}: {CAUSES}") if confidence < UNLIKELY else psf
+    return psf.warned(Message("doubtful", f"{WORSE}: {CAUSES}")) if confidence < UNLIKELY else psf
 
 
 def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
@@ -68,5 +69,10 @@ def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
         return psf, False
     canvas.blend_input(1 - verdict.shares, CELL * shrink)
     if (kept := np.mean(verdict.shares < 0.5)) >= 0.005:
-        psf = psf.noted(f"in {kept:.0%} of the image the result seemed no better, so there it is mostly the input")
+        psf = psf.noted(
+            Message(
+                "partly_kept",
+                f"in {kept:.0%} of the image the result seemed no better, so there it is mostly the input",
+            )
+        )
     return psf, True

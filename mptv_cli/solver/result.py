@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..messages import Message
+
 
 @dataclass(frozen=True)
 class Round:
@@ -91,8 +93,8 @@ class Result:
     settings: dict[str, Any]  # every setting, with estimates in place of the automatic ones
     estimates: dict[str, float] = field(default_factory=dict)  # what else was measured or derived
     rounds: list[Round] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # reasons to doubt the result
-    notes: list[str] = field(default_factory=list)  # what was mended or left out
+    warnings: list[Message] = field(default_factory=list)  # reasons to doubt the result
+    notes: list[Message] = field(default_factory=list)  # what was mended or left out
     clipped: int = 0  # samples that overshot the range of an integer type
     missing: int = 0  # NaN and infinite samples in the input, which were filled in
     refined: bool = False  # the kernel that was given was improved from the image

@@ -12,6 +12,7 @@ from ..errors import UsageError, blaming
 from ..files import images, names
 from ..image.frame import Frame
 from ..image.picture import Pixels
+from ..messages import Message
 from ..psf.models import description
 from ..psf.prepare import prepare
 from ..restore.layout import arrange
@@ -21,7 +22,7 @@ from ..solver.core import field
 
 def blur(
     image: Path, source: str, settings: Settings, noise: float, seed: int, output: Path, truth: Path | None
-) -> list[str]:
+) -> list[Message]:
     """Write a blurred, noisy copy. With `truth` it is cut to what is wholly seen, and so is the original."""
     picture, random = images.read(image, settings.max_pixels), np.random.default_rng(seed)
     raw = kernel_for(picture, source if description.is_description(source) else Path(source), settings)
@@ -30,7 +31,7 @@ def blur(
     if layout.volume:
         raise UsageError(f"{source}: 'blur' works page by page, and this kernel has a Z axis; give one plane")
     channel_of = {int(page): channel for channel, pages in enumerate(layout.pages) for page in pages.ravel()}
-    blurred, sharp, notices, down, across = [], [], list[str](), 0, 0
+    blurred, sharp, notices, down, across = [], [], list[Message](), 0, 0
     for number, page in enumerate(picture.pages):
         with blaming(image, source):
             frame = Frame(page)
@@ -47,7 +48,7 @@ def blur(
         inner = scene[down : down + seen.shape[0], across : across + seen.shape[1]]
         blurred.append(_page(frame.levels.to_stored(seen, dtype)[0]))
         sharp.append(_page(frame.levels.to_stored(inner, dtype)[0]))
-        notices += ["the alpha channel is left out"] if frame.alpha is not None else []
+        notices += [Message("metadata_lost", "the alpha channel is left out")] if frame.alpha is not None else []
     if truth:
         images.save(picture.reframed(sharp, (across, down), 1), truth)
     return notices + images.save(picture.reframed(blurred, (across, down), 1), output)

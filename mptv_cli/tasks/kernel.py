@@ -11,6 +11,7 @@ from ..errors import UsageError, blaming
 from ..files import images, kernels
 from ..image.frame import Frame
 from ..image.picture import MAX_PAGES, Picture, Pixels, from_array
+from ..messages import Message
 from ..psf.evidence.judge import LIKELY
 from ..psf.given import volume
 from ..psf.given.clean import clean
@@ -25,7 +26,7 @@ from ..settings import Settings, region, voxel_size
 from ..system.progress import Progress, Tick
 
 
-def make_kernel(text: str, settings: Settings, output: Path) -> list[str]:
+def make_kernel(text: str, settings: Settings, output: Path) -> list[Message]:
     """Save the kernel of a description; a microscope's has a Z axis if the voxel has a depth. Returns notices."""
     kernels.check_name(output)
     with blaming(text):

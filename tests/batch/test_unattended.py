@@ -199,3 +199,10 @@ loops = blocks._filter, blocks._match, steps.gradient_step, steps.relax, steps.c
 atexit.register(lambda: print([(len(f.stats.cache_hits), len(f.stats.cache_misses)) for f in loops]))"""
     run = script(report, "deblur", "a.png", "-k", "k.npy", "--content", "photo", "--threads", "1", env=env)
     assert run.stdout.splitlines()[-1] == str([(1, 0)] * 6)
+
+
+def test_the_log_has_a_code_for_each_message_from_any_worker(mptv, files):
+    iio.imwrite("flat.png", np.full((60, 70), 9, np.uint8))
+    mptv("deblur flat.png sharp.png -k auto --format jpeg -j 2")
+    end = json.loads(Path("sharp_deblurred.jsonl").read_text().splitlines()[-1])
+    assert end["codes"] == ["sharp", "precision_lost", "kernel_saved"] and len(end["warnings"]) == 1

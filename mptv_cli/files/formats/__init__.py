@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, BinaryIO, Protocol, cast
 
 if TYPE_CHECKING:
     from ...image.picture import Picture
+from ...messages import Message
 
 
 class Codec(Protocol):
@@ -23,7 +24,7 @@ class Codec(Protocol):
     def names(self, path: Path) -> list[str]:
         """Of a format with `series`: a name, or "", for each image. `read` then takes an index among them too."""
 
-    def write(self, picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+    def write(self, picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
         """Save the picture, and return a notice for each thing that was lost."""
 
 

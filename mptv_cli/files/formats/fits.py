@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import MptvError, missing_extra
 from ...image.picture import Picture, Pixels, check_size, from_array
+from ...messages import Message
 from . import fits_header
 
 STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")  # true of the old data only
@@ -60,11 +61,13 @@ def read(path: Path, max_pixels: int, key: str | None = None) -> Picture:
         picture.native["companions"] = [n for n in alike if n not in tables]
         picture.own = ["FITS header"] + ["other units"] * (len(units) > 1 + bool(index))
         if len(images) - len(tables) > 1:
-            picture.notes.append(f"of its {len(images)} images, unit {index} ({units[index].name}) is the one used")
+            picture.notes.append(
+                Message("series", f"of its {len(images)} images, unit {index} ({units[index].name}) is the one used")
+            )
     return picture
 
 
-def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     """Write the pages as one unit. Channels become planes."""
     fits, native = _astropy(), picture.native
     data = np.moveaxis(picture.as_array(), -1, -3) if picture.pages[0].ndim == 3 else picture.as_array()
@@ -94,7 +97,9 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
                     power = next((p for name, p in POWERS.items() if re.match(name, units[-1].name)), 0)
                     new[number] = _unit(_followed(pixels, picture), own, number, share**power)
     if share != 1:
-        notices.append(f"each pixel's flux was shared among the {picture.scale**2} that took its place")
+        notices.append(
+            Message("flux_shared", f"each pixel's flux was shared among the {picture.scale**2} that took its place")
+        )
     file.writelines(new.get(number, content) for number, content in enumerate(others))
     return notices
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...image.picture import Picture
+from ...messages import Message
 
 OVERSAMPLING = ("OVERSAMP", "OVERSMP", "OVERSAMPLE", "SUBSAMP")  # as the programs that model a PSF state it
 WIDEST_PATTERN = 12  # pixels a side of a colour mosaic's
@@ -37,7 +38,7 @@ def take(picture: Picture, headers: Sequence[Mapping[str, Any]]) -> None:
             picture.bayer = "".join(np.reshape(list(picture.bayer), (math.isqrt(len(pattern)), -1))[::-1].ravel())
 
 
-def reframe(header: Any, picture: Picture) -> list[str]:
+def reframe(header: Any, picture: Picture) -> list[Message]:
     """Make the world coordinates and the mosaic true of the picture's frame. Returns notices."""
     if not picture.read_size:
         return []
@@ -66,7 +67,8 @@ def reframe(header: Any, picture: Picture) -> list[str]:
     stale = [key for key in ("DATASEC", "TRIMSEC", "BIASSEC", "CCDSEC") if key in header]
     for key in stale:
         del header[key]
-    return [f"{', '.join(stale)} described the old frame, and had to be left out"] if stale else []
+    text = f"{', '.join(stale)} described the old frame, and had to be left out"
+    return [Message("metadata_lost", text)] if stale else []
 
 
 def distortion_tables(header: Any) -> dict[tuple[str, int], list[int]]:

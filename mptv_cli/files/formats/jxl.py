@@ -9,6 +9,7 @@ import numpy as np
 
 from ...image.levels import to_srgb
 from ...image.picture import Picture, Pixels, check_size, to_eight_bits, to_sixteen_bits, unpremultiply
+from ...messages import Message
 from . import colour, jxl_header
 from .avif import take_colours
 from .boxes import first_of_each
@@ -42,7 +43,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     picture = Picture(pages, curve="srgb", exif=exif[4 + int.from_bytes(exif[:4]) :] or None, xmp=xmp or None)
     if linear:
         picture.pages = [_with_curve(page, header.depth) for page in pages]
-        picture.notes.append("its colours were converted to sRGB")
+        picture.notes.append(Message("converted", "its colours were converted to sRGB"))
     else:
         _take_colours(picture, header)
     picture.lost += ["HDR gain map"] * (b"jhgm" in boxes) + ["compressed EXIF or XMP"] * (b"brob" in boxes)

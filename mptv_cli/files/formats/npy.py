@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...image.picture import Picture, check_size, from_array
+from ...messages import Message
 
 MOST_CHANNELS = 4
 
@@ -21,7 +22,7 @@ def read(path: Path, max_pixels: int) -> Picture:
     return replace(from_array(np.load(path, allow_pickle=False), 3 if has_channels else 2), bottom_up=None)
 
 
-def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     """Write all pages as one array."""
     np.save(file, picture.as_array())
     return []

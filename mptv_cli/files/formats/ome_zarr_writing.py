@@ -16,6 +16,7 @@ from ...image import lazy
 from ...image.lazy import Lazy
 from ...image.picture import Picture, from_lazy
 from ...image.window import Window
+from ...messages import Message
 from .. import stores
 from .chunked import Chunked, library
 
@@ -119,7 +120,7 @@ class Store:
         return made
 
 
-def write(picture: Picture, path: Path) -> list[str]:
+def write(picture: Picture, path: Path) -> list[Message]:
     """A picture that is in memory."""
     array, first = picture.as_array(), picture.pages[0]
     store = Store.prepared(path, picture, first.shape[:2], first.dtype, CHUNK)

@@ -12,6 +12,7 @@ from PIL import Image, ImageSequence
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels, check_size
+from ...messages import Message
 from . import jpeg_end, metadata
 
 Image.MAX_IMAGE_PIXELS = None  # `check_size` holds the limit
@@ -71,7 +72,7 @@ def take_metadata(image: Image.Image, picture: Picture) -> int | None:
 def as_pixels(image: Image.Image, picture: Picture) -> Pixels:
     """Grey or RGB samples, with alpha if there is any. Other colour spaces go through their profile to sRGB."""
     if image.mode in ("CMYK", "LAB"):
-        picture.notes.append(f"{image.mode} was converted to RGB")
+        picture.notes.append(Message("converted", f"{image.mode} was converted to RGB"))
         if image.mode == "CMYK" and (profile := image.info.get("icc_profile")):
             from PIL import ImageCms
 
@@ -83,17 +84,19 @@ def as_pixels(image: Image.Image, picture: Picture) -> Pixels:
     return np.asarray(image if image.mode == mode else image.convert(mode))
 
 
-def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     """Write one 8-bit page."""
     import imageio.v3 as iio
 
     pixels = picture.pages[0]
     if max(pixels.shape) > LONGEST_SIDE.get(kind, 2**31):
         raise MptvError(f"{kind.upper()} holds at most {LONGEST_SIDE[kind]} pixels a side; write a PNG")
-    notices = ["JPEG compression is lossy; PNG would keep every value"] if kind == "jpeg" else []
+    notices = (
+        [Message("precision_lost", "JPEG compression is lossy; PNG would keep every value")] if kind == "jpeg" else []
+    )
     if kind != "webp" and pixels.ndim == 3 and pixels.shape[2] % 2 == 0:
         pixels = pixels[..., :3] if pixels.shape[2] == 4 else pixels[..., 0]
-        notices.append(f"{kind.upper()} has no room for the alpha channel")
+        notices.append(Message("metadata_lost", f"{kind.upper()} has no room for the alpha channel"))
     extras: dict[str, Any] = {
         key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
     }
@@ -102,7 +105,7 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
         blocks |= {"comment": picture.caption.encode(), "extra": picture.iptc and _photoshop_segment(picture.iptc)}
     for key, block in blocks.items():
         if block and kind == "jpeg" and len(block) > LONGEST_SEGMENT:
-            notices.append(f"JPEG has no room for {len(block)} bytes of {SEGMENT_NAMES[key]}")
+            notices.append(Message("metadata_lost", f"JPEG has no room for {len(block)} bytes of {SEGMENT_NAMES[key]}"))
         elif block and kind != "bmp":
             extras[key] = block
     file.write(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=f".{kind}", **OPTIONS[kind], **extras))

@@ -14,6 +14,7 @@ from PIL import Image, ImageSequence, PngImagePlugin
 
 from ...errors import MptvError
 from ...image.picture import Picture, check_size
+from ...messages import Message
 from . import pillow
 
 COLOUR, TEXT = (b"gAMA", b"cHRM", b"sRGB", b"cICP"), (b"tEXt", b"zTXt", b"iTXt")  # still true of the result
@@ -57,7 +58,7 @@ def _xmp(body: bytes) -> bytes:
     return zlib.decompressobj().decompress(text, PngImagePlugin.MAX_TEXT_CHUNK) if body[len(XMP)] else text
 
 
-def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     """Write one page of 8 or 16 bits."""
     chunks = [*picture.colour_chunks, *picture.native.get("chunks", [])]
     if picture.icc:

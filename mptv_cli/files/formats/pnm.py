@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels, check_size, from_array, to_eight_bits
+from ...messages import Message
 
 LONGEST_HEADER = 2**16
 
@@ -53,11 +54,13 @@ def _pages(content: memoryview, picture: Picture) -> list[Pixels]:
     elif highest < 255:
         data = to_eight_bits(data, highest)
     elif highest not in (255, 65535):
-        picture.notes.append(f"its values up to {highest} are kept as they are, in 16-bit samples")
+        picture.notes.append(
+            Message("bit_depth", f"its values up to {highest} are kept as they are, in 16-bit samples")
+        )
     return from_array(data, axes).pages
 
 
-def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     """Write one page, as the member of the family that the name asks for."""
     page, suffix = np.atleast_3d(picture.pages[0]), Path(str(file.name).removesuffix(".part")).suffix.lower()
     channels = page.shape[2]
@@ -74,4 +77,4 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
         netpbmfile.imwrite(
             file, page[..., 0] if page.shape[2] == 1 else page, magicnumber=magic, maxval=np.iinfo(page.dtype).max
         )
-    return ["this kind of file has no room for the alpha channel"] * dropped
+    return [Message("metadata_lost", "this kind of file has no room for the alpha channel")] * dropped

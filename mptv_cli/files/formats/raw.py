@@ -11,6 +11,7 @@ from PIL import ExifTags, Image
 
 from ...errors import require
 from ...image.picture import Picture, check_size
+from ...messages import Message
 from . import colour, tiff_tags
 
 STALE = (ExifTags.Base.MakerNote, ExifTags.Base.ExifImageWidth, ExifTags.Base.ExifImageHeight, ExifTags.Base.CFAPattern)
@@ -30,7 +31,9 @@ def read(path: Path, max_pixels: int) -> Picture:
     picture = Picture([pixels[..., 0] if grey else pixels], "raw", curve="linear", colour_chunks=[colour.LINEAR])
     picture.icc, picture.exif = colour.profile(grey, 1.0), exif
     picture.lost.append("maker's own metadata")
-    picture.notes.append("the raw data was developed to linear light, at the camera's white balance")
+    picture.notes.append(
+        Message("converted", "the raw data was developed to linear light, at the camera's white balance")
+    )
     return picture
 
 

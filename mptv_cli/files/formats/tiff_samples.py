@@ -11,6 +11,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels, to_eight_bits, unpremultiply
+from ...messages import Message
 from . import pillow
 
 ROUGH_TABLE = 4  # mean step between neighbours in a table of 8-bit colours; a display table is smoother
@@ -34,7 +35,9 @@ def decode(path: Path, page: Any, data: Pixels | None, picture: Picture) -> list
     elif data.dtype.kind in "bu" and page.bitspersample < 8:
         data = to_eight_bits(data, 2**page.bitspersample - 1)
     elif page.bitspersample % 8:
-        picture.notes.append(f"its {page.bitspersample}-bit values are kept as they are, in a wider sample")
+        picture.notes.append(
+            Message("bit_depth", f"its {page.bitspersample}-bit values are kept as they are, in a wider sample")
+        )
     if measured and colours == 1 and page.photometric != PHOTOMETRIC.MINISBLACK:  # ImageJ's only colours the display
         picture.lost.append("display table (LUT)")
     elif page.photometric == PHOTOMETRIC.MINISWHITE:

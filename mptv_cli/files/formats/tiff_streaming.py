@@ -14,6 +14,7 @@ from tifffile import PHOTOMETRIC
 
 from ...image import lazy
 from ...image.picture import Picture, from_lazy
+from ...messages import Message
 from .. import atomic
 from . import calibration, tiff, tiff_samples, tiff_tags, tiff_writing
 from .chunked import Chunked, library
@@ -86,7 +87,7 @@ def _others(file: tifffile.TiffFile) -> list[Any]:
     return [each for each in full_size if each is not main]
 
 
-def write(picture: Picture, path: Path, tile: tuple[int, ...]) -> list[str]:
+def write(picture: Picture, path: Path, tile: tuple[int, ...]) -> list[Message]:
     """A compressed BigTIFF of lazy pages. It is read fastest in tiles of the shape `tile`."""
     first, exif = picture.pages[0], Image.Exif()
     exif.load(picture.exif or b"")
@@ -107,5 +108,8 @@ def write(picture: Picture, path: Path, tile: tuple[int, ...]) -> list[str]:
         )
     lost = picture.exif or picture.caption or "imagej" in picture.native
     return [
-        "of its captions, EXIF and ImageJ's metadata, a streamed TIFF keeps only the camera, date and rights"
+        Message(
+            "metadata_lost",
+            "of its captions, EXIF and ImageJ's metadata, a streamed TIFF keeps only the camera, date and rights",
+        )
     ] * bool(lost)

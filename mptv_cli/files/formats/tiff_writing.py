@@ -12,6 +12,7 @@ from PIL import Image
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels
+from ...messages import Message
 from . import tiff_tags
 
 CLASSIC_BYTES = 2**32 - 2**25  # beyond this a file must be a BigTIFF
@@ -19,16 +20,18 @@ IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 DRAWN = ("ROI", "Overlays")  # ImageJ's marks on the old frame
 
 
-def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
+def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     """Write pages of any type."""
-    first, native, notices = picture.pages[0], picture.native, list[str]()
+    first, native, notices = picture.pages[0], picture.native, list[Message]()
     exif = Image.Exif()
     exif.load(picture.exif or b"")
     if any(folder in exif for folder in tiff_tags.EXIF_FOLDERS):
         simple = first.dtype == np.uint8 or (first.dtype == np.uint16 and first.ndim == 2)
         if simple and len(picture.pages) == 1 and not (picture.voxel[2] or picture.wants_ome) and "geo" not in native:
             return _write_with_exif(picture, exif, file)
-        notices.append("of the EXIF, this kind of TIFF keeps only the camera, date, artist and copyright")
+        notices.append(
+            Message("metadata_lost", "of the EXIF, this kind of TIFF keeps only the camera, date, artist and copyright")
+        )
     options: dict[str, Any] = {"iccprofile": picture.icc, "extratags": tiff_tags.plain(picture, exif)}
     if picture.dpi and "imagej" not in native:
         options |= {"resolution": picture.dpi, "resolutionunit": 2}
@@ -37,7 +40,7 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[str]:
         options["resolution"] = tuple(n * picture.scale for n in dots)
     caption, flavour = tiff_tags.caption(picture, exif), _flavour(picture)
     if "imagej" in native and flavour != "imagej":
-        notices.append("ImageJ's metadata does not suit this kind of TIFF, and was left out")
+        notices.append(Message("metadata_lost", "ImageJ's metadata does not suit this kind of TIFF, and was left out"))
     big = sum(page.nbytes for page in picture.pages) > CLASSIC_BYTES
     with tifffile.TiffWriter(
         file, bigtiff=big and flavour != "imagej", imagej=flavour == "imagej", ome=flavour == "new ome"
@@ -104,7 +107,7 @@ def _flavour(picture: Picture) -> str:
     return "new ome" if known and _suits_ome(picture) else "plain"
 
 
-def _imagej(picture: Picture, notices: list[str]) -> dict[str, Any]:
+def _imagej(picture: Picture, notices: list[Message]) -> dict[str, Any]:
     if "imagej" not in picture.native:
         depth, down, across = picture.voxel
         known = {"axes": picture.axes, "unit": "um", **({"spacing": depth} if depth else {})}
@@ -112,7 +115,9 @@ def _imagej(picture: Picture, notices: list[str]) -> dict[str, Any]:
     values = dict(picture.native["imagej"])
     if picture.read_size:
         if [values.pop(key) for key in DRAWN if key in values]:
-            notices.append("ImageJ's selections and overlays belong to the old frame, and were left out")
+            notices.append(
+                Message("metadata_lost", "ImageJ's selections and overlays belong to the old frame, and were left out")
+            )
         for key, start in zip(("xorigin", "yorigin"), picture.corner, strict=True):
             if key in values:
                 values[key] = (float(values[key]) - start) * picture.scale
@@ -148,7 +153,7 @@ def updated_ome(xml: str, picture: Picture) -> bytes:
     return re.sub(entry, lambda old: "".join(f"<{old[1] or ''}{new}" for new in planes), xml, flags=re.DOTALL).encode()
 
 
-def _write_with_exif(picture: Picture, exif: Image.Exif, file: BinaryIO) -> list[str]:
+def _write_with_exif(picture: Picture, exif: Image.Exif, file: BinaryIO) -> list[Message]:
     """tifffile cannot write EXIF's own folders; Pillow can, for the kinds of image that it holds."""
     lost: list[str] = []
     tags = tiff_tags.portable(exif, lost)
@@ -162,7 +167,7 @@ def _write_with_exif(picture: Picture, exif: Image.Exif, file: BinaryIO) -> list
         key: value for key, value in (("icc_profile", picture.icc), ("dpi", picture.dpi)) if value
     }
     Image.fromarray(picture.pages[0]).save(file, "TIFF", exif=tags.tobytes(), **extras)
-    return [f"the {name} was left out" for name in lost]
+    return [Message("metadata_lost", f"the {name} was left out") for name in lost]
 
 
 def layout(page: Pixels) -> dict[str, Any]:

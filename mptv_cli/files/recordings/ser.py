@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import MptvError
 from ...image.picture import Picture, Pixels, check_size, to_sixteen_bits
+from ...messages import Message
 
 HEADER = struct.Struct("<14s7i136x")  # a name, a camera's number, colours, byte order, width, height, bits, frames
 MOSAICS = {8: "rggb", 9: "grbg", 10: "gbrg", 11: "bggr"}
@@ -32,7 +33,7 @@ def open(path: Path, max_pixels: int) -> tuple[Picture, int, Callable[[int], Pix
     held = (path.stat().st_size - HEADER.size) // length
     if held < 1:
         raise ValueError("it holds no whole frame")
-    notes = [f"the file is cut off after {held} of its {count} frames"] * (held < count)
+    notes = [Message("cut_off", f"the file is cut off after {held} of its {count} frames")] * (held < count)
     count = min(count, held) if count > 0 else held
 
     def stored(number: int) -> Pixels:
@@ -41,10 +42,12 @@ def open(path: Path, max_pixels: int) -> tuple[Picture, int, Callable[[int], Pix
     sample = np.array([stored(number) for number in np.unique(np.linspace(0, count - 1, SAMPLED, dtype=int))])
     swapped = depth == 2 and _is_big_endian(sample, flag)
     if depth == 2 and (sample.byteswap() if swapped else sample).max() >= 2**bits:
-        notes.append(f"its header says {bits} bits, but its values fill 16, and were read so")
+        notes.append(Message("bit_depth", f"its header says {bits} bits, but its values fill 16, and were read so"))
         bits = 16
     elif 8 < bits < 16:
-        notes.append(f"its {bits}-bit values were multiplied by {65535 / (2**bits - 1):.5g} to fill 16 bits")
+        notes.append(
+            Message("rescaled", f"its {bits}-bit values were multiplied by {65535 / (2**bits - 1):.5g} to fill 16 bits")
+        )
 
     def load(number: int) -> Pixels:
         pixels = (stored(number).byteswap() if swapped else stored(number)).astype(f"u{depth}")

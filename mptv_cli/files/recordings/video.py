@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import require
 from ...image.picture import Picture, Pixels, check_size
+from ...messages import Message
 from ..formats.boxes import boxes, first_of_each
 
 DEEP_GREY = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for 16-bit grey, which OpenCV can hand on as it is
@@ -83,16 +84,26 @@ def _is_mirrored(path: Path) -> bool:
     return False
 
 
-def _losses(general: dict[str, Any], track: dict[str, Any], first: Pixels, count: int) -> list[str]:
+def _losses(general: dict[str, Any], track: dict[str, Any], first: Pixels, count: int) -> list[Message]:
     """A note for each way in which the frames are not what was recorded."""
     notes = []
     bits, aspect = int(track.get("bit_depth", 8)), abs(float(track.get("pixel_aspect_ratio", 1)))
     if general.get("istruncated"):
-        notes.append(f"the file is cut off or damaged; {count} frames could be read")
+        notes.append(Message("cut_off", f"the file is cut off or damaged; {count} frames could be read"))
     if bits > 8 * first.itemsize:
-        notes.append(f"only 8 of its {bits} bits were read; to keep all, save its frames as 16-bit PNG or TIFF")
+        notes.append(
+            Message(
+                "precision_lost",
+                f"only 8 of its {bits} bits were read; to keep all, save its frames as 16-bit PNG or TIFF",
+            )
+        )
     if track.get("scan_type", "Progressive") != "Progressive":
-        notes.append("it is interlaced, so whatever moves is combed; deinterlace it first")
+        notes.append(Message("interlaced", "it is interlaced, so whatever moves is combed; deinterlace it first"))
     if aspect != 1:
-        notes.append(f"its pixels are not square, but {aspect:g} times as wide as high; stretch the result by that")
+        notes.append(
+            Message(
+                "pixel_shape",
+                f"its pixels are not square, but {aspect:g} times as wide as high; stretch the result by that",
+            )
+        )
     return notes

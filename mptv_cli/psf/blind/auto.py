@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...image.frame import Frame
+from ...messages import TOO_SMALL, Message
 from ...settings import Settings, region
 from ...solver.result import BlurMap
 from ...system.progress import Progress
@@ -37,7 +38,11 @@ def estimate(
     window = frame.window(region(settings.kernel_region), "kernel region") if settings.kernel_region else frame.whole
     part = frame.viewed(lambda array: array[window])
     if min(part.size) < SMALLEST_IMAGE:
-        return left_alone(f"the image is too small to estimate a kernel from (under {SMALLEST_IMAGE} pixels a side)")
+        return left_alone(
+            Message(
+                TOO_SMALL, f"the image is too small to estimate a kernel from (under {SMALLEST_IMAGE} pixels a side)"
+            )
+        )
     orientation = Orientation.of(part)
     part = part.viewed(orientation.applied)
     shown, cells = blur_map.survey(part.read, part.whole)
@@ -89,16 +94,21 @@ def _coarsely(frame: Frame, pitch: int, settings: Settings, curve: str | None, p
     )
     psf = _described(replace(own, kernel=kernel, notes=(), candidates=candidates, coarse=(pitch, own)))
     return psf.noted(
-        f"it was deblurred {pitch} times smaller, and keeps its own grain (--preset best works at full size)"
+        Message(
+            "shrunk",
+            f"it was deblurred {pitch} times smaller, and keeps its own grain (--preset best works at full size)",
+        )
     )
 
 
 def _described(psf: Psf) -> Psf:
-    psf = psf.noted(f"the blur {_in_words(psf)}")
+    psf = psf.noted(Message("blur_found", f"the blur {_in_words(psf)}"))
     return (
         psf
         if psf.mask is None
-        else psf.noted(f"{np.mean(psf.mask > 0):.0%} of the image moved; the rest is sharp, and is kept")
+        else psf.noted(
+            Message("moved", f"{np.mean(psf.mask > 0):.0%} of the image moved; the rest is sharp, and is kept")
+        )
     )
 
 

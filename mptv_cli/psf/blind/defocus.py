@@ -15,6 +15,7 @@ from scipy import ndimage
 
 from ...image.frame import Frame
 from ...image.levels import from_srgb
+from ...messages import TOO_SMALL, Message
 from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fft
@@ -47,7 +48,9 @@ RIM = 0.05  # of the radius: the Gaussian that softens a disk
 def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Progress) -> Psf:
     """A field of disks, with a single point wherever the picture is in focus."""
     if min(frame.size) < SIDE:
-        return left_alone(f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
+        return left_alone(
+            Message(TOO_SMALL, f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
+        )
     shown, seen = blur_map.survey(frame.read, frame.whole)
     linear = light.odds_by_map(seen, light.curve_of(frame, curve)) > 0 if settings.linear is None else settings.linear
     cells, pitch = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
@@ -66,7 +69,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         return left_alone(SHARP, blur_map=shown)
     kernels = stacked([_disk(radius) if radius > SOFT else IDENTITY for radius in radii.flat])
     spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
-    note = f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}"
+    note = Message("blur_found", f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}")
     field = kernels.reshape(*cells.shape, *kernels.shape[1:])  # no such disk is exact
     return Psf(field, (note,), measured=True, blind=True, kernel_error=1.0, linear=linear, blur_map=shown)
 

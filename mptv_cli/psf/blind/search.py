@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ...image.frame import Frame
+from ...messages import NO_EDGES, Message
 from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
@@ -122,7 +123,7 @@ def best_kernel(
         or not np.ptp(known)
         or refinement.relative_noise(stack) >= NOISY
     ):
-        return left_alone("the image has no edges to estimate a kernel from")
+        return left_alone(Message(NO_EDGES, "the image has no edges to estimate a kernel from"))
     curve = "linear" if settings.linear is False else light.curve_of(frame, curve)
     search = Search.of(stack, sensor, cells, settings, curve)
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:

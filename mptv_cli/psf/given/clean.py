@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...errors import KernelError, blaming
+from ...messages import Message
 from ...settings import Settings
 from ..kernels import NEGLIGIBLE, Kernel, centred, moments, profile, stacked, trim
 from ..measured.background import ground, joined
@@ -22,7 +23,9 @@ HEAVY_PEDESTAL = 0.02  # share of the light from which a pedestal matters
 CUT_OFF = (0.15, 0.85)  # share of a rim that is above zero, where noise was cut off there
 HAZE, LOUDEST = 2.0, 0.1  # deviations of such noise that are taken away, and the most that it is of the peak
 BODY = 0.9  # the real support is the span that holds this share of the light
-UNWRAPPED = "the kernel's origin was in its corner and was moved (--kernel-origin centre keeps it)"
+UNWRAPPED = Message(
+    "kernel_moved", "the kernel's origin was in its corner and was moved (--kernel-origin centre keeps it)"
+)
 OFF_CENTRE = (1.5, 4.0)  # pixels that the centroid may stray: of a symmetric kernel, and of a shake
 
 
@@ -57,7 +60,9 @@ def fit_to(psf: Psf, shape: tuple[int, ...]) -> Psf:
         return psf
     if kernel.ndim == 3 and shape[2] == 1:
         kernel = kernel.mean(axis=2)
-        psf = psf.noted("the kernel is coloured and the image grey, so its channels were averaged")
+        psf = psf.noted(
+            Message("kernel_made_grey", "the kernel is coloured and the image grey, so its channels were averaged")
+        )
     for axis, length in enumerate(shape[:2]):
         light = np.cumsum(profile(kernel, axis))
         body = int(np.ptp(np.searchsorted(light / light[-1], [(1 - BODY) / 2, (1 + BODY) / 2]))) + 1
@@ -119,9 +124,15 @@ def _polarity(psf: Psf, invert: bool | None) -> Psf:
         bright = (kernel - kernel.min()) / np.ptp(kernel)
         invert = bool(np.mean(_ring(bright) > 0.8) > 0.7)
         if invert:
-            psf = psf.noted("the kernel is black on white, so it was inverted (--no-kernel-invert keeps it)")
+            psf = psf.noted(
+                Message(
+                    "kernel_inverted", "the kernel is black on white, so it was inverted (--no-kernel-invert keeps it)"
+                )
+            )
         elif np.median(_ring(bright)) > max(0.5, bright.mean()):
-            psf = psf.warned("the kernel's border is bright; if it is black on white, use --kernel-invert")
+            psf = psf.warned(
+                Message("kernel_border", "the kernel's border is bright; if it is black on white, use --kernel-invert")
+            )
     return replace(psf, kernel=kernel.max() - kernel) if invert else psf
 
 
@@ -160,7 +171,9 @@ def _background(psf: Psf, share: float | None) -> Psf:
     if min(kernel.shape) >= 7:
         level, scatter, cut_off = ground_of(_ring(kernel))
         if cut_off and is_noisy(_ring(kernel), scatter, kernel):
-            note = "the noise around the kernel was taken away (--kernel-background 0 keeps it)"
+            note = Message(
+                "kernel_background", "the noise around the kernel was taken away (--kernel-background 0 keeps it)"
+            )
             return psf.noted(note, kernel=joined(kernel * (kernel > HAZE * scatter)))
         heavy = abs(level) * kernel.size > HEAVY_PEDESTAL * abs(kernel.sum())
         if heavy and abs(level) > 0.5 * scatter and level + 2 * NOISE_CUT * scatter < 0.9 * peak:
@@ -168,23 +181,38 @@ def _background(psf: Psf, share: float | None) -> Psf:
             flat = abs(np.median(_ring(kernel, min(kernel.shape) // 7)) - level) <= tolerance + 0.5 * scatter
             if flat and np.mean(np.abs(kernel - level) <= tolerance + NOISE_CUT * scatter) > 0.4:
                 psf = psf.noted(
-                    f"a background of {level / peak:.2%} of the kernel's peak was taken away "
-                    "(--kernel-background 0 keeps it)"
+                    Message(
+                        "kernel_background",
+                        f"a background of {level / peak:.2%} of the kernel's peak was taken away "
+                        "(--kernel-background 0 keeps it)",
+                    )
                 )
                 return replace(psf, kernel=np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0))
             spread = np.median(np.abs(_ring(kernel) - np.median(_ring(kernel))))  # a cropped bell's rim is uneven
             if spread < 0.2 * level and level * kernel.size > 0.2 * kernel.sum():
                 psf = psf.warned(
-                    "the kernel does not fall to zero; if that is background, "
-                    f"use --kernel-background {level / peak:.2g}"
+                    Message(
+                        "kernel_pedestal",
+                        "the kernel does not fall to zero; if that is background, "
+                        f"use --kernel-background {level / peak:.2g}",
+                    )
                 )
     negative = kernel[kernel < 0]
     if negative.size and -negative.min() > SMALL_NEGATIVE * peak:
-        psf = psf.warned("the kernel has large negative values; if they are noise, use --kernel-background 0")
+        psf = psf.warned(
+            Message(
+                "kernel_negative", "the kernel has large negative values; if they are noise, use --kernel-background 0"
+            )
+        )
     elif negative.size:
         noisy = negative.size > 0.1 * kernel.size  # then there is as much positive noise
         if -negative.min() > NEGLIGIBLE * peak:
-            psf = psf.noted(f"{negative.size} small negative values in the kernel were taken for noise and zeroed")
+            psf = psf.noted(
+                Message(
+                    "kernel_background",
+                    f"{negative.size} small negative values in the kernel were taken for noise and zeroed",
+                )
+            )
         least = NOISE_CUT * np.sqrt(np.mean(negative**2)) if noisy else 0
         return replace(psf, kernel=np.where(kernel > least, kernel, 0))
     return psf
@@ -199,8 +227,11 @@ def _recentre(psf: Psf, origin: str) -> Psf:
     )
     if origin == "auto" and (np.hypot(*offset) > OFF_CENTRE[0] if _is_symmetric(kernel) else stray > OFF_CENTRE[1]):
         psf = psf.warned(
-            f"the kernel lies {np.hypot(*offset):.0f} pixels off centre, which shifts the result; "
-            "--kernel-origin centroid centres it"
+            Message(
+                "kernel_off_centre",
+                f"the kernel lies {np.hypot(*offset):.0f} pixels off centre, which shifts the result; "
+                "--kernel-origin centroid centres it",
+            )
         )
     return replace(psf, kernel=centred(kernel)) if origin == "centroid" else psf
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from ...errors import MptvError
 from ...image.patches import richest
+from ...messages import Message
 from ...settings import Settings
 from ...solver.methods import content
 from ...solver.observation.compression import hides_blur
@@ -43,13 +44,15 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     if not settings.kernel_refine and curve == "linear" and (checked := _against_stars(recording, psf, found)):
         return checked, found
     if hides_blur(recording.patches, kernel, found.block_error):
-        psf = psf.warned(f"JPEG compression has done more harm than the blur, so {WORSE}; use a better copy")
+        psf = psf.warned(
+            Message("compressed", f"JPEG compression has done more harm than the blur, so {WORSE}; use a better copy")
+        )
         if not settings.kernel_refine:  # such a picture says more of its blocks than of the kernel
             return psf, found
     patch = patch_for(recording, kernel)
     given, inexact = patch.fit(kernel, found.linear), found.noise > INEXACT * found.white_noise
     if advice := _better_turn(patch, given, mirrors=inexact or curve == "linear"):
-        psf = psf.warned(f"the kernel explains the image better {advice}")
+        psf = psf.warned(Message("kernel_turned", f"the kernel explains the image better {advice}"))
     else:
         suspect = inexact or reshaping(kernel, kernel[::-1, ::-1]) <= DIFFERENT
         narrower = correction.narrower_kernel(patch, given) if suspect else None
@@ -71,7 +74,7 @@ def _against_stars(recording: Recording, psf: Psf, found: Survey) -> Psf | None:
     if abs(ours - theirs) < SAME_WIDTH * theirs + 0.1:
         return replace(psf, stars=True)
     widths = f"the kernel's FWHM is {ours:.2f} pixels and the stars' {theirs:.2f}"
-    return psf.warned(f"{widths}, so their flux will be off; try --kernel stars", stars=True)
+    return psf.warned(Message("star_width", f"{widths}, so their flux will be off; try --kernel stars"), stars=True)
 
 
 def patch_for(recording: Recording, kernel: Kernel) -> Patch:
@@ -99,11 +102,18 @@ def _corrected(
     if kernel is not None:
         width = moments(kernel)[1] / max(moments(given.kernel)[1], 1e-9)
         how = "" if 0.87 < width < 1.15 else f", and is {width:.2f} times as wide"
-        note = f"the kernel was refined from the image{how} (--no-kernel-refine keeps it as given)"
+        note = Message(
+            "kernel_refined", f"the kernel was refined from the image{how} (--no-kernel-refine keeps it as given)"
+        )
         return psf.noted(note, kernel=kernel, refined=True)
     if narrower is not None:
         width = moments(narrower)[1] / moments(given.kernel)[1]
-        return psf.warned(f"the kernel fits better at {width:.2f} times its width (was the image resized?), so {WORSE}")
+        return psf.warned(
+            Message(
+                "kernel_too_wide",
+                f"the kernel fits better at {width:.2f} times its width (was the image resized?), so {WORSE}",
+            )
+        )
     return psf
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...errors import KernelError
 from ...image.picture import Voxel
+from ...messages import Message
 from ...settings import Settings
 from ..kernels import Kernel, rebinned
 from ..measured.background import denoised
@@ -61,9 +62,12 @@ def _averaged(psf: Psf, recorded: Kernel) -> Psf:
     try:
         mean = beads.estimate(recorded, (None, None, None))
     except KernelError:
-        return psf.warned(f"the kernel shows several beads, so {WORSE}; cut out a single one")
+        return psf.warned(Message("several_beads", f"the kernel shows several beads, so {WORSE}; cut out a single one"))
     return mean.warned(
-        "the kernel shows several beads, so their mean was used (--kernel-origin centre keeps it as it is)",
+        Message(
+            "beads_averaged",
+            "the kernel shows several beads, so their mean was used (--kernel-origin centre keeps it as it is)",
+        ),
         measured=False,
     )
 
@@ -77,7 +81,11 @@ def _centred(psf: Psf, told: bool) -> Psf:
     shift = np.rint(offset).astype(int) * (np.abs(offset) > OFF_CENTRE * told)
     if told and shift.any():
         psf = psf.noted(
-            f"the kernel was {np.abs(shift).max()} voxel(s) off centre, and was moved (--kernel-origin centre keeps it)"
+            Message(
+                "kernel_moved",
+                f"the kernel was {np.abs(shift).max()} voxel(s) off centre, and was moved "
+                "(--kernel-origin centre keeps it)",
+            )
         )
     return replace(psf, kernel=np.roll(np.pad(psf.kernel, [(abs(n), abs(n)) for n in shift]), -shift, (0, 1, 2)))
 
@@ -105,19 +113,25 @@ def resampled(psf: Psf, own: Voxel, wanted: Voxel, axes: int) -> Psf:
     for whose, voxel in (("kernel", own), ("image", wanted)):
         if all(side in (1, None) for side in voxel[-axes:]):
             return psf.warned(
-                f"the {whose}'s file gives a voxel of 1 µm, as if it had none, so the kernel was not resampled; "
-                "correct the file if the two differ"
+                Message(
+                    "voxel_unknown",
+                    f"the {whose}'s file gives a voxel of 1 µm, as if it had none, so the kernel was not resampled; "
+                    "correct the file if the two differ",
+                )
             )
     if not all(1 / 20 < factor < 20 for factor in factors):
         raise KernelError("its voxels and the image's differ more than twentyfold; correct the units of one")
     kernel = rebinned(psf.kernel, factors)
     if max(factors) > COARSEST:
         psf = psf.warned(
-            f"the kernel's voxels are {max(factors):.2g} times the image's, so {WORSE}; check both files' units"
+            Message(
+                "kernel_coarse",
+                f"the kernel's voxels are {max(factors):.2g} times the image's, so {WORSE}; check both files' units",
+            )
         )
     sizes = ("×".join(f"{side:.3g}" if side else "?" for side in voxel[-axes:]) for voxel in (own, wanted))
     note = "the kernel was resampled from voxels of {} µm to the image's {} µm".format(*sizes)
-    return psf.noted(note, kernel=kernel / kernel.sum(axis=tuple(range(axes))))
+    return psf.noted(Message("kernel_resampled", note), kernel=kernel / kernel.sum(axis=tuple(range(axes))))
 
 
 def _without_background(psf: Psf, share: float | None) -> Psf:
@@ -139,4 +153,6 @@ def _without_background(psf: Psf, share: float | None) -> Psf:
     )
     light = np.where(cut_off & (kernel <= 0), -0.8 * noise, kernel) - level  # the mean of what was cut off
     light = denoised(light, noise) if noise else np.maximum(light, 0)
-    return psf.noted(f"{what} was taken away (--kernel-background 0 keeps it)", kernel=light)
+    return psf.noted(
+        Message("kernel_background", f"{what} was taken away (--kernel-background 0 keeps it)"), kernel=light
+    )

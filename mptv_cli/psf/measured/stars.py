@@ -12,6 +12,7 @@ from scipy import ndimage, spatial
 
 from ...errors import MptvError
 from ...image.frame import Frame
+from ...messages import Message
 from ...settings import Settings, region
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import fill_holes
@@ -63,7 +64,9 @@ def estimate(frame: Frame, settings: Settings, single: bool = False) -> Psf:
     else:
         kernel = kernels[0] if len(kernels) == 1 else np.moveaxis(stacked(kernels), 0, 2)
         note = f"their FWHM is {', '.join(f'{full_width(each):.2f}' for each in kernels)} pixels"
-    note = f"the kernel was measured from {min(len(stars.places) for stars in found)} stars; {note}"
+    note = Message(
+        "blur_found", f"the kernel was measured from {min(len(stars.places) for stars in found)} stars; {note}"
+    )
     return Psf(kernel, (note,), linear=False, measured=True, stars=True)
 
 

@@ -15,6 +15,7 @@ from ...image.mosaic import demosaiced
 from ...image.patches import ranked_windows
 from ...image.picture import Picture, Pixels
 from ...image.window import Window, extent
+from ...messages import Message
 from ...psf.blind import joint
 from ...psf.evidence import judge, luma
 from ...psf.kernels import IDENTITY, Kernel, trim
@@ -61,7 +62,10 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
     if len(chosen.members) == 1:
         alone, rest = replace(settings, bayer=None), replace(options, on_progress=progress.part(1))
         (result,) = restore_picture(picture, burst.kernel(0), truth, alone, rest, [options.dtype], mask).results
-        warnings = [*_strangers(chosen), f"only {burst.names[0]} was used, as the burst has no other frame like it"]
+        warnings = [
+            *_strangers(chosen),
+            Message("one_frame", f"only {burst.names[0]} was used, as the burst has no other frame like it"),
+        ]
         return replace(result, warnings=warnings + result.warnings)
 
     threads, canvas = settings.threads or resources.cores(), options.canvas(first, settings)
@@ -138,7 +142,7 @@ def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
     )
 
 
-def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[str]]:
+def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[Message]]:
     """The confidence that the result beats the sharpest frame, and a warning if it is low."""
     best, scale = joint.sharpest(found.kernels), canvas.scale
     member, corner = found.members[best], [span.start // scale for span in canvas.wanted]
@@ -155,18 +159,24 @@ def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[str]]:
     window = ranked_windows(result, tuple(n // scale for n in extent(canvas.wanted)), JUDGED_SIDE)[-1]
     planes = luma.planes([frame, result], window, judge.shrink_for(found.kernels[best], 1.0))[0]
     confidence = judge.compare(*planes).confidence()
-    return confidence, [f"the result may be worse than the sharpest frame, {member.name}; compare the two"] * (
-        confidence < judge.BELIEVABLE
+    return confidence, [
+        Message("doubtful", f"the result may be worse than the sharpest frame, {member.name}; compare the two")
+    ] * (confidence < judge.BELIEVABLE)
+
+
+def _strangers(chosen: Selection) -> list[Message]:
+    more = len(chosen.strangers) - NAMED
+    names = ", ".join(chosen.strangers[:NAMED]) + f" and {more} more" * (more > 0)
+    return (
+        [Message("other_scene", f"left out, as showing another scene than the first frame: {names}")]
+        if chosen.strangers
+        else []
     )
 
 
-def _strangers(chosen: Selection) -> list[str]:
-    more = len(chosen.strangers) - NAMED
-    names = ", ".join(chosen.strangers[:NAMED]) + f" and {more} more" * (more > 0)
-    return [f"left out, as showing another scene than the first frame: {names}"] if chosen.strangers else []
-
-
-def _notes(burst: Burst, members: list[Member]) -> list[str]:
+def _notes(burst: Burst, members: list[Member]) -> list[Message]:
     used, moved = sum(member.count for member in members), max(member.share_moved for member in members)
-    notes = [f"{used} of {len(burst.names)} frames were merged"]
-    return notes + [f"up to {moved:.0%} of a frame had moved, and is shown as in the first"] * (moved >= NOTICEABLE)
+    notes = [Message("merged", f"{used} of {len(burst.names)} frames were merged")]
+    return notes + [Message("moved", f"up to {moved:.0%} of a frame had moved, and is shown as in the first")] * (
+        moved >= NOTICEABLE
+    )
