@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from mptv_cli import MptvError
-from mptv_cli.batch import planning, request
+from mptv_cli.batch.plan import planning, request
 from mptv_cli.files import images, kernels
 from mptv_cli.psf.models import description
 from mptv_cli.settings import RULES, region

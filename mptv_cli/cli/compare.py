@@ -7,7 +7,7 @@ from statistics import fmean
 
 import click
 
-from ..batch.request import Place
+from ..batch.plan.request import Place
 from ..errors import MptvError, printable
 from . import options
 from .display import say
@@ -25,7 +25,7 @@ def compare(images: str, truth: str, recursive: bool) -> None:
       mptv compare img_deblurred.png sharp.png
       mptv compare results/ originals/
     """
-    from ..batch import inputs
+    from ..batch.plan import inputs
     from ..tasks import compare as task
 
     found, rows = list(inputs.expand(Place(images), recursive)), []

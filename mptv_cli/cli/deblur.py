@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from ..batch import request
+from ..batch.plan import request
 from . import options
 from .drive import Driver
 from .options import TEXT_PATH

@@ -12,7 +12,7 @@ from ..errors import UsageError, printable
 from .display import Display, say
 
 if TYPE_CHECKING:
-    from ..batch.request import Request
+    from ..batch.plan.request import Request
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,10 @@ class Driver:
 
     def run(self, requests: list[Request]) -> None:
         """Plan, run and report; exits with 1 if a job failed."""
-        from ..batch import planning, previews, schedule, summary
         from ..batch.job import Listener
+        from ..batch.plan import planning
+        from ..batch.record import previews, summary
+        from ..batch.run import schedule
 
         shard = None if self.shard is None else planning.parse_shard(self.shard)
         jobs, passed = planning.plan(requests)

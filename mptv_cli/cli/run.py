@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..batch import request
+from ..batch.plan import request
 from . import options
 from .drive import Driver
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..batch import request
+from ..batch.plan import request
 from ..errors import UsageError
 from ..files.protection import Inputs
 from ..psf.models import description

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from ..batch.kernel_source import kernel_for
+from ..batch.read.kernel_source import kernel_for
 from ..errors import UsageError, blaming
 from ..files import images, names
 from ..image.frame import Frame

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..batch import inputs
 from ..batch.job import SUFFIX
-from ..batch.request import Place
+from ..batch.plan import inputs
+from ..batch.plan.request import Place
 from ..errors import blaming
 from ..files import images
 from ..image import metrics

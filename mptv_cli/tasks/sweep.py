@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from ..batch.kernel_source import kernel_for
+from ..batch.read.kernel_source import kernel_for
 from ..errors import blaming
 from ..files import atomic, images, names
 from ..image.frame import Frame

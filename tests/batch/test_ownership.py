@@ -13,7 +13,8 @@ import pytest
 import tifffile
 from conftest import COMMAND, read_log, tree
 
-from mptv_cli.batch import attempt, resume
+from mptv_cli.batch.record import resume
+from mptv_cli.batch.run import attempt
 from mptv_cli.errors import MptvError
 from mptv_cli.files import images, kernels
 from mptv_cli.files.formats import FORMATS, WRITTEN

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, read_log, tree
 
-from mptv_cli.batch import pipeline
+from mptv_cli.batch.run import pipeline
 
 
 @pytest.fixture

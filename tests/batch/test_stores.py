@@ -10,7 +10,7 @@ import tifffile
 import zarr
 from conftest import tree
 
-from mptv_cli.batch import journal, resume
+from mptv_cli.batch.record import journal, resume
 from mptv_cli.errors import MptvError
 from mptv_cli.files import atomic, images
 from mptv_cli.files.formats.chunked import Chunked

@@ -15,7 +15,7 @@ from ome_zarr_models import open_ome_zarr
 from scipy import ndimage
 
 from mptv_cli import deblur
-from mptv_cli.batch import streaming
+from mptv_cli.batch.run import streaming
 from mptv_cli.files import images, stores
 from mptv_cli.files.formats.chunked import Chunked
 from mptv_cli.image import lazy

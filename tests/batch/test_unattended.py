@@ -15,8 +15,9 @@ import numpy as np
 import pytest
 from conftest import COMMAND, ROOT, tree
 
-from mptv_cli.batch import cluster, inputs
-from mptv_cli.batch.request import Place
+from mptv_cli.batch.plan import inputs
+from mptv_cli.batch.plan.request import Place
+from mptv_cli.batch.run import cluster
 from mptv_cli.psf.models import description
 
 

@@ -12,7 +12,7 @@ import tifffile
 from pylibCZIrw import czi
 
 from mptv_cli import deblur
-from mptv_cli.batch import series
+from mptv_cli.batch.plan import series
 from mptv_cli.files import images
 from mptv_cli.psf.models.shapes import kernel_of
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from mptv_cli.batch import workers
+from mptv_cli.batch.run import workers
 from mptv_cli.system import resources
 
 

@@ -8,15 +8,15 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..files import atomic
-from ..settings import region
+from ...files import atomic
+from ...settings import region
+from ..job import Job
 from . import resume
-from .job import Job
 
 if TYPE_CHECKING:
     from PIL import Image
 
-    from ..image.picture import Picture
+    from ...image.picture import Picture
 
 FOLDER = "_files"  # after the page's own name
 QUALITY = {"": 85, "_crop": 97}
@@ -43,9 +43,9 @@ def known(job: Job, record: resume.Record) -> dict[str, Any] | None:
 
 def make(job: Job, record: resume.Record) -> dict[str, Any]:
     """Write them, and last what `known` reads."""
-    from ..files import images
-    from ..report import previews
-    from . import frames, holding
+    from ...files import images
+    from ...report import previews
+    from ..read import frames, holding
 
     settings, output = job.settings, job.stem.with_name(record["output"])
     before = frames.opened(job)[0] if settings.burst else holding.read_input(job)
@@ -83,12 +83,12 @@ def _kernel(job: Job, record: resume.Record, picture: Picture) -> Image.Image | 
     import numpy as np
     from PIL import Image
 
-    from ..psf.given.clean import clean
-    from ..psf.models import description, shapes
-    from ..report import kernel_view
-    from ..restore.layout import arrange
-    from ..settings import Settings
-    from .kernel_source import kernel_for
+    from ...psf.given.clean import clean
+    from ...psf.models import description, shapes
+    from ...report import kernel_view
+    from ...restore.layout import arrange
+    from ...settings import Settings
+    from ..read.kernel_source import kernel_for
 
     saved = [job.stem.with_name(name) for name in record.get("companions", [])]
     settings = Settings() if saved else job.settings

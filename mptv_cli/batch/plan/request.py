@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import UsageError, blaming
-from ..psf.models import description
-from ..settings import RULES, Settings, canonical, nearest, resolve, validated
+from ...errors import UsageError, blaming
+from ...psf.models import description
+from ...settings import RULES, Settings, canonical, nearest, resolve, validated
 
 PLACES = ("kernel", "output", "output_dir", "ground_truth", "mask", "log", "report", "save_iterations")
 SWITCHES = ("recursive", "overwrite")
@@ -97,7 +97,7 @@ def from_config(path: Path | None) -> Layer:
     """The layer in a config file."""
     if path is None:
         return {}
-    from ..files.config import read_mapping
+    from ...files.config import read_mapping
 
     content = read_mapping(path)
     with blaming(path):
@@ -106,7 +106,7 @@ def from_config(path: Path | None) -> Layer:
 
 def from_job_file(path: Path, flags: Layer) -> list[Request]:
     """One request for each entry of `jobs`. Flags beat the entry, which beats `defaults`."""
-    from ..files.config import read_mapping
+    from ...files.config import read_mapping
 
     content = read_mapping(path)
     with blaming(path):

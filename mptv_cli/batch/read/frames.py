@@ -8,13 +8,13 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from ..files import images, names, recordings
-from ..files.recordings import Recording
-from ..image.picture import Picture, Pixels
-from ..restore.burst.selection import Burst
-from ..restore.layout import arrange
-from ..settings import frame_range
-from .job import Job
+from ...files import images, names, recordings
+from ...files.recordings import Recording
+from ...image.picture import Picture, Pixels
+from ...restore.burst.selection import Burst
+from ...restore.layout import arrange
+from ...settings import frame_range
+from ..job import Job
 from .kernel_source import kernel_for
 
 

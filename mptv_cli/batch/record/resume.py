@@ -12,13 +12,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from .. import messages
-from ..errors import MptvError
-from ..files import atomic, names, stores
-from ..messages import Message
-from ..settings import DEFAULTS, RULES
-from ..system.locks import locked
-from .job import LOG_START, Job
+from ... import messages
+from ...errors import MptvError
+from ...files import atomic, names, stores
+from ...messages import Message
+from ...settings import DEFAULTS, RULES
+from ...system.locks import locked
+from ..job import LOG_START, Job
 
 FORMAT = 2
 FOLDER = ".mptv"

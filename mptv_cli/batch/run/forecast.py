@@ -6,22 +6,22 @@ import math
 
 import numpy as np
 
-from ..errors import blaming
-from ..files import images
-from ..image.picture import Picture
-from ..image.window import whole
-from ..psf.given import volume
-from ..psf.given.clean import clean
-from ..psf.models import description, shapes
-from ..restore.frame import RUNTIME_BYTES, STREAM_BYTES, tile_memory
-from ..restore.layout import arrange
-from ..settings import region
-from ..solver import tiles
-from ..solver.core import field
-from ..solver.observation.sampling import DIRECT, Enlargement
-from ..system import resources
-from .job import Job
-from .kernel_source import kernel_for
+from ...errors import blaming
+from ...files import images
+from ...image.picture import Picture
+from ...image.window import whole
+from ...psf.given import volume
+from ...psf.given.clean import clean
+from ...psf.models import description, shapes
+from ...restore.frame import RUNTIME_BYTES, STREAM_BYTES, tile_memory
+from ...restore.layout import arrange
+from ...settings import region
+from ...solver import tiles
+from ...solver.core import field
+from ...solver.observation.sampling import DIRECT, Enlargement
+from ...system import resources
+from ..job import Job
+from ..read.kernel_source import kernel_for
 
 USUAL_KERNEL = 31  # pixels, for one that is yet to be estimated
 PYRAMID = 4 / 3  # all levels over the first

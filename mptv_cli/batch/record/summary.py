@@ -10,10 +10,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..errors import UsageError, printable
-from ..files import atomic
-from ..files.protection import Inputs
-from .job import Outcome
+from ...errors import UsageError, printable
+from ...files import atomic
+from ...files.protection import Inputs
+from ..job import Outcome
 from .replacing import is_free, not_ours
 
 MEASURES = ("noise", "lambda", "rounds", "psnr", "ssim", "clipped")

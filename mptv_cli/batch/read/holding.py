@@ -7,15 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import MptvError, blaming
-from ..files import names
-from ..psf.models import description
-from ..settings import region
-from ..system import resources
-from .job import Job
+from ...errors import MptvError, blaming
+from ...files import names
+from ...psf.models import description
+from ...settings import region
+from ...system import resources
+from ..job import Job
 
 if TYPE_CHECKING:
-    from ..image.picture import Picture
+    from ...image.picture import Picture
 
 HELD_SHARE = 0.25  # of the memory: an input that is larger is not read whole
 MANY_PIXELS = 2**24  # from which one image keeps several workers busy
@@ -26,8 +26,8 @@ def is_streamed(job: Job, path: Path, shared: bool = False) -> bool:
     kind = names.by_content(path)
     if kind != "tiff" or job.settings.burst:
         return kind == "zarr" and not job.settings.burst
-    from ..files import images
-    from ..files.formats import tiff_streaming
+    from ...files import images
+    from ...files.formats import tiff_streaming
 
     with images.decoding(path, kind):
         size = tiff_streaming.extent(path)
@@ -61,7 +61,7 @@ def read_input(job: Job, shared: bool = False) -> Picture:
 
 def read(job: Job, path: Path, series: int | None, shared: bool = False) -> Picture:
     """One of the job's images. A kernel is best estimated from all of a picture, so for that it is held if it fits."""
-    from ..files import images
+    from ...files import images
 
     if not is_streamed(job, path, shared):
         return images.read(path, job.settings.max_pixels, series)

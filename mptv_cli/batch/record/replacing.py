@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..errors import MptvError
-from ..files import names, stores
-from ..files.protection import Inputs
+from ...errors import MptvError
+from ...files import names, stores
+from ...files.protection import Inputs
+from ..job import LOG_START, Job
 from . import resume
-from .job import LOG_START, Job
 
 
 def check_replaceable(job: Job, output: Path) -> None:

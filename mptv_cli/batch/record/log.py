@@ -10,10 +10,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from .. import __version__
-from ..files import atomic
-from ..solver.result import Result
-from .job import LOG_START, Job, Outcome
+from ... import __version__
+from ...files import atomic
+from ...solver.result import Result
+from ..job import LOG_START, Job, Outcome
 
 FORMAT = 1
 

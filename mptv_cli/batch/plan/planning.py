@@ -9,14 +9,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import UsageError
-from ..files import names
-from ..files.formats import WRITTEN
-from ..files.protection import Inputs
-from ..psf.models import description
-from . import inputs, previews, resume, series
+from ...errors import UsageError
+from ...files import names
+from ...files.formats import WRITTEN
+from ...files.protection import Inputs
+from ...psf.models import description
+from ..job import SUFFIX, Job, beside
+from ..record import previews, resume
+from . import inputs, series
 from .inputs import Found
-from .job import SUFFIX, Job, beside
 from .request import Request
 
 UNKNOWN = "its type is unknown"

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from contextlib import closing
 
-from ..errors import MptvError
-from ..files import names
-from . import holding, resume, workers
+from ...errors import MptvError
+from ...files import names
+from ..job import BUSY, Job, Listener, Outcome
+from ..read import holding
+from ..record import resume
+from ..record.replacing import check_replaceable
+from . import workers
 from .attempt import already_done
-from .job import BUSY, Job, Listener, Outcome
-from .replacing import check_replaceable
 
 
 def run(
@@ -63,7 +65,7 @@ def foresee(jobs: list[Job]) -> Iterator[str]:
 
 
 def _needs(job: Job, kind: str) -> str:
-    from ..files import images
+    from ...files import images
     from .forecast import forecast
 
     return ": " + forecast(job, images.read(job.input, job.settings.max_pixels, job.series, lazy=True), kind)
@@ -72,7 +74,7 @@ def _needs(job: Job, kind: str) -> str:
 def _output_format(job: Job, kind: str | None) -> str:
     if (kind in ("png", "jpeg", "bmp") or names.is_recording(job.input)) and job.settings.bit_depth != "float":
         return "png"
-    from ..files import images
+    from ...files import images
 
     picture = images.read(job.input, job.settings.max_pixels, job.series)
     picture.pages = picture.pages[:1] if job.settings.burst else picture.pages

@@ -15,20 +15,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .. import __version__
-from ..files import atomic, images, stores
-from ..files.formats import tiff_streaming
-from ..files.formats.ome_zarr_writing import Store
-from ..image import lazy
-from ..image.lazy import Lazy
-from ..image.picture import Picture
-from ..image.window import Window, extent
-from ..messages import Message
-from ..restore.blocks import Block, Tally, Total, Work
-from ..system import pairs, resources
-from . import resume
-from .job import Job, Listener
-from .journal import Journal
+from ... import __version__
+from ...files import atomic, images, stores
+from ...files.formats import tiff_streaming
+from ...files.formats.ome_zarr_writing import Store
+from ...image import lazy
+from ...image.lazy import Lazy
+from ...image.picture import Picture
+from ...image.window import Window, extent
+from ...messages import Message
+from ...restore.blocks import Block, Tally, Total, Work
+from ...system import pairs, resources
+from ..job import Job, Listener
+from ..record import resume
+from ..record.journal import Journal
 
 
 class Hands(Protocol):

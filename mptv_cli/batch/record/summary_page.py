@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ..errors import printable
-from ..files import atomic
-from ..messages import LEFT_ALONE
-from ..report import page
+from ...errors import printable
+from ...files import atomic
+from ...messages import LEFT_ALONE
+from ...report import page
+from ..job import Outcome
 from . import previews
-from .job import Outcome
 from .resume import seen_from
 
 

@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import MptvError
-from ..files import names
-from ..files.formats import FORMATS
-from . import resume
-from .job import SUFFIX, Job, Part
+from ...errors import MptvError
+from ...files import names
+from ...files.formats import FORMATS
+from ..job import SUFFIX, Job, Part
+from ..record import resume
 
 ONCE_WHOLE = ("nd2", "tiff")  # releases up to 0.2 wrote all the images of such a file into one output
 
@@ -22,7 +22,7 @@ def split(job: Job) -> list[Job]:
     with suppress(MptvError):
         kind = names.by_content(job.input) if _may_be_several(job.input) else None
         if kind and names.may_hold_series(job.input, kind) and not (kind in ONCE_WHOLE and _was_done_whole(job)):
-            from ..files.images import series_in
+            from ...files.images import series_in
 
             held = series_in(job.input)
     numbers = picked(wanted, held) if wanted else list(range(1, len(held) + 1))

@@ -13,23 +13,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..errors import MptvError, blaming
-from ..files import atomic, images, kernels, stores
-from ..files.formats import colour
-from ..image.picture import Picture
-from ..messages import Message
-from ..psf.kernels import stacked
-from ..psf.models import description
-from ..restore.options import Options
-from ..restore.stack import Restored, restore_picture, with_gain
-from ..settings import region
-from . import holding, log, resume
-from .job import DONE, Job, Listener, Outcome
-from .kernel_source import kernel_for
-from .replacing import check_replaceable, kernel_place
+from ...errors import MptvError, blaming
+from ...files import atomic, images, kernels, stores
+from ...files.formats import colour
+from ...image.picture import Picture
+from ...messages import Message
+from ...psf.kernels import stacked
+from ...psf.models import description
+from ...restore.options import Options
+from ...restore.stack import Restored, restore_picture, with_gain
+from ...settings import region
+from ..job import DONE, Job, Listener, Outcome
+from ..read import holding
+from ..read.kernel_source import kernel_for
+from ..record import log, resume
+from ..record.replacing import check_replaceable, kernel_place
 
 if TYPE_CHECKING:
-    from ..restore.burst.selection import Burst
+    from ...restore.burst.selection import Burst
     from .streaming import Hands, Stream
 
 CHANGED = "it changed while it was being read; run again once it is complete"
@@ -104,7 +105,7 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
 def _read(job: Job, shared: bool) -> tuple[Picture, Burst | None]:
     """The input; of a burst its first frame, and the way to all."""
     if job.settings.burst:
-        from . import frames
+        from ..read import frames
 
         return frames.opened(job)
     return holding.read_input(job, shared), None
@@ -153,7 +154,7 @@ def _solve(
             None if images.needs_curve(picture, kind, dtype) else dtype for dtype, _ in types
         ]
         if burst:
-            from ..restore.burst.merge import merge
+            from ...restore.burst.merge import merge
 
             result = merge(burst, truth, mask, settings, with_gain(replace(options, dtype=dtypes[0]), picture)[0])
             restored = Restored([result.image], [result], [0])
@@ -171,7 +172,7 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
     """Write the report, the rounds and an estimated kernel. Returns the names of files that lie beside the output."""
     results = restored.results
     if job.report:
-        from ..report import sheet
+        from ...report import sheet
 
         before = Picture([np.asarray(picture.pages[index][_crop(job)]) for index in restored.first]).as_array()
         with _claimed(job.report) as partial:

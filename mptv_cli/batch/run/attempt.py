@@ -11,13 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import MptvError
-from ..files import atomic, names, stores
-from ..files.formats import WRITTEN
-from ..messages import Message
-from ..system.locks import locked
-from . import previews, resume
-from .job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
+from ...errors import MptvError
+from ...files import atomic, names, stores
+from ...files.formats import WRITTEN
+from ...messages import Message
+from ...system.locks import locked
+from ..job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
+from ..record import previews, resume
 
 if TYPE_CHECKING:
     from .streaming import Hands

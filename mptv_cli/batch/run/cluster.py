@@ -10,11 +10,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..errors import MptvError, UsageError, missing_extra
-from ..system import notices, resources
-from . import holding
+from ...errors import MptvError, UsageError, missing_extra
+from ...system import notices, resources
+from ..job import Job, Listener, Outcome
+from ..read import holding
 from .attempt import attempt, failed
-from .job import Job, Listener, Outcome
 
 CONNECT_SECONDS = 15
 QUIET_SECONDS, IDLE_SECONDS = 4, 1800  # without a worker: until the user is told, and until the run gives up

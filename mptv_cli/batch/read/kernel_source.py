@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..files import kernels
-from ..image.picture import Picture, Pixels
-from ..psf.models import description
-from ..settings import Settings
+from ...files import kernels
+from ...image.picture import Picture, Pixels
+from ...psf.models import description
+from ...settings import Settings
 
 
 def kernel_for(picture: Picture, source: Path | str, settings: Settings) -> Picture | Pixels | str:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from ..errors import UsageError
-from ..files import names, stores
+from ...errors import UsageError
+from ...files import names, stores
 from .request import Place
 
 SEPARATORS = (os.sep, "/")

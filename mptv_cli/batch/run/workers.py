@@ -14,9 +14,9 @@ from dataclasses import replace
 from multiprocessing.connection import wait
 from typing import Any
 
-from ..system import resources, signals
+from ...system import resources, signals
+from ..job import Job, Listener, Outcome
 from .attempt import attempt, failed
-from .job import Job, Listener, Outcome
 
 WORKER_BYTES = 0.6e9  # the runtime and one colour tile
 BYTES_PER_FILE_BYTE = 20  # a JPEG grows about tenfold in memory, and the output is as large

@@ -1,0 +1,1 @@
+"""A job's images and kernel, from its files."""

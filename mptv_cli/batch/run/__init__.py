@@ -1,0 +1,1 @@
+"""From jobs to their outcomes, here or on a cluster."""
