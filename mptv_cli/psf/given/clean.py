@@ -13,6 +13,7 @@ from ...settings import Settings
 from ..kernels import NEGLIGIBLE, Kernel, centred, moments, profile, stacked, trim
 from ..measured.background import ground, joined
 from ..record import Psf
+from . import pictured
 
 MAX_SIDE = 4097  # pixels, once the empty canvas is trimmed
 MOST_CELLS = 4096  # of a field
@@ -34,6 +35,7 @@ def clean(raw: ArrayLike, settings: Settings) -> Psf:
     if np.ndim(raw) == 4:
         return _clean_field(np.asarray(raw), settings)
     psf, planes = Psf(_channels(raw)), []
+    psf = pictured.undone(psf) if np.asarray(raw).dtype == np.uint8 and min(psf.kernel.shape[:2]) > 2 else psf
     for plane in np.moveaxis(np.atleast_3d(psf.kernel), 2, 0):
         psf = _polarity(replace(psf, kernel=plane), settings.kernel_invert)
         psf = _background(_unwrap(psf, settings.kernel_origin), settings.kernel_background)
@@ -113,23 +115,18 @@ def _channels(raw: ArrayLike) -> Kernel:
     return kernel.mean(axis=2) if grey else kernel
 
 
-def _ring(kernel: Kernel, depth: int = 0) -> Kernel:
-    inner = kernel[depth : kernel.shape[0] - depth, depth : kernel.shape[1] - depth]
-    return np.concatenate([inner[0], inner[-1], inner[1:-1, 0], inner[1:-1, -1]])
-
-
 def _polarity(psf: Psf, invert: bool | None) -> Psf:
     kernel = psf.kernel
     if invert is None and min(kernel.shape) >= 5 and np.ptp(kernel):
         bright = (kernel - kernel.min()) / np.ptp(kernel)
-        invert = bool(np.mean(_ring(bright) > 0.8) > 0.7)
+        invert = bool(np.mean(pictured.rim(bright) > 0.8) > 0.7)
         if invert:
             psf = psf.noted(
                 Message(
                     "kernel_inverted", "the kernel is black on white, so it was inverted (--no-kernel-invert keeps it)"
                 )
             )
-        elif np.median(_ring(bright)) > max(0.5, bright.mean()):
+        elif np.median(pictured.rim(bright)) > max(0.5, bright.mean()):
             psf = psf.warned(
                 Message("kernel_border", "the kernel's border is bright; if it is black on white, use --kernel-invert")
             )
@@ -169,8 +166,8 @@ def _background(psf: Psf, share: float | None) -> Psf:
     if share is not None:
         return replace(psf, kernel=np.maximum(kernel - share * peak, 0))
     if min(kernel.shape) >= 7:
-        level, scatter, cut_off = ground_of(_ring(kernel))
-        if cut_off and is_noisy(_ring(kernel), scatter, kernel):
+        level, scatter, cut_off = ground_of(pictured.rim(kernel))
+        if cut_off and is_noisy(pictured.rim(kernel), scatter, kernel):
             note = Message(
                 "kernel_background", "the noise around the kernel was taken away (--kernel-background 0 keeps it)"
             )
@@ -178,7 +175,7 @@ def _background(psf: Psf, share: float | None) -> Psf:
         heavy = abs(level) * kernel.size > HEAVY_PEDESTAL * abs(kernel.sum())
         if heavy and abs(level) > 0.5 * scatter and level + 2 * NOISE_CUT * scatter < 0.9 * peak:
             tolerance = 0.05 * abs(level)
-            flat = abs(np.median(_ring(kernel, min(kernel.shape) // 7)) - level) <= tolerance + 0.5 * scatter
+            flat = abs(np.median(pictured.rim(kernel, min(kernel.shape) // 7)) - level) <= tolerance + 0.5 * scatter
             if flat and np.mean(np.abs(kernel - level) <= tolerance + NOISE_CUT * scatter) > 0.4:
                 psf = psf.noted(
                     Message(
@@ -188,7 +185,9 @@ def _background(psf: Psf, share: float | None) -> Psf:
                     )
                 )
                 return replace(psf, kernel=np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0))
-            spread = np.median(np.abs(_ring(kernel) - np.median(_ring(kernel))))  # a cropped bell's rim is uneven
+            spread = np.median(
+                np.abs(pictured.rim(kernel) - np.median(pictured.rim(kernel)))
+            )  # a cropped bell's rim is uneven
             if spread < 0.2 * level and level * kernel.size > 0.2 * kernel.sum():
                 psf = psf.warned(
                     Message(
