@@ -50,7 +50,8 @@ def deblur(
         on_round: Called with each round's record.
         on_progress: Called, from any thread, with each share of the work as it ends. The shares sum to 1.
         **settings: `preset` and the fields of `mptv_cli.settings.Settings`, such as `strength=2` or
-            `lambda_=1e-4`. A wrong name or value is refused. `format` and `bit_depth` concern files only.
+            `lambda_=1e-4`. A wrong name or value is refused. `bit_depth="counts"` gives floats in the input's own
+            units; its other values, and `format`, concern files only.
 
     Raises:
         MptvError: A `ValueError` that says what is wrong with the input.
@@ -69,6 +70,7 @@ def deblur(
     options = Options(curve=curve and choice("curve", curve, ("linear", "srgb")), keep_rounds=keep_rounds)
     options = replace(options, on_round=on_round or options.on_round, on_progress=on_progress or options.on_progress)
 
+    dtype = np.float32 if dtype is None and chosen.bit_depth == "counts" else dtype
     if chosen.burst:
         return _merged(image, kernel, ground_truth, mask, chosen, replace(options, dtype=dtype))
     array = np.asarray(image)

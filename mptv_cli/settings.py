@@ -99,7 +99,13 @@ class Settings:
     )
 
     format: str | None = _setting(None, str, "output", "File format of the output.", choices=WRITTEN)
-    bit_depth: str | None = _setting(None, str, "output", "Sample type of the output.", choices=("8", "16", "float"))
+    bit_depth: str | None = _setting(
+        None,
+        str,
+        "output",
+        "Sample type of the output. 'float' has white at 1; 'counts' is floats in the input's own units.",
+        choices=("8", "16", "float", "counts"),
+    )
     scale: int = _setting(1, int, "output", "Deblur and enlarge this many times, in one solve.", 1, 4)
     crop: str | None = _setting(None, str, "output", "Deblur only the region X,Y,W,H, as a preview.")
 

@@ -94,8 +94,7 @@ class Display:
             for message in messages:
                 self._line(f"mptv: {kind}: {outcome.input}: {message}")
         if outcome.status == "done":
-            psnr, clipped = outcome.measures["psnr"], outcome.measures["clipped"]
-            extra = (f", {psnr:.2f} dB" if psnr else "") + (f", {clipped} samples clipped" if clipped else "")
+            extra = f", {psnr:.2f} dB" if (psnr := outcome.measures["psnr"]) else ""
             self._line(f"{outcome.input} -> {outcome.output} ({outcome.seconds:.1f} s{extra})")
         elif self.total == 1:
             self._line(f"{outcome.output} is up to date (--overwrite redoes it)")

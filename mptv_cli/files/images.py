@@ -92,7 +92,7 @@ def stored_type(picture: Picture, page: int, kind: str, depth: str | None) -> tu
         raise MptvError(f"{kind.upper()} cannot hold its {len(picture.pages)} pages; write a TIFF")
     own = picture.pages[page].dtype
     allowed = FORMATS[kind].samples
-    wanted = np.dtype({"8": "uint8", "16": "uint16", "float": "float32"}.get(depth or "", own))
+    wanted = np.dtype({"8": "uint8", "16": "uint16", "float": "float32", "counts": "float32"}.get(depth or "", own))
     if wanted.kind == "b":
         wanted = np.dtype(np.uint8)
     if allowed and wanted.name not in allowed:

@@ -36,6 +36,7 @@ class Picture:
     stack: tuple[int, ...] = ()  # how the pages are arranged, such as (times, depths); () for a plain sequence
     stack_axes: str = ""  # a letter for each axis of `stack`: T, Z or C, and Q where the file does not say
     voxel: Voxel = (None, None, None)
+    voxel_given: bool = False  # by the user, so that what `native` says of it is out of date
     optics: list[Optics] = field(default_factory=list)  # for each channel, or one for all
     oversampling: float = 1  # of a PSF: its pixels for each of the detector's
     axial: bool = False  # a page is an XZ scan: its rows are depths
@@ -107,6 +108,10 @@ class Picture:
             sizes = ", ".join(map(str, (*shape, *self.pages[0].shape)))
             raise MptvError(f"the axes {axes} do not fit its shape ({sizes}); give a letter for each, ending in YX")
         self.stack, self.stack_axes = shape, letters
+
+    def with_voxel(self, voxel: Voxel) -> Picture:
+        """The picture with the user's word for its voxel, which takes the place of what its file said."""
+        return replace(self, voxel=(voxel[0] or self.voxel[0], *voxel[1:]), voxel_given=True)
 
     def in_order_of(self, other: Picture) -> Picture:
         """The picture with its rows in the other's order, where both are known."""

@@ -38,6 +38,11 @@ class Decision:
     problems: tuple[tuple[parts.Part, Problem], ...]
     surveys: dict[int | None, Survey]  # by part, at the pitch of the recording
 
+    def without_text(self) -> Decision:
+        """The same for a picture that is known to be no print."""
+        problems = ((part, replace(p, survey=replace(p.survey, may_be_text=False))) for part, p in self.problems)
+        return replace(self, problems=tuple(problems))
+
 
 def decide(
     frame: Frame,

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import MaskError
 from ..image import lazy
 from ..image.picture import Picture, Pixels
+from ..messages import Message
 
 NEARLY = 0.1  # of white: a grey this near to black or white is taken for it, since compression leaves such
 
@@ -38,6 +39,22 @@ def page_masks(mask: Picture, picture: Picture) -> list[Pixels]:
     return [pages[index] for index in _indices(len(pages), picture)]
 
 
+def doubts(mask: Picture) -> list[Message]:
+    """A warning for black paint on an empty layer, which may be meant either way."""
+    if mask.is_lazy or not any(map(_is_in_alpha, mask.pages)):
+        return []
+    text = (
+        "the mask is black paint on an empty layer, and what is painted was deblurred; "
+        "if that is the part to keep, flatten the mask onto white"
+    )
+    return [Message("mask_in_alpha", text)]
+
+
+def _is_in_alpha(page: Pixels) -> bool:
+    has_alpha = page.ndim == 3 and page.shape[2] % 2 == 0 and np.ptp(page[..., -1].astype(float))
+    return bool(has_alpha and not np.nan_to_num(page[page[..., -1] > 0][:, :-1]).any())
+
+
 def _shares(top: float, grey: Pixels) -> Pixels:
     shares = np.empty(grey.shape, np.uint8)
     for window in lazy.pieces(grey):
@@ -54,8 +71,7 @@ def _grey(page: Any) -> Any:
     grey = np.nan_to_num(page[..., : 3 if page.shape[2] > 2 else 1]).max(axis=2)
     if page.shape[2] % 2 or not np.ptp(page[..., -1].astype(float)):
         return grey
-    shown = grey * page[..., -1].astype(np.float32)
-    return shown if shown.any() else page[..., -1]
+    return page[..., -1] if _is_in_alpha(page) else grey * page[..., -1].astype(np.float32)
 
 
 def _indices(count: int, picture: Picture) -> list[int]:

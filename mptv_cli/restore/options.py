@@ -36,6 +36,7 @@ class Options:
     dtype: DTypeLike | None = None
     curve: str | None = None
     gain: float | None = None  # see `Canvas`
+    may_be_text: bool = True  # an instrument's spots have edges as steep as print's
     keep_rounds: bool = False
     keep_all: bool = True  # else only the first page's rounds are kept
     middle_only: bool = False  # of each channel's series, only the page or volume that the others follow is solved

@@ -14,11 +14,10 @@ from numpy.typing import DTypeLike
 from ..errors import MptvError
 from ..image import lazy
 from ..image.frame import Frame, check_pages
-from ..image.levels import integer_gain
 from ..image.picture import Picture, Pixels
 from ..messages import Message
 from ..psf.given import volume
-from ..psf.models.description import ESTIMATED, STARS
+from ..psf.models.description import CONFOCAL, ESTIMATED, STARS, WIDEFIELD, parse
 from ..psf.prepare import prepare
 from ..psf.record import Psf
 from ..settings import RULES, Settings
@@ -26,14 +25,16 @@ from ..solver.result import Result
 from ..system import pairs, resources
 from ..system.progress import Progress, no_tick
 from .layout import Layout, arrange
-from .masks import page_masks
+from .masks import doubts, page_masks
 from .options import Options
+from .samples import clipping, is_measurement, with_gain
 from .series import following
 from .unchanged import hand_back
 
 if TYPE_CHECKING:
     from .decision import Decision
 
+ONE_PIXEL = 0.9  # share of a PSF's light in its brightest pixel, from which it is no blur
 MOST_DYES = 8  # with more channels, and no names for them, a writer has probably mislabelled the depths
 
 
@@ -71,8 +72,8 @@ def restore_picture(
     masks = None if mask is None else page_masks(mask, picture)
     pattern = None if settings.bayer == "none" else settings.bayer or picture.bayer
     settings = replace(settings, bayer=settings.bayer or (pattern if pattern in RULES["bayer"].choices else None))
-    options, notes = with_gain(replace(options, dtype=dtypes[0]), picture)
-    if len(layout.kernels) > 1 or (settings.kernel_refine is None and _is_measurement(picture, options.curve)):
+    options, notes = with_gain(replace(options, dtype=dtypes[0]), picture, settings)
+    if len(layout.kernels) > 1 or (settings.kernel_refine is None and is_measurement(picture, options.curve)):
         settings = replace(settings, kernel_refine=False)
     if isinstance(kernel, Picture) and kernel.oversampling > 1:
         notes.append(
@@ -88,6 +89,9 @@ def restore_picture(
                 f"its {len(layout.kernels)} planes are labelled as channels; if they are depths, give --axes ZYX",
             )
         )
+    warnings = (doubts(mask) if mask else []) + _voxel_doubts(kernel, layout)
+    in_linear_light = options.curve == "linear" and not picture.colour_chunks
+    options = replace(options, may_be_text=not (in_linear_light or _is_lens(kernel)))
     ticks = [progress.part(1 / math.prod(layout.pages.shape[:2])) for _ in np.ndindex(layout.pages.shape[:2])]
     own_stars = isinstance(kernel, str) and kernel == STARS
 
@@ -113,11 +117,33 @@ def restore_picture(
             others = (pool.map if width > 1 else map)(partial(restored, channel, lead), units[1:])
             for unit, result in zip(units, [first, *(result for result, _ in others)], strict=True):
                 result.notes += notes
+                result.warnings += warnings
                 results[unit[0]] = result
                 for depth, index in enumerate(unit):
                     pages[index] = result.image[depth] if layout.volume else result.image
     shown = layout.pages[0, len(layout.pages[0]) // 2 if options.middle_only else 0]
-    return Restored(pages, [results[index] for index in sorted(results)], shown.tolist())
+    ordered = [results[index] for index in sorted(results)]
+    ordered[0].notes += clipping(ordered, picture, options.curve)
+    return Restored(pages, ordered, shown.tolist())
+
+
+def _is_lens(kernel: Picture | Pixels | str) -> bool:
+    """Is it the description of a microscope?"""
+    return isinstance(kernel, str) and kernel not in ESTIMATED and parse(kernel)[0] in (WIDEFIELD, CONFOCAL)
+
+
+def _voxel_doubts(kernel: Picture | Pixels | str, layout: Layout) -> list[Message]:
+    """A lens whose PSF falls within one pixel has most likely been given a voxel in the wrong unit."""
+    if not _is_lens(kernel) or not (side := layout.voxel[2]):
+        return []
+    lateral = (psf := np.asarray(layout.kernels[0])).reshape(-1, *psf.shape[-2:]).sum(axis=0)
+    if lateral.max() < ONE_PIXEL * lateral.sum():
+        return []
+    text = (
+        f"pixels of {side:g} µm leave a PSF of one pixel, so there is nothing to undo; "
+        f"if they are {side:g} nm, give --voxel in µm, {side / 1000:g}"
+    )
+    return [Message("voxel_unit", text)]
 
 
 def _restored(
@@ -151,22 +177,12 @@ def _restored(
 
         part = frame.masked(psf.mask)
         decision = decide(part, psf, settings, options.curve, progress, layout.aspect, lead.decision, bool(alike))
+        decision = decision if options.may_be_text else decision.without_text()
         result, psf = restore(part, decision, truth, settings, options, progress)
         lead = lead if lead.decision else _Lead(frame, decision.psf, decision)
     told = replace(result, warnings=list(psf.warnings), notes=list(dict.fromkeys([*psf.notes, *result.notes])))
     told = replace(told, kernel=psf.kernel, refined=psf.refined, confidence=psf.confidence, blur_map=psf.blur_map)
     return replace(told, candidates=list(psf.candidates)), lead
-
-
-def _is_measurement(picture: Picture, curve: str | None) -> bool:
-    """Is it an instrument's data, whose owner knows the PSF and will count the photons?"""
-    page = picture.pages[0]
-    if curve == "linear":
-        return not picture.colour_chunks  # which only a photo has
-    if len(picture.pages) > 1 or page.dtype == np.uint8:
-        return len(picture.pages) > 1
-    levels = Frame(page).levels
-    return levels.counts or (page.dtype == np.uint16 and page.ndim == 2 and levels.highest < 2**14)
 
 
 def _own_stars(lead: _Lead, frame: Frame, settings: Settings) -> _Lead:
@@ -209,18 +225,3 @@ def _prepared(
         return estimate(kernel, frame, settings, options, progress)
     psf = prepare(kernel, frame, settings, options.curve, progress)
     return psf if psf.kernel.ndim == 4 else volume.resampled(psf, layout.kernel_voxel, layout.voxel, 2)
-
-
-def with_gain(options: Options, picture: Picture) -> tuple[Options, list[Message]]:
-    """The options with the picture's curve, and the gain that turns its floats into `dtype`; and notes on that."""
-    options, dtype = replace(options, curve=options.curve or picture.curve), options.dtype
-    if (
-        dtype is None
-        or np.dtype(dtype).name not in ("uint8", "uint16")
-        or any(page.dtype.kind != "f" for page in picture.pages)
-    ):
-        return options, []
-    gain, stretched = integer_gain(picture.pages, np.dtype(dtype))
-    return replace(options, gain=gain), [
-        Message("rescaled", f"its values were multiplied by {gain:.4g} to suit {np.dtype(dtype)} samples")
-    ] * stretched

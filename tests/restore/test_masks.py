@@ -73,3 +73,12 @@ def test_grey_gives_a_share_of_the_result(case):
     mask[:, :40] = 0.5
     half, full = (deblur(case.blurred, case.kernel, mask=each).image for each in (mask, None))
     assert half[:, :40] == pytest.approx((full + case.blurred)[:, :40] / 2, abs=0.003)
+
+
+@pytest.mark.parametrize(("paint", "codes"), [(0, ["mask_in_alpha"]), (255, [])])
+def test_black_paint_on_an_empty_layer_is_warned_of(case, paint, codes):
+    layer = np.zeros((*case.blurred.shape, 4), np.uint8)
+    layer[10:80, 10:90] = paint, paint, paint, 255
+    result = deblur(case.blurred, case.kernel, mask=layer)
+    assert [warning.code for warning in result.warnings] == codes
+    assert (result.image[:10] == case.blurred[:10]).all() and (result.image[40] != case.blurred[40]).any()

@@ -21,8 +21,8 @@ from ...messages import Message
 from ...psf.kernels import stacked
 from ...psf.models import description
 from ...restore.options import Options
-from ...restore.stack import Restored, restore_picture, with_gain
-from ...settings import region
+from ...restore.stack import Restored, restore_picture
+from ...settings import region, voxel_size
 from ..job import DONE, Job, Listener, Outcome
 from ..read import holding
 from ..read.kernel_source import kernel_for
@@ -124,6 +124,7 @@ def _sibling(job: Job) -> Picture:
 def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
     """The result as it is written."""
     settings = job.settings
+    picture = picture.with_voxel(voxel_size(settings.voxel)) if settings.voxel else picture
     result = picture.reframed(restored.pages, region(settings.crop)[:2] if settings.crop else (0, 0), settings.scale)
     result = replace(result, bayer=None) if result.pages[0].ndim > 2 else result  # a burst of mosaics ends in colour
     result = replace(result, wants_ome=result.wants_ome or ".ome" in job.stem.name.lower())
@@ -156,7 +157,7 @@ def _solve(
         if burst:
             from ...restore.burst.merge import merge
 
-            result = merge(burst, truth, mask, settings, with_gain(replace(options, dtype=dtypes[0]), picture)[0])
+            result = merge(burst, truth, mask, settings, replace(options, dtype=dtypes[0], curve=picture.curve))
             restored = Restored([result.image], [result], [0])
         else:
             restored = restore_picture(picture, kernel, truth, settings, options, dtypes, mask)

@@ -72,7 +72,8 @@ def _needs(job: Job, kind: str) -> str:
 
 
 def _output_format(job: Job, kind: str | None) -> str:
-    if (kind in ("png", "jpeg", "bmp") or names.is_recording(job.input)) and job.settings.bit_depth != "float":
+    is_integer = job.settings.bit_depth not in ("float", "counts")
+    if is_integer and (kind in ("png", "jpeg", "bmp") or names.is_recording(job.input)):
         return "png"
     from ...files import images
 

@@ -148,7 +148,8 @@ def _axis(picture: Picture, letter: str) -> tuple[dict[str, Any], float, float]:
     """Its description, its step, and where its first pixel lies."""
     side = dict(zip("ZYX", picture.voxel, strict=True)).get(letter)
     fine = picture.scale if letter in "YX" else 1
-    own, step, start = picture.native.get("axes", {}).get(letter) or (
+    stated = None if side and picture.voxel_given else picture.native.get("axes", {}).get(letter)
+    own, step, start = stated or (
         {"unit": "micrometer"} if side else {},
         (side or 1 / fine) * fine,
         0.0,

@@ -108,11 +108,12 @@ def _flavour(picture: Picture) -> str:
 
 
 def _imagej(picture: Picture, notices: list[Message]) -> dict[str, Any]:
-    if "imagej" not in picture.native:
+    values, options = dict(picture.native.get("imagej", {})), {}
+    if "imagej" not in picture.native or picture.voxel_given:
         depth, down, across = picture.voxel
-        known = {"axes": picture.axes, "unit": "um", **({"spacing": depth} if depth else {})}
-        return {"metadata": known, "resolution": (1 / (across or 1), 1 / (down or across or 1)), "resolutionunit": 1}
-    values = dict(picture.native["imagej"])
+        values = {key: value for key, value in values.items() if key not in ("yunit", "zunit", "spacing")}
+        values |= {"unit": "um", **({"spacing": depth} if depth else {})}
+        options = {"resolution": (1 / (across or 1), 1 / (down or across or 1)), "resolutionunit": 1}
     if picture.read_size:
         if [values.pop(key) for key in DRAWN if key in values]:
             notices.append(
@@ -124,7 +125,7 @@ def _imagej(picture: Picture, notices: list[Message]) -> dict[str, Any]:
     for key, value in values.items():  # the description is ASCII, with escapes as ImageJ writes them
         if isinstance(value, str) and key not in ("Info", "Labels"):
             values[key] = re.sub(r"[^\0-\x7f]", lambda found: f"\\u{ord(found[0]):04X}", value)
-    return {"metadata": values | {"axes": picture.axes}}
+    return options | {"metadata": values | {"axes": picture.axes}}
 
 
 def new_ome(picture: Picture) -> dict[str, Any]:
@@ -143,11 +144,16 @@ def updated_ome(xml: str, picture: Picture) -> bytes:
 
     def attribute(found: re.Match[str]) -> str:
         name, value = found.groups()
+        if name.startswith("PhysicalSize") and picture.voxel_given:
+            return ""
         if name in ("PhysicalSizeX", "PhysicalSizeY") and picture.scale > 1:
             value = str(float(value) / picture.scale)
         return "" if name == "SignificantBits" else f' {name}="{values.get(name, value)}"'
 
     xml = re.sub(r"<(?:\w+:)?Pixels\b[^>]*>", lambda tag: re.sub(r'\s(\w+)="([^"]*)"', attribute, tag[0]), xml, count=1)
+    if picture.voxel_given:
+        sides = "".join(f' PhysicalSize{axis}="{n}"' for axis, n in zip("ZYX", picture.voxel, strict=True) if n)
+        xml = re.sub(r"<(?:\w+:)?Pixels\b", lambda tag: tag[0] + sides, xml, count=1)
     planes = iter([f'TiffData IFD="0" PlaneCount="{len(picture.pages)}"/>'])
     entry = r"<(\w+:)?TiffData\b(?:[^>]*/>|.*?</(?:\w+:)?TiffData>)"
     return re.sub(entry, lambda old: "".join(f"<{old[1] or ''}{new}" for new in planes), xml, flags=re.DOTALL).encode()

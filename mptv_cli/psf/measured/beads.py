@@ -18,13 +18,13 @@ HOT = 0.25  # a pixel is hot if its neighbours have less than this share of its 
 SWOLLEN, BRIGHTER = 1.18, 1.8  # times the usual second moment, and the usual light, from which it is a clump
 REACH, MOST_REACH = 8.0, 64  # of the PSF to either side: in FWHMs, and in voxels
 APART = 3.0  # FWHMs within which two beads spoil each other
-MOST = 100  # beads that are averaged
+MOST, MOST_SEEN = 100, 1000  # beads that are averaged, and that are looked at
 
 
 def estimate(recording: NDArray, voxel: Voxel, white: float = np.inf) -> Psf:
     """The mean of the beads that are single, whole and unclipped."""
     light, noise = _above_ground(np.nan_to_num(recording.astype(np.float32)))
-    places = peaks(light, noise)
+    places = peaks(light, noise)[:MOST_SEEN]
     if not len(places):
         raise KernelError("it shows no bead that stands clear of the noise; record brighter ones, or describe the PSF")
     widths = np.median([_widths(light, place) for place in places[:MOST]], axis=0)
@@ -62,8 +62,12 @@ def peaks(light: NDArray, noise: float, faintest: float = FAINTEST) -> NDArray[n
 
 def _above_ground(recording: NDArray) -> tuple[NDArray, float]:
     """The recording less its ground and its hot pixels, and its noise."""
-    level, noise = min(map(ground, recording.reshape(-1, *recording.shape[-2:])))  # where the beads' light is gathered
-    light = recording - np.float32(level)
+    planes = recording.reshape(-1, *recording.shape[-2:])
+    levels, noises = np.array([ground(plane) for plane in planes]).T
+    # Out of focus the beads' own light raises the ground, but by no more than all of it would. More is a glow.
+    glows = np.ptp(levels) > np.max(planes.mean(axis=(1, 2)) - levels)
+    noise = float(noises.max() if glows else noises[levels.argmin()])
+    light = (planes - np.float32(levels[:, None, None] if glows else levels.min())).reshape(recording.shape)
     cross = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]], bool)[(None,) * (light.ndim - 2)]
     beside = ndimage.rank_filter(light, 2, footprint=cross)
     return np.where(

@@ -31,8 +31,9 @@ from ...system import pairs, resources
 from ...system.progress import Progress
 from ..decision import decide
 from ..frame import solve
-from ..masks import page_masks
+from ..masks import doubts, page_masks
 from ..options import Options
+from ..samples import with_gain
 from ..stack import restore_picture
 from . import blurs
 from .blurs import Blurs
@@ -50,6 +51,7 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
         raise MptvError("the paper's method takes one frame; drop --method paper or --burst")
     burst, progress = _wanted(burst, settings), Progress(options.on_progress)
     picture = Picture([burst.load(0)])
+    options, notes = with_gain(options, picture, settings)
     first = Frame(picture.pages[0], mask=None if mask is None else page_masks(mask, picture)[0])
     known = None if truth is None else Frame(truth.pages[0], like=first)
     if known:
@@ -86,8 +88,8 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
         refined=found.refined,
         clipped=canvas.clipped,
         confidence=confidence if given.blind else None,
-        warnings=[*_strangers(chosen), *decision.psf.warnings, *warnings],
-        notes=[*_notes(burst, found.members), *decision.psf.notes, *result.notes],
+        warnings=[*(doubts(mask) if mask else []), *_strangers(chosen), *decision.psf.warnings, *warnings],
+        notes=[*_notes(burst, found.members), *decision.psf.notes, *result.notes, *notes],
         frames=[BurstFrame(each.name, trim(kernel), float(share), each.share_moved) for each, kernel, share in frames],
     )
 

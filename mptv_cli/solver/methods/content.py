@@ -21,7 +21,7 @@ def likeness(found: Survey) -> dict[str, float]:
     text, shapes = _edges(found.slopes, found.contrast)
     # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
     stars = ramp(found.peak / found.upper, *STARS_RAMP) * ramp(found.peak / found.contrast, 1.5, 2.5)
-    text *= not found.lamps  # whose edges are as high as those of print
+    text *= found.may_be_text and not found.lamps  # the edges of lamps are as high as those of print
     return {"text": text, "shapes": shapes, "stars": stars}
 
 

@@ -54,6 +54,7 @@ class Survey:
     lamps: bool = False  # in linear light, small areas are far brighter than white
     ceiling: float = np.inf  # what a scene that clipped seems to keep below
     block_error: float = 0.0  # of a JPEG
+    may_be_text: bool = True
 
     @property
     def photon_limited(self) -> bool:

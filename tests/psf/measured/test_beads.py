@@ -78,3 +78,10 @@ def test_the_cut_off_noise_of_a_flat_kernel_is_no_blur():
     found = np.pad(found, [((n - m) // 2,) * 2 for n, m in zip(kernel.shape, found.shape, strict=True)])
     assert np.abs(noisy / noisy.sum() - kernel).sum() > 0.5 and np.abs(found - kernel).sum() < 0.2
     assert clean(kernel, Settings(kernel_origin="centre")).kernel == pytest.approx(trim(kernel))
+
+
+def test_a_glow_that_bleaches_is_no_part_of_the_psf(mptv):
+    glow = np.random.default_rng(1).poisson(150 * np.exp(-np.arange(21) / 10)[:, None, None], (21, 80, 100))
+    tifffile.imwrite("b.tif", np.uint16(recording(FIELD) + glow), imagej=True, metadata={"axes": "ZYX"})
+    assert "mean of 5 bead" in mptv("kernel estimate b.tif --kind beads -o psf.tif").err
+    assert spread(tifffile.imread("psf.tif"))[1] == pytest.approx(SIGMAS, rel=0.1)

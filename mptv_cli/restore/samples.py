@@ -1,0 +1,57 @@
+"""The samples of a result: in which units they are stored, and what the user should know of that."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..image.frame import Frame
+from ..image.levels import integer_gain
+from ..image.picture import Picture
+from ..messages import Message
+from ..settings import Settings
+from ..solver.result import Result
+from .options import Options
+
+MOST_CLIPPED = 0.02  # share of a photo's samples; a little overshoot at its highlights is usual, and does no harm
+
+
+def is_measurement(picture: Picture, curve: str | None) -> bool:
+    """Is it an instrument's data, whose owner knows the PSF and will count the photons?"""
+    page = picture.pages[0]
+    if curve == "linear":
+        return not picture.colour_chunks  # which only a photo has
+    if len(picture.pages) > 1 or page.dtype == np.uint8:
+        return len(picture.pages) > 1
+    levels = Frame(page).levels
+    return levels.counts or (page.dtype == np.uint16 and page.ndim == 2 and levels.highest < 2**14)
+
+
+def with_gain(options: Options, picture: Picture, settings: Settings) -> tuple[Options, list[Message]]:
+    """The options with the picture's curve, and the factor between its values and the result's; and notes on that."""
+    options, own = replace(options, curve=options.curve or picture.curve), picture.pages[0].dtype
+    if settings.bit_depth == "counts":
+        return replace(options, gain=1.0), []
+    wanted = own if options.dtype is None else np.dtype(options.dtype)
+    if wanted.kind == "f" and own.name in ("uint8", "uint16") and is_measurement(picture, options.curve):
+        text = f"its counts were divided by {np.iinfo(own).max}; --bit-depth counts keeps them as they are"
+        return options, [Message("rescaled", text)]
+    if wanted.name not in ("uint8", "uint16") or any(page.dtype.kind != "f" for page in picture.pages):
+        return options, []
+    gain, stretched = integer_gain(picture.pages, wanted)
+    note = Message("rescaled", f"its values were multiplied by {gain:.4g} to suit {wanted} samples")
+    return replace(options, gain=gain), [note] * stretched
+
+
+def clipping(results: list[Result], picture: Picture, curve: str | None) -> list[Message]:
+    """A note if so much was clipped that it matters, as any is in a measurement."""
+    share = sum(result.clipped for result in results) / sum(result.image.size for result in results)
+    if share and is_measurement(picture, curve):
+        cure = "counts"
+    elif share > MOST_CLIPPED:
+        cure = "float"
+    else:
+        return []
+    text = f"{100 * share:.2g}% of the samples passed the range of their type, and were clipped"
+    return [Message("clipped", f"{text}; --bit-depth {cure} keeps them")]
