@@ -8,7 +8,7 @@ SAMPLE := sample_data/photo
 demo: $(VENV)/.base
 	$(BIN)/mptv deblur $(SAMPLE)/blurred.png --kernel $(SAMPLE)/kernel.png \
 		--ground-truth $(SAMPLE)/sharp.png -o out/photo.png --report out/report.png
-	$(BIN)/mptv deblur sample_data/folder --kernel auto --output-dir out/folder --summary out/folder.html
+	$(BIN)/mptv deblur sample_data/folder --kernel auto --output-dir out/folder --summary out/folder/index.html
 
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --dist worksteal

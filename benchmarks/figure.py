@@ -55,7 +55,7 @@ def page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         tab = browser.new_page(viewport={"width": 960, "height": 680})
-        tab.goto((ROOT / "out/folder.html").absolute().as_uri(), wait_until="networkidle")
+        tab.goto((ROOT / "out/folder/index.html").absolute().as_uri(), wait_until="networkidle")
         tab.get_by_label("deblurred").check()
         tab.wait_for_timeout(1000)
         tab.screenshot(path=ROOT / "docs/pictures/page.png")

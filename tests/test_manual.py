@@ -23,7 +23,9 @@ def test_each_command_of_the_readme_runs_as_written(mptv, line):
     assert mptv("", *shlex.split(line)).status == 0
     source = Path(line.split()[1])
     if "--summary" in line:
-        kinds = {Path(row["input"]).stem: row["kind"] for row in page.rows_of(Path("out/folder.html").read_text())}
+        kinds = {
+            Path(row["input"]).stem: row["kind"] for row in page.rows_of(Path("out/folder/index.html").read_text())
+        }
         assert kinds == {"sharp": "unchanged"} | dict.fromkeys(("shaken", "out-of-focus", "print"), "deblurred")
         return
     (log,) = Path().rglob("*.jsonl")

@@ -100,6 +100,8 @@ class Outcome:
     error: str | None = None
     warnings: list[Message] = field(default_factory=list)
     notes: list[Message] = field(default_factory=list)
+    unchanged: bool = False  # all of the output is the input
+    series: int | None = None  # as in `Job`
     preview: dict[str, Any] | None = None  # see `previews.known`
 
 

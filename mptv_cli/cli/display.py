@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ..errors import printable
+from ..messages import LEFT_ALONE
 
 if TYPE_CHECKING:
     from ..batch.job import Outcome
@@ -90,14 +91,26 @@ class Display:
             self._line(f"mptv: error: {outcome.error}")
         if self.quiet or outcome.error:
             return
-        for kind, messages in (("note", outcome.notes), ("warning", outcome.warnings * (outcome.status == "done"))):
-            for message in messages:
-                self._line(f"mptv: {kind}: {outcome.input}: {message}")
         if outcome.status == "done":
-            extra = f", {psnr:.2f} dB" if (psnr := outcome.measures["psnr"]) else ""
-            self._line(f"{outcome.input} -> {outcome.output} ({outcome.seconds:.1f} s{extra})")
+            self._report(outcome)
         elif self.total == 1:
             self._line(f"{outcome.output} is up to date (--overwrite redoes it)")
+
+    def _report(self, outcome: Outcome) -> None:
+        """That a picture was left as it is, is its outcome, and no cause for alarm."""
+        reasons = [warning for warning in outcome.warnings if warning.code in LEFT_ALONE and outcome.unchanged]
+        notes = [note for note in outcome.notes if not (reasons and note.code == "kernel_saved")]
+        for kind, messages in (
+            ("note", notes),
+            ("warning", [each for each in outcome.warnings if each not in reasons]),
+        ):
+            for message in messages:
+                self._line(f"mptv: {kind}: {outcome.input}: {message}")
+        score = f", {psnr:.2f} dB" if (psnr := outcome.measures["psnr"]) else ""
+        self._line(
+            f"{outcome.input} -> {outcome.output} ({outcome.seconds:.1f} s{score})"
+            + "".join(f": {reason}" for reason in reasons[:1])
+        )
 
     def close(self) -> None:
         """Remove the bar and give the totals."""

@@ -66,7 +66,9 @@ class Driver:
                         if outcome.error and self.fail_fast:
                             break
         finally:  # a run that is stopped still says what it did
-            summary.write_all(self.summary, outcomes, everyone - {str(job.input) for job in jobs})
+            reached = {(outcome.input, outcome.series) for outcome in outcomes}
+            missed = [str(job.input) for job in jobs if (str(job.input), job.series) not in reached]
+            summary.write_all(self.summary, outcomes, everyone - {str(job.input) for job in jobs}, missed)
         if (unknown := [path for path, why in passed if why == planning.UNKNOWN]) and not self.quiet:
             say(f"passed over {len(unknown)} file(s) of unknown type, such as {unknown[0]}")
         if pages and not self.quiet:

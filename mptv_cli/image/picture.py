@@ -49,6 +49,7 @@ class Picture:
     xmp: bytes | None = None
     iptc: bytes | None = None
     caption: str = ""
+    history: str = ""  # in ASCII: which program made it, and how
     name: str = ""  # among the several images of its file
     wants_ome: bool = False  # as a TIFF it is to have OME-XML
     channel_names: list[str] = field(default_factory=list)

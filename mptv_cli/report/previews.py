@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from PIL import Image
 
@@ -12,14 +10,17 @@ from ..image.levels import to_srgb
 from ..image.patches import ranked_windows
 from ..image.picture import Picture
 from ..image.window import Window, whole
-from .viewing import Array, viewer
+from .viewing import Array, shown_range, viewer
 
 OVERVIEW, CROP = 720, 320  # pixels along the longer side
 PART, PLANES = 1536, 48  # of a streamed image, so many pixels a side and planes are shown
 
 
-def draw(before: Picture, after: Picture, corner: tuple[int, int], scale: int) -> Iterator[tuple[str, Image.Image]]:
-    """Each picture with its name. The result starts at the input's `corner`, X and Y, and is `scale` times as fine."""
+def draw(before: Picture, after: Picture, corner: tuple[int, int], scale: int) -> tuple[dict[str, Image.Image], bool]:
+    """The pictures by name, and whether they were brightened.
+
+    The result starts at the input's `corner`, X and Y, and is `scale` times as fine.
+    """
     size, lazy = after.pages[0].shape[:2], before.is_lazy or after.is_lazy
     middle = Frame(after.pages[len(after.pages) // 2]) if lazy else None
     shown = ranked_windows(middle.read, size, PART)[-1] if middle else whole(size)
@@ -30,12 +31,13 @@ def draw(before: Picture, after: Picture, corner: tuple[int, int], scale: int) -
     crop = ranked_windows(result.read, result.size, CROP)[-1]
     # Deconvolution gathers a volume's light so much that one scale would not suit both.
     apart = len(after.pages) > 1 or old.dtype != new.dtype
+    drawn = {}
     for name, picture, pixels in (("before", before, old), ("after", after, new)):
         view = viewer(pixels if apart else old)
-        overview, detail = (_image(view(part), picture.curve) for part in (pixels, pixels[crop]))
+        overview, detail = (_image(view(part), picture) for part in (pixels, pixels[crop]))
         overview.thumbnail((OVERVIEW, OVERVIEW), Image.Resampling.LANCZOS)
-        yield name, overview
-        yield f"{name}_crop", detail
+        drawn |= {name: overview, f"{name}_crop": detail}
+    return drawn, shown_range(old) != (0, 1)
 
 
 def _projected(picture: Picture, window: Window) -> Array:
@@ -48,6 +50,11 @@ def _projected(picture: Picture, window: Window) -> Array:
     return brightest
 
 
-def _image(values: Array, curve: str | None) -> Image.Image:
-    coded = to_srgb(values) if curve == "linear" else values
-    return Image.fromarray(np.rint(255 * coded.clip(0, 1)).astype(np.uint8)[..., np.s_[:] if coded.shape[2] > 1 else 0])
+def _image(values: Array, picture: Picture) -> Image.Image:
+    """With the picture's colour profile, unless that describes linear light."""
+    coded = to_srgb(values) if picture.curve == "linear" else values
+    image = Image.fromarray(
+        np.rint(255 * coded.clip(0, 1)).astype(np.uint8)[..., np.s_[:] if coded.shape[2] > 1 else 0]
+    )
+    image.info["icc_profile"] = None if picture.curve == "linear" else picture.icc
+    return image

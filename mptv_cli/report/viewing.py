@@ -15,13 +15,17 @@ MOST_PIXELS = 1600  # along a side of a panel; larger pictures are thinned befor
 Array = NDArray[Any]
 
 
-def viewer(before: Array) -> Callable[[Array], Array]:
-    """One display scale for several pictures. Counts and dim frames are stretched; photos are left as they are."""
-    reference = Frame(thinned(before))
-    sample = reference.read(reference.whole)
+def shown_range(pixels: Array) -> tuple[float, float]:
+    """The intensities that are shown as black and white. Counts and dim frames are stretched; photos are not."""
+    frame = Frame(thinned(pixels))
+    sample = frame.read(frame.whole)
     low, high = np.nanpercentile(sample, [0.5, 99.8]) if np.isfinite(sample).any() else (0, 1)
-    if high <= low or not (reference.levels.counts or high < 0.25):
-        low, high = 0, 1
+    return (low, high) if high > low and (frame.levels.counts or high < 0.25) else (0, 1)
+
+
+def viewer(before: Array) -> Callable[[Array], Array]:
+    """One display scale for several pictures."""
+    reference, (low, high) = Frame(thinned(before)), shown_range(before)
 
     def view(pixels: Array) -> Array:
         if pixels.dtype.kind == "f" and not np.isfinite(pixels).any():

@@ -180,7 +180,8 @@ def _restored(
         decision = decision if options.may_be_text else decision.without_text()
         result, psf = restore(part, decision, truth, settings, options, progress)
         lead = lead if lead.decision else _Lead(frame, decision.psf, decision)
-    told = replace(result, warnings=list(psf.warnings), notes=list(dict.fromkeys([*psf.notes, *result.notes])))
+    notes = psf.notes if psf.leaves_alone else (*psf.notes, *result.notes)  # of a solve that was thrown away
+    told = replace(result, warnings=list(psf.warnings), notes=list(dict.fromkeys(notes)))
     told = replace(told, kernel=psf.kernel, refined=psf.refined, confidence=psf.confidence, blur_map=psf.blur_map)
     return replace(told, candidates=list(psf.candidates)), lead
 

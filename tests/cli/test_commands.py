@@ -1,5 +1,6 @@
 """The command on one image: outputs, logs, settings and refusals."""
 
+import hashlib
 import os
 import pty
 import re
@@ -220,3 +221,19 @@ def test_blur_draws_a_motion_on_a_fits_as_a_viewer_shows_it(mptv):
     mptv("blur a.fits -k motion:9,45 --noise 0 --border reflect -o b.fits")
     smear = fits.getdata("b.fits")  # whose first row is the lowest
     assert smear[12, 13] > 0.05 > smear[8, 13]
+
+
+def test_a_picture_that_is_left_alone_gets_one_quiet_line(mptv):
+    iio.imwrite("a.png", make.stored(make.photo("camera", 200)))
+    (line,) = mptv("deblur a.png -k auto").err.splitlines()
+    assert "sharp already" in line and "warning" not in line and b"mptv" not in Path("a_deblurred.png").read_bytes()
+    start, *_, end = read_log("a_deblurred.jsonl")
+    assert (
+        start["input_sha256"] == hashlib.sha256(Path("a.png").read_bytes()).hexdigest() and end["codes"][0] == "sharp"
+    )
+
+
+@pytest.mark.parametrize("ending", ["png", "tif", "jpg", "fits"])
+def test_a_changed_output_says_how_it_was_made(mptv, files, ending):
+    mptv(f"deblur a.png -k {Path('k.npy').absolute()} --preset fast --no-kernel-refine -o b.{ending}")
+    assert f"mptv {__version__}, kernel k.npy".encode() in Path(f"b.{ending}").read_bytes()

@@ -38,10 +38,10 @@ def measures(results: list[Result]) -> dict[str, float | None]:
     }
 
 
-def write(job: Job, results: list[Result], outcome: Outcome) -> None:
+def write(job: Job, results: list[Result], outcome: Outcome, input_sha256: str | None) -> None:
     """Write the job's log. One that several runs share is added to."""
     shared = job.log_shared or (job.log_named and _holds_several(job.log))
-    text = "".join(json.dumps(record) + "\n" for record in _records(job, results, outcome))
+    text = "".join(json.dumps(record) + "\n" for record in _records(job, results, outcome, input_sha256))
     (atomic.append_text if shared else atomic.write_text)(job.log, text)
 
 
@@ -53,13 +53,14 @@ def _holds_several(path: Path) -> bool:
         return len(list(itertools.islice(starts, 2))) == 2
 
 
-def _records(job: Job, results: list[Result], outcome: Outcome) -> Iterator[dict[str, Any]]:
+def _records(job: Job, results: list[Result], outcome: Outcome, input_sha256: str | None) -> Iterator[dict[str, Any]]:
     frames = [{"name": each.name, "weight": each.weight, "moved": each.moved} for each in results[0].frames]
     yield {
         "event": "start",
         "format": FORMAT,
         "version": __version__,
         "input": str(job.input),
+        "input_sha256": None if job.frames else input_sha256,
         "kernel": str(job.kernel),
         "ground_truth": job.ground_truth and str(job.ground_truth),
         "mask": job.mask and str(job.mask),

@@ -36,9 +36,12 @@ def is_preview(path: Path) -> bool:
 def known(job: Job, record: resume.Record) -> dict[str, Any] | None:
     """What the page needs to know of a finished job's pictures, if they are there."""
     try:
-        return dict(json.loads(_path(job, record, "json").read_bytes()))
+        told = dict(json.loads(_path(job, record, "json").read_bytes()))
     except (OSError, ValueError, TypeError):
         return None
+    endings = [f"{side}{part}.jpg" for side in ("before", "after") for part in QUALITY]
+    endings += ["kernel.png"] if told.get("kernel") else []
+    return told if all(_path(job, record, ending).exists() for ending in endings) else None
 
 
 def make(job: Job, record: resume.Record) -> dict[str, Any]:
@@ -51,16 +54,20 @@ def make(job: Job, record: resume.Record) -> dict[str, Any]:
     before = frames.opened(job)[0] if settings.burst else holding.read_input(job)
     after = images.read(output, settings.scale**2 * settings.max_pixels, lazy=holding.is_streamed(job, output))
     corner = region(settings.crop)[:2] if settings.crop else (0, 0)
-    for name, image in previews.draw(before, after.in_order_of(before), corner, settings.scale):
+    if not images.needs_curve(before, after.format, after.pages[0].dtype):
+        after.curve = before.curve  # which its file may have no way to say
+    drawn, brightened = previews.draw(before, after.in_order_of(before), corner, settings.scale)
+    for name, image in drawn.items():
         quality = QUALITY[name.removeprefix("before").removeprefix("after")]
         with atomic.staged(_path(job, record, f"{name}.jpg")) as partial, atomic.writer(partial) as file:
-            image.save(file, "JPEG", quality=quality, subsampling=0)
+            image.save(file, "JPEG", quality=quality, subsampling=0, icc_profile=image.info.get("icc_profile"))
     if kernel := _kernel(job, record, before):
         with atomic.staged(_path(job, record, "kernel.png")) as partial, atomic.writer(partial) as file:
             kernel.save(file, "PNG")
     cut = (before.is_lazy or after.is_lazy) and max(after.pages[0].shape[:2]) > previews.PART
     view = ["the brightest of its planes"] * (len(after.pages) > 1) + ["a part of it"] * cut
-    told = {"name": _path(job, record, "json").stem, "kernel": bool(kernel), "view": ", in ".join(view)}
+    words = "; ".join(filter(None, [", in ".join(view), "brightened to be seen" * brightened]))
+    told = {"name": _path(job, record, "json").stem, "kernel": bool(kernel), "view": words, "whole": not settings.crop}
     atomic.write_text(_path(job, record, "json"), json.dumps(told))
     return told
 

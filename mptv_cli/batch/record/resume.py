@@ -18,7 +18,7 @@ from ...files import atomic, names, stores
 from ...messages import Message
 from ...settings import DEFAULTS, RULES
 from ...system.locks import locked
-from ..job import LOG_START, Job
+from ..job import LOG_START, UP_TO_DATE, Job, Outcome
 
 FORMAT = 2
 FOLDER = ".mptv"
@@ -168,12 +168,30 @@ def refresh(job: Job, record: Record) -> None:
                 atomic.write_text(record_path(job.stem), json.dumps(new))
 
 
-def warnings(job: Job, record: Record) -> list[Message]:
-    """Those of the run that made the output. Format 1 has them in the log only, and release 0.3 kept no codes."""
+def said(outcome: Outcome) -> Record:
+    """What a record keeps of an outcome, for the summaries of later runs."""
+    kept = {name: getattr(outcome, name) for name in ("measures", "warnings", "notes", "unchanged")}
+    return kept | {"codes": [message.code for message in (*outcome.warnings, *outcome.notes)]}
+
+
+def recalled(job: Job, record: Record) -> Outcome:
+    """The outcome of an up-to-date job.
+
+    Format 1 has its warnings in the log only. Release 0.3 kept no notes and no codes, so there the text must tell.
+    """
     texts = record["warnings"] if "warnings" in record else _logged(job, record)[1].get("warnings", [])
-    guessed = [messages.NOT_FOUND if messages.UNCHANGED in text else "doubtful" for text in texts]
-    codes = record["codes"] if len(record.get("codes", [])) == len(texts) and texts else guessed
-    return list(map(Message, codes, texts))
+    codes = record.get("codes") or [messages.NOT_FOUND if messages.UNCHANGED in text else "doubtful" for text in texts]
+    told = list(map(Message, codes, [*texts, *record.get("notes", [])]))
+    return Outcome(
+        input=str(job.input),
+        status=UP_TO_DATE,
+        output=str(job.stem.with_name(record["output"])),
+        measures=record.get("measures", {}),
+        warnings=told[: len(texts)],
+        notes=told[len(texts) :],
+        unchanged=record.get("unchanged", messages.NOT_FOUND in codes),
+        series=job.series,
+    )
 
 
 def _logged(job: Job, record: Record) -> tuple[Record, Record]:

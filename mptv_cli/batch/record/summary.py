@@ -36,19 +36,23 @@ def is_page(path: Path) -> bool:
     return path.suffix.lower() in (".html", ".htm")
 
 
-def write_all(paths: Iterable[Path], outcomes: list[Outcome], others: set[str]) -> None:
-    """Write each summary, even if another fails: one that was left as it was would tell of an earlier run."""
+def write_all(paths: Iterable[Path], outcomes: list[Outcome], others: set[str], missed: list[str]) -> None:
+    """Write each summary, even if another fails: one that was left as it was would tell of an earlier run.
+
+    `others` are the inputs of other shards, and `missed` those that a stopped run did not reach.
+    """
     with ExitStack() as stack:
         for path in paths:
-            stack.callback(write, path, outcomes, others)
+            if is_page(path):
+                from . import summary_page
+
+                stack.callback(summary_page.write, path, outcomes, others, missed)
+            else:
+                stack.callback(_write_table, path, outcomes, others)
 
 
-def write(path: Path, outcomes: list[Outcome], others: set[str]) -> None:
+def _write_table(path: Path, outcomes: list[Outcome], others: set[str]) -> None:
     """Write the rows in the order of their inputs' names. Those of other shards' inputs, `others`, stay."""
-    if is_page(path):
-        from . import summary_page
-
-        return summary_page.write(path, outcomes, others)
     rows: list[dict[str, Any]] = [
         {"input": o.input, "output": o.output, "status": o.status, "seconds": round(o.seconds, 3)}
         | {key: o.measures.get(key) for key in (*MEASURES, "confidence")}

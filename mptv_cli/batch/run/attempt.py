@@ -16,7 +16,7 @@ from ...files import atomic, names, stores
 from ...files.formats import WRITTEN
 from ...messages import Message
 from ...system.locks import locked
-from ..job import BUSY, FAILED, UP_TO_DATE, Job, Listener, Outcome
+from ..job import BUSY, FAILED, Job, Listener, Outcome
 from ..record import previews, resume
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def already_done(job: Job) -> Outcome | None:
         if resume.reason_to_run(job, record) is None and not os.path.exists(resume.lock_path(job.stem)):
             resume.refresh(job, record)
             preview = previews.known(job, record) if job.previews else None
-            return replace(_skipped(job, record), preview=preview) if preview or not job.previews else None
+            return replace(resume.recalled(job, record), preview=preview) if preview or not job.previews else None
     return None
 
 
@@ -48,7 +48,7 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
         with _holding(job, wait):
             record = resume.load(job.stem)
             if resume.reason_to_run(job, record) is None:
-                return _with_preview(job, _skipped(job, record))
+                return _with_preview(job, resume.recalled(job, record))
             if job.refusal:
                 raise MptvError(job.refusal)
             from .pipeline import deblur_file
@@ -62,7 +62,7 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
         outcome = failed(job, f"{job.input}: {OUT_OF_MEMORY}")
     except Exception as error:  # one image must not take the batch down
         outcome = failed(job, _explained(job, error))
-    return replace(outcome, seconds=time.perf_counter() - started)
+    return replace(outcome, seconds=time.perf_counter() - started, series=job.series)
 
 
 def _explained(job: Job, error: Exception) -> str:
@@ -80,7 +80,7 @@ def _explained(job: Job, error: Exception) -> str:
 
 def failed(job: Job, message: str) -> Outcome:
     """The outcome of a job that could not be done."""
-    return Outcome(str(job.input), FAILED, error=message)
+    return Outcome(str(job.input), FAILED, error=message, series=job.series)
 
 
 def _with_preview(job: Job, outcome: Outcome) -> Outcome:
@@ -98,13 +98,6 @@ def _with_preview(job: Job, outcome: Outcome) -> Outcome:
                 Message("no_preview", f"the page has no pictures of it: {str(error) or 'out of memory'}"),
             ],
         )
-
-
-def _skipped(job: Job, record: resume.Record) -> Outcome:
-    output = str(job.stem.with_name(record["output"]))
-    return Outcome(
-        str(job.input), UP_TO_DATE, output, measures=record.get("measures", {}), warnings=resume.warnings(job, record)
-    )
 
 
 @contextmanager

@@ -13,16 +13,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ... import __version__
 from ...errors import MptvError, blaming
 from ...files import atomic, images, kernels, stores
 from ...files.formats import colour
 from ...image.picture import Picture
-from ...messages import Message
+from ...messages import LEFT_ALONE, Message
 from ...psf.kernels import stacked
 from ...psf.models import description
 from ...restore.options import Options
 from ...restore.stack import Restored, restore_picture
 from ...settings import region, voxel_size
+from ...solver.result import Result
 from ..job import DONE, Job, Listener, Outcome
 from ..read import holding
 from ..read.kernel_source import kernel_for
@@ -82,23 +84,24 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
         if companions:
             notes.append(Message("kernel_saved", f"the kernel that was used is in {job.stem.with_name(companions[0])}"))
         seconds = time.perf_counter() - started
-        outcome = Outcome(str(job.input), DONE, str(output), seconds, log.measures(results), None, warnings, notes)
+        measures = log.measures(results)
+        outcome = Outcome(
+            str(job.input), DONE, str(output), seconds, measures, None, warnings, notes, _unchanged(results)
+        )
         resume.claim(
             output,
             partial,
             sources=sources,
             origin=resume.origin(job),
-            warnings=warnings,
-            codes=[warning.code for warning in warnings],
+            **resume.said(outcome),
             settings=resume.recipe(job),
-            measures=outcome.measures,
             extras=resume.extras(job),
             companions=companions,
             series=job.series,
             siblings=resume.siblings(job),
             **({"part": job.part.name} if job.part else {}),
         )
-        log.write(job, results, outcome)
+        log.write(job, results, outcome, None if job.input.is_dir() else sources["input"]["sha256"])
     return outcome
 
 
@@ -121,12 +124,26 @@ def _sibling(job: Job) -> Picture:
     return _finished(job, picture, _solve(job, picture, burst, "tiff", Listener(), None)[0], "tiff")
 
 
+def _unchanged(results: list[Result]) -> bool:
+    """Was every page left alone?"""
+    return all(any(warning.code in LEFT_ALONE for warning in result.warnings) for result in results)
+
+
+def _history(job: Job, results: list[Result]) -> str:
+    """What an output says of its making."""
+    if _unchanged(results):
+        return ""
+    kernel = job.kernel.name if isinstance(job.kernel, Path) else job.kernel
+    return f"mptv {__version__}, kernel {ascii(kernel)[1:-1]}" + ", refined" * results[0].refined
+
+
 def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
     """The result as it is written."""
     settings = job.settings
     picture = picture.with_voxel(voxel_size(settings.voxel)) if settings.voxel else picture
     result = picture.reframed(restored.pages, region(settings.crop)[:2] if settings.crop else (0, 0), settings.scale)
     result = replace(result, bayer=None) if result.pages[0].ndim > 2 else result  # a burst of mosaics ends in colour
+    result = replace(result, history=_history(job, restored.results))
     result = replace(result, wants_ome=result.wants_ome or ".ome" in job.stem.name.lower())
     dtype = images.stored_type(picture, 0, kind, settings.bit_depth)[0]
     return colour.encoded(result, dtype) if images.needs_curve(picture, kind, dtype) else result

@@ -76,7 +76,7 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
         native.get("index", 0),
         native.get("others", [b""]),
     )
-    header.add_history("Deconvolved with mptv")
+    header.add_history(f"Deconvolved with {picture.history}" if picture.history else "Written by mptv")
     if "header" not in native and picture.bottom_up is not None:
         header["ROWORDER"] = "BOTTOM-UP" if picture.bottom_up else "TOP-DOWN"
     if "header" not in native and picture.bayer:

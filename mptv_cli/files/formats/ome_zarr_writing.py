@@ -77,7 +77,7 @@ class Store:
         scales = {"name": picture.native.get("name") or "image", "axes": axes, "type": "mean"}
         scales |= {
             "datasets": list(self._datasets(steps, starts)),
-            "metadata": {"description": "Means of 2 by 2 pixels"},
+            "metadata": {"description": "Means of 2 by 2 pixels", "software": picture.history or "mptv"},
         }
         described: dict[str, Any] = {"multiscales": [scales], "omero": {"channels": self._channels(picture)}}
         if group.metadata.zarr_format == 3:

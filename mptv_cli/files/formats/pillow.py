@@ -102,7 +102,10 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
     }
     blocks = {"exif": picture.exif and metadata.MARKER + picture.exif, "xmp": picture.xmp}
     if kind == "jpeg":
-        blocks |= {"comment": picture.caption.encode(), "extra": picture.iptc and _photoshop_segment(picture.iptc)}
+        blocks |= {
+            "comment": (picture.caption or picture.history).encode(),
+            "extra": picture.iptc and _photoshop_segment(picture.iptc),
+        }
     for key, block in blocks.items():
         if block and kind == "jpeg" and len(block) > LONGEST_SEGMENT:
             notices.append(Message("metadata_lost", f"JPEG has no room for {len(block)} bytes of {SEGMENT_NAMES[key]}"))

@@ -71,6 +71,8 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
         chunks.append((b"eXIf", picture.exif))
     if picture.xmp:
         chunks.append((b"iTXt", XMP + bytes(4) + picture.xmp))
+    if picture.history:
+        chunks.append((b"tEXt", b"Software\0" + picture.history.encode()))
     if picture.caption:
         chunks.append((b"iTXt", b"Description\0\0\0\0\0" + picture.caption.encode()))
     # Run-length coding after the Paeth filter is several times faster than zlib's default, and as small on photos.

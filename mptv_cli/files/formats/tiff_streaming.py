@@ -94,7 +94,7 @@ def write(picture: Picture, path: Path, tile: tuple[int, ...]) -> list[Message]:
     step = [TILE_UNIT * math.ceil(n / TILE_UNIT) for n in tile]
     tiles = (np.asarray(page[window]) for page in picture.pages for window in lazy.windows(first.shape[:2], step))
     options = tiff_writing.layout(first)
-    options.update(iccprofile=picture.icc, extratags=tiff_tags.plain(picture, exif))
+    options.update(iccprofile=picture.icc, software=picture.history or None, extratags=tiff_tags.plain(picture, exif))
     options |= {"resolution": picture.dpi, "resolutionunit": 2} if picture.dpi else {}
     described = bool("ome" in picture.native or picture.voxel[2] or picture.channel_names or picture.wants_ome)
     if "ome" in picture.native:

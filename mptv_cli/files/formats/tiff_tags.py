@@ -14,7 +14,7 @@ from . import metadata
 PER_INCH = {2: 1.0, 3: 2.54}  # by resolution unit: inch, centimetre
 TEXT_TAGS = (271, 272, 306, 315, 33432)  # make, model, date, artist, copyright
 EXIF_FOLDERS = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
-XMP, IPTC, CAPTION = 700, 33723, 270
+XMP, IPTC, CAPTION, SOFTWARE = 700, 33723, 270, 305
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS = 33550, 33922, 34264, 34735
 GEO_TAGS = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, GEO_KEYS, 34736, 34737, 42112, 42113)
 IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")  # rewritten from the data

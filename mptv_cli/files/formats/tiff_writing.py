@@ -33,6 +33,7 @@ def write(picture: Picture, file: BinaryIO, kind: str) -> list[Message]:
             Message("metadata_lost", "of the EXIF, this kind of TIFF keeps only the camera, date, artist and copyright")
         )
     options: dict[str, Any] = {"iccprofile": picture.icc, "extratags": tiff_tags.plain(picture, exif)}
+    options["software"] = picture.history or None
     if picture.dpi and "imagej" not in native:
         options |= {"resolution": picture.dpi, "resolutionunit": 2}
     elif "resolution" in native:
@@ -70,7 +71,8 @@ def write_series(pictures: list[Picture], file: BinaryIO) -> None:
     big = sum(page.nbytes for picture in pictures for page in picture.pages) > CLASSIC_BYTES
     with tifffile.TiffWriter(file, bigtiff=big, ome=True) as tiff:
         for picture in pictures:
-            tiff.write(**_samples(replace(picture, native={})), iccprofile=picture.icc, metadata=new_ome(picture))
+            samples, software = _samples(replace(picture, native={})), picture.history or None
+            tiff.write(**samples, iccprofile=picture.icc, software=software, metadata=new_ome(picture))
 
 
 def _samples(picture: Picture) -> dict[str, Any]:
@@ -167,6 +169,7 @@ def _write_with_exif(picture: Picture, exif: Image.Exif, file: BinaryIO) -> list
         tiff_tags.CAPTION: tiff_tags.caption(picture, exif),
         tiff_tags.XMP: picture.xmp,
         tiff_tags.IPTC: picture.iptc,
+        tiff_tags.SOFTWARE: picture.history,
     }
     tags.update({code: block for code, block in blocks.items() if block})
     extras: dict[str, Any] = {

@@ -185,9 +185,8 @@ def _background(psf: Psf, share: float | None) -> Psf:
                     )
                 )
                 return replace(psf, kernel=np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0))
-            spread = np.median(
-                np.abs(pictured.rim(kernel) - np.median(pictured.rim(kernel)))
-            )  # a cropped bell's rim is uneven
+            rim = pictured.rim(kernel)
+            spread = np.median(np.abs(rim - np.median(rim)))  # a cropped bell's rim is uneven
             if spread < 0.2 * level and level * kernel.size > 0.2 * kernel.sum():
                 psf = psf.warned(
                     Message(
