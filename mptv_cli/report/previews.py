@@ -31,7 +31,7 @@ def draw(before: Picture, after: Picture, corner: tuple[int, int], scale: int) -
     crop = ranked_windows(result.read, result.size, CROP)[-1]
     # Deconvolution gathers a volume's light so much that one scale would not suit both.
     apart = len(after.pages) > 1 or old.dtype != new.dtype
-    drawn = {}
+    drawn: dict[str, Image.Image] = {}
     for name, picture, pixels in (("before", before, old), ("after", after, new)):
         view = viewer(pixels if apart else old)
         overview, detail = (_image(view(part), picture) for part in (pixels, pixels[crop]))
