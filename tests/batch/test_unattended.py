@@ -91,7 +91,7 @@ def test_shards_share_one_summary(mptv, files, name):
 
 SIGNAL_IN_A_FINALISER = """
 import signal, time
-from mptv_cli.batch import pipeline
+from mptv_cli.batch.run import pipeline
 real = pipeline.deblur_file
 class Doomed:
     def __del__(self):
