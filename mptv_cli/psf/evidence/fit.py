@@ -2,7 +2,7 @@
 
 A short pursuit is run with a ninth of the pixels withheld, in small blocks. The right kernel predicts those blocks
 best, since it knows where else their light fell, and it leaves the sparsest edges. Its pattern also shows in the
-spectrum, and it is in few pieces. `fitting.decisions` finds how much each measure counts.
+spectrum, and it is in few pieces. `fitting.rank` finds how much each measure counts.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ REACH = 4.0  # deviations from its mean in training, beyond which a measure coun
 
 @cache
 def load(name: str) -> dict:
-    """The weights that `fitting.decisions` wrote."""
+    """The weights that `python -m fitting` wrote."""
     return json.loads((WEIGHTS / f"{name}.json").read_text("utf-8"))
 
 
