@@ -1,4 +1,4 @@
-"""Train the blur map and write `blur_map.npz`. `python -m fitting.blur_map PHOTOS`"""
+"""Train the blur map."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from mptv_cli.psf.evidence import blur_map, network
 from . import store, training
 from .camera import shots
 
-SIDE, PIECE = 128, 1000  # pixels of a case, and cases in a piece
+SIDE, PIECE = 128, 40  # pixels of a case, and cases in a piece
 BLURRED = 0.65  # pixels of deviation along the longer axis, from which a cell counts as blurred
 LONGEST = (32, 48, 48, 100)  # pixels of shake, in turn
 SEED = 11
@@ -56,11 +56,8 @@ def loss(outputs, labels):
 
 
 def main():
-    parser = store.parser(__doc__)
-    parser.add_argument("--pieces", type=int, default=64, help=f"of {PIECE} cases")
-    parser.add_argument("--steps", type=int, default=10_000)
-    options = parser.parse_args()
-    made = store.pieces("blur_map", partial(piece, options.photos), options.pieces, options.jobs)
+    options = store.parser(__doc__, cases=64_000, steps=15_000).parse_args()
+    made = store.pieces("blur_map", partial(piece, options.photos), max(1, options.cases // PIECE), options.jobs)
     images, labels = (np.concatenate(each) for each in zip(*made, strict=True))
     torch.manual_seed(SEED)
     model = training.Network(4, 7)

@@ -1,12 +1,11 @@
-"""Fit the default method's constants and write `constants.json`. `python -m fitting.constants PHOTOS`
+"""Fit the default method's constants.
 
 Each case is solved with many constants nudged one way and then the other, and they all follow the better side. Every
-case is new, so there is nothing to overfit. It starts from the file as it stands.
+case is new, so there is nothing to overfit. It starts from the rough values in `start/`.
 """
 
 import json
 import multiprocessing
-from pathlib import Path
 
 import numpy as np
 
@@ -71,10 +70,7 @@ def slopes(task):
 
 
 def main():
-    parser = store.parser(__doc__)
-    parser.add_argument("--steps", type=int, default=130, help=f"of {BATCH} cases")
-    parser.add_argument("--output", type=Path, default=constants.PATH)
-    options, path = parser.parse_args(), store.WORK / "constants.json"
+    options, path = store.parser(__doc__, steps=260).parse_args(), store.WORK / "state.json"
     start = json.loads(constants.PATH.read_text())
     state = json.loads(path.read_text()) if path.exists() else {"start": start, "step": 0, "logs": 0.0}
     start, logs = state["start"], np.zeros(sum(map(len, state["start"].values()))) + state["logs"]
@@ -83,7 +79,7 @@ def main():
             tasks = [(options.photos, FIRST + step * BATCH + n, scaled(start, logs)) for n in range(BATCH)]
             logs += (1 - step / options.steps) * (RATE * np.sum(pool.map(slopes, tasks), axis=0) - PULL * logs)
             atomic.write_text(path, json.dumps({"start": start, "step": step + 1, "logs": logs.tolist()}))
-    atomic.write_text(options.output, json.dumps(scaled(start, logs), indent=1) + "\n")
+    atomic.write_text(store.WORK / "constants.json", json.dumps(scaled(start, logs), indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Train the judge on `fitting.results` and write `judge.npz`. `python -m fitting.judge PHOTOS`"""
+"""Train the judge on `fitting.results`."""
 
 from functools import partial
 
@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from mptv_cli.psf.evidence import judge, network
 
-from . import results, training
+from . import results, store, training
 
 SIDE = 112  # pixels of a crop
 WHOLE_RUNS = 3  # times as often as a trial
@@ -49,16 +49,18 @@ def loss(outputs, labels):
     return torch.stack(parts)
 
 
+def _training_number(index):
+    """The numbers that are not held out, in turn."""
+    return index + index // (store.HELD_OUT - 1) + 1
+
+
 def main():
-    parser = results.parser(__doc__)
-    parser.add_argument("--steps", type=int, default=9000)
-    options = parser.parse_args()
+    options = store.parser(__doc__, cases=3600, steps=12_000).parse_args()
     pool = [
         result
-        for cases in results.cases(options).values()
-        for case in cases
+        for case in results.cases(options, _training_number)
         for result in case.get("trials", []) + WHOLE_RUNS * case.get("finished", [])
-        if not case["held_out"] and min(result["before"].shape) >= SIDE
+        if min(result["before"].shape) >= SIDE
     ]
     torch.manual_seed(SEED)
     training.train("judge", training.Network(8, 3), partial(batch, pool), loss, options.steps, options.jobs)

@@ -8,12 +8,11 @@ from torch.nn import functional
 from mptv_cli.files import atomic
 from mptv_cli.psf.evidence import network
 
-from .store import WORK
+from . import store
 
 BATCH = 32
 FILTER_RATE, OTHER_RATE, DECAY = 0.02, 0.003, 0.02
-START_NORM = 2.0  # of each filter that is adopted; its normalisation makes up for it
-CHECKPOINT = 250  # steps
+CHECKPOINT = 200  # steps
 
 
 class Network(nn.Module):
@@ -36,20 +35,6 @@ class Network(nn.Module):
             x = y + x if stride == 1 else y
         with torch.autocast("cpu", enabled=False):
             return self.head(x.float())
-
-    @torch.no_grad()
-    def adopt(self, arrays, x):
-        """The reverse of `exported`. Each normalisation is set to undo itself on the inputs `x`."""
-        arrays = {key: torch.from_numpy(array) for key, array in arrays.items()}
-        for number, (taps, stride, channels) in enumerate(network.LAYERS):
-            filters, bias, norm = arrays[f"filters{number}"], arrays[f"bias{number}"], self.norms[number]
-            y = functional.conv2d(x, filters.view(channels, taps, taps, -1).permute(0, 3, 1, 2), bias, stride, 1)
-            self.filters[number].copy_(START_NORM * functional.normalize(filters))
-            norm.weight.copy_(y.std(dim=(0, 2, 3)))
-            norm.bias.copy_(y.mean(dim=(0, 2, 3)))
-            x = y.relu() + x if stride == 1 else y.relu()
-        self.head.weight.copy_(arrays["head"][:, :, None, None])
-        self.head.bias.copy_(arrays["head_bias"])
 
     def exported(self):
         """The arrays that `network.run` takes, with each normalisation folded into its filters."""
@@ -78,43 +63,56 @@ def turned(planes, turn):
     return planes.swapaxes(-1, -2) if turn & 4 else planes
 
 
-def train(name, model, batch, loss, steps, threads):
-    """Train on `batch(generator)`, a pair of inputs and labels, and write the package's weights of that name.
+class Optimiser:
+    """Muon for the `filters`, and Adam for the rest of a model."""
 
-    It goes on from a checkpoint, or else from those weights as they stand, or else from chance.
-    """
+    def __init__(self, model, filters, filter_rate, other_rate):
+        self._filters, self._rates = list(filters), (filter_rate, other_rate)
+        others = [each for each in model.parameters() if all(each is not one for one in self._filters)]
+        self._adam = torch.optim.Adam(others, betas=(0.9, 0.98))
+        self._momenta = [torch.zeros_like(each) for each in self._filters]
+        self._model, self._path = model, store.WORK / "checkpoint.pt"
+
+    def resume(self):
+        """Take up the checkpoint, and give the number of steps that it has behind it."""
+        if not self._path.exists():
+            return 0
+        done, weights, self._momenta, state = torch.load(self._path)
+        self._model.load_state_dict(weights)
+        self._adam.load_state_dict(state)
+        return done
+
+    @torch.no_grad()
+    def step(self, share):
+        """Follow the gradients, at this share of the rates."""
+        self._adam.param_groups[0]["lr"] = share * self._rates[1]
+        self._adam.step()
+        for filters, momentum in zip(self._filters, self._momenta, strict=True):
+            momentum.mul_(0.9).add_(filters.grad)
+            direction = _orthogonal((filters.grad + 0.9 * momentum).flatten(1)).view(filters.shape)
+            filters -= share * self._rates[0] * (direction + DECAY * filters)
+
+    def checkpoint(self, done, steps, losses):
+        """Save the state now and then, and show the mean of the latest `losses`."""
+        if done % CHECKPOINT == 0 or done == steps:
+            print(f"step {done} of {steps}: losses {np.mean(losses[-CHECKPOINT:], axis=0).round(3)}", flush=True)
+            with atomic.staged(self._path) as staged:
+                torch.save((done, self._model.state_dict(), self._momenta, self._adam.state_dict()), staged)
+
+
+def train(name, model, batch, loss, steps, threads):
+    """Train a `Network` on `batch(generator)`, a pair of inputs and labels, and save its weights under that name."""
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
-    path, momenta = WORK / f"{name}.pt", [torch.zeros_like(filters) for filters in model.filters]
-    others = torch.optim.Adam([*model.norms.parameters(), *model.head.parameters()], betas=(0.9, 0.98))
-    first, losses = 0, []
-    if path.exists():
-        first, weights, momenta, state = torch.load(path)
-        model.load_state_dict(weights)
-        others.load_state_dict(state)
-    elif (network.WEIGHTS / f"{name}.npz").exists():
-        sample = np.concatenate([batch(np.random.default_rng([0, n]))[0] for n in range(8)])
-        model.adopt(network.load(name), torch.from_numpy(np.float32(sample)))
-    for step in range(first + 1, steps + 1):
-        rate = min(step / 100, 1, 1.2 * (1 - step / steps) + 0.005)
+    optimiser, losses = Optimiser(model, model.filters, FILTER_RATE, OTHER_RATE), []
+    for step in range(optimiser.resume() + 1, steps + 1):
         inputs, labels = (torch.from_numpy(np.float32(each)) for each in batch(np.random.default_rng(step)))
         with torch.autocast("cpu", enabled=torch.cpu._is_avx512_bf16_supported()):
             outputs = model(inputs)
         parts = loss(outputs, labels)
         model.zero_grad()
         parts.sum().backward()
-        others.param_groups[0]["lr"] = rate * OTHER_RATE
-        others.step()
-        with torch.no_grad():
-            for filters, momentum in zip(model.filters, momenta, strict=True):
-                momentum.mul_(0.9).add_(filters.grad)
-                filters -= rate * FILTER_RATE * (_orthogonal(filters.grad + 0.9 * momentum) + DECAY * filters)
+        optimiser.step(min(step / 100, 1, 1.2 * (1 - step / steps) + 0.005))
         losses.append(parts.detach().numpy())
-        if step % CHECKPOINT == 0 or step == steps:
-            print(
-                f"{name}, step {step} of {steps}: losses {np.mean(losses[-CHECKPOINT:], axis=0).round(3)}", flush=True
-            )
-            with atomic.staged(path) as staged:
-                torch.save((step, model.state_dict(), momenta, others.state_dict()), staged)
-            with atomic.staged(network.WEIGHTS / f"{name}.npz") as staged, staged.open("wb") as file:
-                np.savez_compressed(file, **model.exported())
+        optimiser.checkpoint(step, steps, losses)
+    store.save_arrays(name, model.exported())

@@ -1,14 +1,11 @@
-"""Fit the laws of the constants for volumes and write `volume.json`. `python -m fitting.volumes`
+"""Fit the laws of the constants for volumes.
 
 Each stack is solved twice, with all constants nudged one way and then the other, and the laws follow the better side.
-Every stack is new, so there is nothing to overfit. It starts from the file as it stands.
+Every stack is new, so there is nothing to overfit. It starts from the rough values in `start/`.
 """
 
-import argparse
 import json
 import multiprocessing
-import os
-from pathlib import Path
 
 import numpy as np
 
@@ -22,8 +19,8 @@ from mptv_cli.solver.methods import volume
 from mptv_cli.solver.solve import Solver
 from mptv_cli.system.progress import Progress, no_tick
 
+from . import store
 from .camera import microscope
-from .store import WORK
 
 BATCH, PAIRS = 4, 2  # stacks in a step, and pairs of solves for each
 NUDGE, RATE = 0.35, 0.22  # in the logarithm of a constant
@@ -54,11 +51,7 @@ def slopes(task):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--steps", type=int, default=90)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--output", type=Path, default=volume.PATH)
-    options, path = parser.parse_args(), WORK / "volumes.json"
+    options, path = store.parser(__doc__, steps=90).parse_args(), store.WORK / "state.json"
     state = json.loads(path.read_text()) if path.exists() else {"laws": volume.LAWS, "gains": [], "power": 0}
     with multiprocessing.Pool(options.jobs) as pool:
         for step in range(len(state["gains"]), options.steps):
@@ -74,7 +67,7 @@ def main():
         f"over the input: {np.mean(state['gains'][:20]):.2f} dB at first, {np.mean(state['gains'][-20:]):.2f} at last"
     )
     lines = (f' "{name}": {json.dumps(law)}' for name, law in state["laws"].items())
-    atomic.write_text(options.output, "{\n" + ",\n".join(lines) + "\n}\n")
+    atomic.write_text(store.WORK / "volume.json", "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""The fits are seeded and can be resumed."""
+"""The fits are seeded and can be resumed, and the weights say what they were fitted against."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,8 +13,10 @@ import pytest
 from conftest import ROOT
 from scipy import ndimage
 
-from fitting import cases, regression, store
+from fitting import cases, provenance, regression, store
+from fitting.__main__ import key
 from fitting.camera import blurs, shots
+from fitting.stages import STAGES, place
 from mptv_cli.psf.kernels import covariance
 from mptv_cli.solver.methods import constants
 from sample_data import make
@@ -33,11 +36,11 @@ def test_cases_are_seeded():
 def test_a_stopped_fit_goes_on_from_its_state_and_mends_a_bad_constant():
     table = json.loads(constants.PATH.read_text())
     table["photo"]["weight"] *= 30
-    Path("constants.json").write_text(json.dumps({"start": table, "step": 1, "logs": 0.0}))
-    words = [a_folder_of_photos(), "--steps", "2", "--jobs", "1", "--output", Path("c.json").absolute()]
+    Path("state.json").write_text(json.dumps({"start": table, "step": 1, "logs": 0.0}))
+    words = [a_folder_of_photos(), "--steps", "2", "--jobs", "1"]
     here = os.environ | {"MPTV_FITTING": str(Path.cwd())}
     subprocess.run([sys.executable, "-m", "fitting.constants", *words], cwd=ROOT, env=here, check=True)
-    assert 0.8 < json.loads(Path("c.json").read_text())["photo"]["weight"] / table["photo"]["weight"] < 1
+    assert 0.8 < json.loads(Path("constants.json").read_text())["photo"]["weight"] / table["photo"]["weight"] < 1
 
 
 def test_a_regression_finds_the_measure_that_matters_and_a_bend_in_it():
@@ -59,3 +62,36 @@ def test_the_camera_is_seeded_and_its_labels_are_true():
 def test_pieces_that_were_made_are_not_made_again():
     assert store.pieces("numbers", float, 2, 1) == [0, 1]
     assert store.pieces("numbers", str, 3, 1) == [0, 1, "2"]
+
+
+STALE = pytest.mark.xfail(reason="fitted against weights that have changed since, and not yet fitted again")
+
+
+@pytest.mark.parametrize(
+    "stage", [pytest.param(name, marks=[STALE] * (name in ("confidence", "rank", "refinement"))) for name in STAGES]
+)
+def test_weights_were_fitted_against_those_that_ship(stage):
+    assert provenance.changed(stage) == []
+
+
+def test_every_weights_file_has_a_stage_that_comes_after_what_it_needs():
+    written = []
+    for stage in STAGES.values():
+        assert set(stage.needs) <= set(written)
+        written += stage.writes
+    shipped = [path for path in (ROOT / "mptv_cli").rglob("*") if path.suffix in (".json", ".npz")]
+    assert sorted(map(place, written)) == sorted(shipped)
+
+
+def test_other_photos_or_earlier_weights_make_new_cases_and_stale_weights():
+    root, photos = Path.cwd(), [a_folder_of_photos() / "a.png"]
+    for name in ("blur_map.npz", *STAGES["sharpness"].writes):
+        place(name, root).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(place(name), place(name, root))
+    provenance.record("sharpness", photos, [], root)
+    keys = [key("sharpness", photos, [], root) for _ in range(2)]
+    assert keys[0] == keys[1] and provenance.changed("sharpness", root) == []
+    for changed in (photos[0], place("blur_map.npz", root)):
+        changed.write_bytes(b"other")
+        keys.append(key("sharpness", photos, [], root))
+    assert len(set(keys)) == 3 and provenance.changed("sharpness", root) == ["blur_map.npz"]

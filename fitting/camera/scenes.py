@@ -10,11 +10,10 @@ from scipy import ndimage
 
 from mptv_cli.files import atomic
 
-from ..store import WORK
+from .. import store
 
 SIDE = 480
 DRAWN = 160  # different scenes of each drawn kind; each is cut, turned and tinted anew for every case
-HELD_OUT = 4  # one scene in so many is never trained on
 FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSerif", "DejaVuSansMono", "STIXGeneral", "STIXGeneralBol", "cmss10")
 LETTERS = list("eeeettttaaaooiiinnsssrrhhlldcumfpgwybvkxzABCDEGHKMNPRST0123456789.,")
 
@@ -116,10 +115,10 @@ def sign(random):
     for x, y in np.ndindex(3, 6):
         size, (ground, ink) = int(random.integers(24, 70)), (_colour(random, 150), _colour(random, 0, 80))
         ground, ink = (ink, ground) if random.random() < 0.4 else (ground, ink)
-        middle, font = np.array([320 * x + 160, 160 * y + 80]), _font(random.choice(FONTS[:4]), size)
+        middle, letters = np.array([320 * x + 160, 160 * y + 80]), _font(random.choice(FONTS[:4]), size)
         half = np.array([2.8, 0.8]) * size
         draw.rounded_rectangle([*middle - half, *middle + half], 6, ground, ink, 3)
-        draw.text(tuple(middle), "".join(random.choice(LETTERS[-26:-2], 7)), ink, font, "mm")
+        draw.text(tuple(middle), "".join(random.choice(LETTERS[-26:-2], 7)), ink, letters, "mm")
     return _tilted(random, sheet, 0.9)
 
 
@@ -151,7 +150,7 @@ SHARES |= {"micrograph": 0.03, "sky": 0.03}
 
 
 def _drawn(kind, number):
-    path = WORK / "scenes" / f"{kind}{number}.bmp"
+    path = store.WORK / "scenes" / f"{kind}{number}.bmp"
     if not path.exists():
         with atomic.staged(path) as partial:
             MAKERS[kind](np.random.default_rng([list(MAKERS).index(kind), number])).save(partial, "BMP")
@@ -166,12 +165,12 @@ def _photo(path):
 
 @cache
 def _photos(folder):
-    return sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in (".jpg", ".jpeg", ".png"))
+    return store.photos_in(folder)
 
 
 def _pick(random, count, held_out):
     """A number below `count`, from those that are held out or from the rest."""
-    chosen = [n for n in range(count) if (n % HELD_OUT == 0) == held_out] or [0]
+    chosen = [n for n in range(count) if store.is_held_out(n) == held_out] or [0]
     return chosen[random.integers(len(chosen))]
 
 

@@ -1,0 +1,111 @@
+"""The scores that rank the candidates of a search, and the confidence in the one that wins.
+
+A search needs those scores itself, so here it runs with the rough ones of `start/`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from mptv_cli.image.frame import Frame
+from mptv_cli.psf.blind.contest import JUDGED_SIDE
+from mptv_cli.psf.blind.search import Search
+from mptv_cli.psf.evidence import blur_map, judge, luma
+from mptv_cli.psf.evidence.part import clean_part
+from mptv_cli.psf.evidence.regression import chance
+from mptv_cli.settings import Settings
+
+from . import regression, results, store
+from .camera import sensor
+from .results import DECISIVE, verdict_on
+
+KINDS = results.SEARCHED | {"subject": 0.01, "portrait": 0.02, "none": 0.03, "focus": 0.2}
+LONG_SIDE, LONG = 432, {"shake": 0.7, "line": 0.1, "focus": 0.2}  # every third search is for a long blur
+WORST = -1.5  # dB: all harm beyond this ranks alike
+WIDE = 100  # a deviation that no measure reaches
+HARM, GOOD = -0.3, 1.0  # dB
+
+
+def searched(photos, number):
+    """Every candidate of a search with its true gain, whether or not the map would have asked for a search."""
+    side, longest, kinds = (LONG_SIDE, 80, LONG) if number % 3 == 2 else (JUDGED_SIDE, 34, KINDS)
+    shot = results.shot("blind", number, photos, side, 0, kinds=kinds, longest=longest)[1]
+    frame = Frame(shot.image)
+    stack, camera = clean_part(frame)
+    if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
+        return None
+    search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
+    (contest, entries), stack = search.ranked(map, results.quiet()), search.pyramid.stack
+    shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
+
+    def measures(entry):
+        by_fit = {key.removeprefix("fit_"): value for key, value in entry.evidence.items() if key.startswith("fit_")}
+        return {"fit": by_fit, "rank": entry.evidence | entry.verdict.measures()}
+
+    def with_gain(entry):
+        """The gain is that on the whole picture, which the contest may have seen only in part or shrunk."""
+        if contest.patch.stack.shape == stack.shape:
+            result = results.scored(*entry.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
+        else:
+            result = results.tried(shot, stack, entry.kernel, search.sensor, entry.fit.linear)
+        return result | measures(entry)
+
+    return {"candidates": [*map(with_gain, entries), measures(contest.alone) | {"gain": 0.0}]}
+
+
+def _column(case, key):
+    return [candidate[key] for candidate in case["candidates"]]
+
+
+def fit_score(name, cases):
+    """From all pairs of each picture's candidates, weighted by how much they differ."""
+    rows, pairs, leads = [], [], []
+    for case in cases:
+        gains = np.maximum(_column(case, "gain"), WORST)
+        better, worse = np.nonzero(gains[:, None] > gains)
+        pairs += zip(len(rows) + better, len(rows) + worse, strict=True)
+        leads += list(np.minimum(gains[better] - gains[worse], DECISIVE))
+        rows += _column(case, name)
+    return regression.fit(rows, pairs, leads)
+
+
+def winners(rank, cases):
+    """For each case, the opinions on its best candidate, and what that gains once the judge has blended it."""
+    rows, gains = [], []
+    for case in cases:
+        scores = regression.odds(rank, _column(case, "rank"))
+        result = case["candidates"][scores[:-1].argmax()]
+        verdict = verdict_on(result)
+        rows.append(verdict.opinions(verdict.shares, scores[:-1].max() - scores[-1]))
+        gains.append(results.blended(result, verdict.shares))
+    return rows, np.array(gains)
+
+
+def uncapped(model):
+    """The same slopes with no limit on a measure, for a score that is fitted on differences and used on values."""
+    slopes = np.divide(model["direct"][:-1], model["deviation"])
+    direct = [*np.round(WIDE * slopes, 2).tolist(), model["direct"][-1]]
+    return model | {"direct": direct, "deviation": [WIDE] * len(slopes)}
+
+
+def main():
+    known, held = store.split_cases(searched, store.parser(__doc__, cases=400).parse_args())
+    fit = store.save_model("fit", uncapped(fit_score("fit", known)))
+    rank = store.save_model("rank", fit_score("rank", known))
+    best = np.mean([max(_column(case, "gain")) for case in held])
+    for name, model in (("fit", fit), ("rank", rank)):
+        first = np.mean([_column(case, "gain")[regression.odds(model, _column(case, name)).argmax()] for case in held])
+        store.report(f"{name}: in {len(held)} searches the first candidate gains {first:.2f} dB, the best {best:.2f}")
+    rows, gains = winners(rank, known)
+    agreement = store.save_model("agreement", regression.classifier(rows, gains > 0))
+    rows, gains = winners(rank, held)
+    warned = chance(regression.odds(agreement, rows)) < judge.LIKELY
+    store.report(
+        f"agreement: it warns of {warned[gains < HARM].sum()} of {np.sum(gains < HARM)} results that harm, "
+        f"and of {warned[gains > GOOD].sum()} of {np.sum(gains > GOOD)} that gain over 1 dB"
+    )
+
+
+if __name__ == "__main__":
+    main()

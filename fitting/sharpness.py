@@ -1,0 +1,35 @@
+"""From the blur map: is a picture blurred all over, and has a part of it moved?"""
+
+from mptv_cli.image.frame import Frame
+from mptv_cli.psf.blind import auto, moving
+from mptv_cli.psf.evidence import blur_map
+
+from . import regression, store
+from .camera import shots
+
+SIDE, SEED = 320, 3
+KINDS = shots.BLURS | {"none": 0.55, "portrait": 0.2, "subject": 0.15}  # half are sharp
+# For each model, the kinds of blur that it is to say yes to, and the log odds from which the package takes it so.
+QUESTIONS = {
+    "blurred": (set(shots.BLURS) - {*shots.SHARP, "subject"}, auto.WORTH_A_SEARCH),
+    "moving": ({"subject"}, moving.LIKELY),
+}
+
+
+def mapped(photos, number):
+    shot = shots.shoot([SEED, number], SIDE, photos, store.is_held_out(number), kinds=KINDS)
+    frame = Frame(shot.image)
+    return {"blur": shot.blur, "measures": blur_map.measures(blur_map.survey(frame.read, frame.whole)[1])}
+
+
+def main():
+    known, held = store.split_cases(mapped, store.parser(__doc__, cases=2000).parse_args())
+    for name, (kinds, least) in QUESTIONS.items():
+        model = regression.classifier([c["measures"] for c in known], [c["blur"] in kinds for c in known], hidden=4)
+        taken = regression.odds(store.save_model(name, model), [case["measures"] for case in held]) > least
+        each = {kind: taken[[case["blur"] == kind for case in held]] for kind in shots.BLURS}
+        store.report(f"taken for {name}: " + ", ".join(f"{kind} {n.sum()} of {len(n)}" for kind, n in each.items()))
+
+
+if __name__ == "__main__":
+    main()
