@@ -30,11 +30,7 @@ quick: $(VENV)/.bench
 
 fit: $(VENV)/.fit
 	$(if $(PHOTOS),,$(error name a folder of sharp photos: make fit PHOTOS=folder))
-	$(BIN)/python -m fitting.constants $(PHOTOS)
-	$(BIN)/python -m fitting.volumes
-	$(BIN)/python -m fitting.blur_map $(PHOTOS)
-	$(BIN)/python -m fitting.judge $(PHOTOS)
-	$(BIN)/python -m fitting.decisions $(PHOTOS)
+	$(BIN)/python -m fitting $(PHOTOS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -19,7 +19,7 @@ GROUPS = {
     "quality": ["population", "known", "methods", "paper", "sensitivity", "bursts", "stacks", "photometry", "public"],
     "bench": ["speed", "batch"],
 }
-OTHERS = ["mechanisms", "large"]  # which take an hour or more
+OTHERS = ["mechanisms", "large"]  # which take longer than either group
 
 
 def main():

@@ -1,4 +1,4 @@
-"""Synthetic photos of each kind of blur, with their truth. This camera shares no code with the one that fitting uses."""
+"""Synthetic photos of each kind of blur, with their truth. This camera shares no code with fitting's."""
 
 import io
 from dataclasses import dataclass

@@ -1,6 +1,7 @@
 """Sharp scenes that no fit has seen, kernels, and scores.
 
-The photos come with scikit-image, Matplotlib and scikit-learn. `fitting` uses none of these, and no seed from `FIRST` on.
+The photos come with scikit-image, Matplotlib and scikit-learn. `fitting` uses none of these, and no seed from
+`FIRST` on.
 """
 
 import importlib.util

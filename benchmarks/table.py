@@ -51,6 +51,7 @@ def save(name, table, command):
         for row in json.loads(json.dumps(data.pop("rows")), parse_float=_rounded)
     )
     head = json.dumps(data, ensure_ascii=False, indent=1).removesuffix("\n}")
+    RESULTS.mkdir(exist_ok=True)
     (RESULTS / f"{name}.json").write_text(f'{head},\n "rows": [\n{rows}\n ]\n}}\n', "utf-8")
 
 

@@ -1,10 +1,9 @@
-"""Timing of calls and of whole processes."""
+"""Timing of whole processes."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import chdir, contextmanager
 from pathlib import Path
 
@@ -22,16 +21,6 @@ print(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, os.waitstatus
 def in_scratch_folder():
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         yield
-
-
-def call(function, repeats=3):
-    """The shortest time, and the result."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - started)
-    return min(times), result
 
 
 def process(*words, repeats=1, cores=None, status=0):
