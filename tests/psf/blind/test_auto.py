@@ -113,7 +113,9 @@ def test_defocus_sharpens_what_is_soft_and_leaves_what_is_not():
     assert psnr(result[:, 330:], sharp[:, 330:]) > psnr(image[:, 330:], sharp[:, 330:]) + 1.5
 
 
-def test_a_turning_camera_that_lingers_gains_or_is_warned_of():
+@pytest.fixture(scope="module")
+def lingering():
+    """The decibels that are won on a camera that turns late in the exposure, and the warnings."""
     light = np.hstack([make.photo(name, 400, grey=True)[:, :300] for name in ("astronaut", "coffee")]) ** 2.2
     times = np.linspace(0, 1, 25) ** 3
     times -= times.mean()
@@ -128,7 +130,17 @@ def test_a_turning_camera_that_lingers_gains_or_is_warned_of():
     ) / len(times)
     image = make.stored(blurred ** (1 / 2.2) + np.random.default_rng(0).normal(0, 0.003, light.shape))
     result, sharp = deblur(image, "auto"), light ** (1 / 2.2)
-    assert result.warnings or aligned_psnr(result.image / 255, sharp) > aligned_psnr(image / 255, sharp)
+    return aligned_psnr(result.image / 255, sharp) - aligned_psnr(image / 255, sharp), result.warnings
+
+
+@pytest.mark.xfail(reason="the camera's path is not found when it lingers, and the result is worse than the input")
+def test_a_turning_camera_that_lingers_gains(lingering):
+    assert lingering[0] > 1
+
+
+def test_the_loss_on_a_turning_camera_that_lingers_is_warned_of(lingering):
+    gain, warnings = lingering
+    assert gain < 0 and "doubtful" in [warning.code for warning in warnings]
 
 
 @pytest.mark.parametrize(("side", "radii"), [(400, (4, 9)), (1300, (5, 24))])

@@ -11,22 +11,25 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from fitting.camera import scenes
+from benchmarks import scenes
 from mptv_cli import deblur
 from mptv_cli.psf.kernels import likeness
 from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 PHOTOS = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket")
-DRAWN = ("page", "graphic", "pattern", "sign", "micrograph")
+SHARP = {name: getattr(data, name) for name in (*PHOTOS, "page", "colorwheel")} | {
+    "temple": lambda: make.stored(scenes.photo(1, 400)),
+    "text": lambda: make.stored(scenes.text(0)),
+    "shapes": lambda: make.stored(scenes.shapes(0)),
+    "fog": lambda: make.stored(0.6 + 0.25 * make.photo("rocket", 300)),
+}
 
 
-@pytest.mark.parametrize("name", [*PHOTOS, *DRAWN, "fog"])
+@pytest.mark.parametrize("name", SHARP)
 def test_a_sharp_scene_comes_back_bit_for_bit(name):
-    if name in DRAWN:
-        image = np.asarray(scenes.MAKERS[name](np.random.default_rng(2026)))
-    else:
-        image = make.stored(0.6 + 0.25 * make.photo("rocket", 300)) if name == "fog" else getattr(data, name)()
+    """No network was trained on these, or on what draws them."""
+    image = SHARP[name]()
     result = deblur(image, "auto")
     assert (result.image == image).all() and "left as it is" in result.warnings[0]
 
