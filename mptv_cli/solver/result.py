@@ -80,8 +80,8 @@ class BurstFrame:
 
     name: str  # its file or its number, or which frames it is the mean of
     kernel: NDArray[np.float64]  # in the first frame's view
-    weight: float  # the weights sum to 1
-    moved: float  # share of it that was left out, since it showed something else than the first frame
+    weight: float  # how much it adds, by its noise and by what its blur lets through; the weights sum to 1
+    moved: float  # share of it that was left out, since it showed something else than the result does
 
 
 @dataclass

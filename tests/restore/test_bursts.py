@@ -103,6 +103,41 @@ def test_what_moved_leaves_no_ghost(shots, merged):
     assert psnr(result.image, shots.sharp) > psnr(merged.image, shots.sharp) - 2
 
 
+def test_what_only_the_first_frame_shows_is_outvoted(shots):
+    frames, crossed = [frame.copy() for frame in shots.frames], np.s_[75:105, 55:75]
+    frames[0][70:110, 50:80] = 250
+    result = deblur(frames, shots.kernels, **QUICK)
+    assert psnr(result.image[crossed], shots.sharp[crossed]) > psnr(shots.frames[0][crossed], shots.sharp[crossed]) + 3
+    assert result.frames[0].moved > 0.05 > result.frames[1].moved
+
+
+def test_text_that_moves_through_a_fixed_view_is_nearly_as_sharp_as_from_one_frame():
+    random, scenes, sign = np.random.default_rng(0), [], np.s_[42:76, 24:86]
+    for step in range(0, 18, 3):
+        scenes.append(make.photo("coffee", 130, grey=True)[:, :171])
+        scenes[-1][40:78, 22 + step : 88 + step] = make.text(3, 160)[20:58, 30:96]
+    frames = [make.stored(ndimage.gaussian_filter(s, 1.2) + random.normal(0, 0.02, s.shape)) for s in scenes]
+    plain = {"linear": False, "kernel_refine": False, "content": "photo"}
+    alone, merged = deblur(frames[0], "gaussian:1.2", **plain), deblur(frames, "gaussian:1.2", burst=True, **plain)
+    assert psnr(merged.image[sign], scenes[0][sign]) > psnr(alone.image[sign], scenes[0][sign]) - 0.75
+
+
+def test_empty_frames_at_the_start_are_passed_over(shots, merged):
+    dark = np.random.default_rng(0).integers(0, 4, shots.sharp.shape, np.uint8)
+    result = deblur([0 * dark, dark, *shots.frames], ["disk:2"] * 2 + list(shots.kernels), **QUICK)
+    np.testing.assert_array_equal(result.image, merged.image)
+    assert "the frames before frame 3 are empty, and were left out" in result.notes
+
+
+def test_frames_that_were_blurred_as_stored_are_not_decoded_and_a_sharper_one_weighs_more():
+    random, scene, widths = np.random.default_rng(0), make.photo("astronaut", 200), (1.3, 1.0, 2.0)
+    soft = [ndimage.gaussian_filter(scene, (width, width, 0)) for width in widths]
+    frames = [make.stored(each + random.normal(0, 0.01, scene.shape)) for each in soft]
+    result = deblur(frames, [f"gaussian:{width}" for width in widths], burst=True, preset="fast")
+    assert not result.settings["linear"]
+    assert result.frames[1].weight > 2.5 * result.frames[2].weight  # their kernels pass 4 to 1 of the power
+
+
 def test_a_frame_of_another_scene_is_left_out_and_named(shots, merged):
     other = make.stored(make.photo("camera", 200)[: len(shots.sharp), : shots.sharp.shape[1]])
     result = deblur([*shots.frames, other], [*shots.kernels, "disk:2"], **QUICK)

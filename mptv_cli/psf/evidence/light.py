@@ -31,6 +31,7 @@ SMALLEST = 24  # pixels a side; less shows nothing of its light
 DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 UNKNOWN_BLUR = 1.5  # log odds for a blur that has to be estimated: most often it was a camera's
+KNOWN_BLUR = -1.0  # the same for a given one: whoever has the kernel has often applied it, in an editor
 SURE = 3.0  # log odds of the fits alone, either way, from which the judge is not asked
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 

@@ -25,7 +25,6 @@ from . import correction
 from .correction import DIFFERENT
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is fitted: in pixels, and at least in kernel sizes
-EDITED = -1.0  # log odds of linear light: whoever has the kernel has often applied it, in an editor
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 STARRY_SIDE, SAME_WIDTH = 1000, 0.1  # pixels in which stars are measured, and the share by which a kernel may differ
@@ -36,7 +35,7 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     kernel, sensor, curve = psf.kernel, recording.sensor, recording.source.curve
     linear, sized = settings.linear, 1 < max(kernel.shape) <= 2 * correction.LONGEST
     if linear is None and sized and not recording.literal:
-        linear = light.is_linear(recording.patches[-1], kernel, sensor, curve, prior=EDITED)
+        linear = light.is_linear(recording.patches[-1], kernel, sensor, curve, prior=light.KNOWN_BLUR)
     found = survey(recording.patches, kernel, sensor, bool(linear))
     psf = replace(psf, linear=found.linear)
     if not found.is_informative or not sized:

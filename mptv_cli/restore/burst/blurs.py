@@ -19,11 +19,11 @@ from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from .member import Member
 from .selection import Selection
+from .vote import voted
 
 SEARCHED_SIDE, REFINED_SIDE = 1400, 440  # pixels of the parts in which kernels are sought, and refined
 REFINED_IN_KERNELS = 8  # the least side of the second
 SURELY_SHARP = -4.5  # log odds of blur; all other kernels are measured against such a frame, so it must be right
-CAMERA = 4.0  # log odds of linear light: no editor makes a burst
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,11 @@ def _settled(
     members = _in_register(members, kernels, curve != "linear", each)
     side = max(REFINED_SIDE, REFINED_IN_KERNELS * max(trim(kernels.sum(axis=0), 0.02).shape))
     frames = joint.Frames(_part(members, side, settings, each), sensor, np.array([m.count for m in members]), sharp)
-    linear = _is_linear(frames, kernels, curve) if settings.linear is None else settings.linear
+    linear = _is_linear(frames, kernels, curve, blind) if settings.linear is None else settings.linear
     if blind or settings.kernel_refine:
         kernels = (joint.chosen if blind else joint.refined)(frames, kernels, linear, each, progress.part(0.35))
         members = _in_register(members, kernels, linear, each)
+    members = voted(members, kernels, linear, each)
     shares = joint.weighed(frames, kernels, linear)
     return Blurs(members, kernels, shares, linear, bool(settings.kernel_refine) and not blind), frames
 
@@ -100,6 +101,7 @@ def _looks_sharp(stack: Floats) -> bool:
     return blur_map.odds_of_blur(blur_map.of_plane(plane, holes)) < SURELY_SHARP
 
 
-def _is_linear(frames: joint.Frames, kernels: Kernel, curve: str | None) -> bool:
-    """By the first frame, whose grain has not been interpolated."""
-    return light.is_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior=CAMERA)
+def _is_linear(frames: joint.Frames, kernels: Kernel, curve: str | None, blind: bool) -> bool:
+    """As for one picture: the first frame, whose grain has not been interpolated."""
+    prior = light.UNKNOWN_BLUR if blind else light.KNOWN_BLUR
+    return light.is_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior=prior)

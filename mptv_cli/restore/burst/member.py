@@ -87,6 +87,16 @@ class Member:
         reach = max(trim(ours, 0.1).shape) // 2
         return self._compared(fixed, registration.warped(moving, rest), self.motion @ rest, reach)
 
+    def differing(self, other: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Mask:
+        """Where it shows something else than another frame in register, given that one's kernel and its own."""
+        theirs, ours = (zoomed(kernel, 1 / self.pitch) if self.pitch > 1 else kernel for kernel in kernels)
+        fixed, moving = _blurred(other._seen(), ours, linear), _blurred(self._seen(), theirs, linear)
+        return comparison.moved(fixed, moving, max(trim(ours, 0.1).shape) // 2)
+
+    def _seen(self) -> Floats:
+        assert self.motion is not None and self.tone is not None
+        return comparison.toned(registration.warped(self.small, self.motion), self.tone)
+
     def _compared(self, fixed: Floats, moving: Floats, motion: Homography, reach: int = 0) -> Member:
         tone = comparison.tone_curves(fixed, moving)
         moved = comparison.moved(fixed, comparison.toned(moving, tone), reach)

@@ -7,13 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
 
 from ...errors import KernelError, MptvError
 from ...image.canvas import Canvas
 from ...image.frame import Frame
 from ...image.mosaic import demosaiced
 from ...image.patches import ranked_windows
-from ...image.picture import Picture, Pixels
+from ...image.picture import Picture
 from ...image.window import Window, extent
 from ...messages import Message
 from ...psf.blind import joint
@@ -38,7 +40,7 @@ from ..stack import restore_picture
 from . import blurs
 from .blurs import Blurs
 from .member import Member
-from .selection import Burst, Selection, select
+from .selection import Burst, Selection, empty_at_start, select
 
 JUDGED_SIDE = 800  # pixels
 NAMED = 8  # frames that a warning lists
@@ -50,8 +52,13 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
     if settings.method == "paper":
         raise MptvError("the paper's method takes one frame; drop --method paper or --burst")
     burst, progress = _wanted(burst, settings), Progress(options.on_progress)
+    skipped = empty_at_start(burst)
+    burst = burst.part(skipped)
     picture = Picture([burst.load(0)])
     options, notes = with_gain(options, picture, settings)
+    empty = (
+        [Message("empty_frames", f"the frames before {burst.names[0]} are empty, and were left out")] if skipped else []
+    )
     first = Frame(picture.pages[0], mask=None if mask is None else page_masks(mask, picture)[0])
     known = None if truth is None else Frame(truth.pages[0], like=first)
     if known:
@@ -68,7 +75,7 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
             *_strangers(chosen),
             Message("one_frame", f"only {burst.names[0]} was used, as the burst has no other frame like it"),
         ]
-        return replace(result, warnings=warnings + result.warnings)
+        return replace(result, warnings=warnings + result.warnings, notes=[*result.notes, *empty])
 
     threads, canvas = settings.threads or resources.cores(), options.canvas(first, settings)
     with ThreadPoolExecutor(threads) as pool:
@@ -77,11 +84,11 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
     settled = replace(settings, linear=found.linear, kernel_refine=False)
     settled = replace(settled, content="stars") if psf.stars and settings.content == "auto" else settled
     with pairs.helped(threads):
-        decision = decide(first, psf, settled, options.curve, progress)
+        decision = decide(_without_outvoted(first, found.members[0]), psf, settled, options.curve, progress)
         problems = tuple((part, _joined(problem, part.channels, found)) for part, problem in decision.problems)
         result = solve(canvas, replace(decision, problems=problems), known, settled, options, progress)
     confidence, warnings = _judged(canvas, found)
-    frames = zip(found.members, found.kernels, found.shares, strict=True)
+    frames = zip(found.members, found.kernels, _contributions(found), strict=True)
     return replace(
         result,
         kernel=trim(found.kernels[0]),
@@ -89,7 +96,7 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
         clipped=canvas.clipped,
         confidence=confidence if given.blind else None,
         warnings=[*(doubts(mask) if mask else []), *_strangers(chosen), *decision.psf.warnings, *warnings],
-        notes=[*_notes(burst, found.members), *decision.psf.notes, *result.notes, *notes],
+        notes=[*_notes(burst, found.members), *decision.psf.notes, *result.notes, *notes, *empty],
         frames=[BurstFrame(each.name, trim(kernel), float(share), each.share_moved) for each, kernel, share in frames],
     )
 
@@ -119,11 +126,16 @@ def _wanted(burst: Burst, settings: Settings) -> Burst:
         raise MptvError(f"it has {len(burst.names)} frame(s); pick among those with --frames")
     pattern = None if settings.bayer == "none" else settings.bayer or burst.mosaic
 
-    def load(number: int) -> Pixels:
-        pixels = burst.load(number + first - 1)
-        return demosaiced(pixels, pattern) if pattern else pixels
+    part = burst.part(first - 1, last)
+    return replace(part, load=lambda number: demosaiced(part.load(number), pattern)) if pattern else part
 
-    return Burst(burst.names[first - 1 : last], load, lambda number: burst.kernel(number + first - 1))
+
+def _without_outvoted(first: Frame, member: Member) -> Frame:
+    """The first frame with holes where the others are shown instead."""
+    if member.moved is None:
+        return first
+    kept = Image.fromarray(~member.moved).resize(first.size[::-1], Image.Resampling.NEAREST)
+    return first.masked(np.asarray(kept) * np.uint8(255))
 
 
 def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
@@ -142,6 +154,13 @@ def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
         survey=replace(survey, **errors),
         others=tuple(OtherFrame(reader(member), kernel, float(share)) for member, kernel, share in others),
     )
+
+
+def _contributions(found: Blurs) -> NDArray[np.float64]:
+    """What each frame adds: its share of the power that passes all the blurs, over all frequencies."""
+    shape = [2 * n + 1 for n in found.kernels.shape[1:]]
+    passed = found.shares[:, None, None] * np.abs(np.fft.fft2(found.kernels, shape)) ** 2
+    return np.asarray(passed.sum(axis=(1, 2)) / passed.sum())
 
 
 def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[Message]]:
@@ -179,6 +198,8 @@ def _strangers(chosen: Selection) -> list[Message]:
 def _notes(burst: Burst, members: list[Member]) -> list[Message]:
     used, moved = sum(member.count for member in members), max(member.share_moved for member in members)
     notes = [Message("merged", f"{used} of {len(burst.names)} frames were merged")]
-    return notes + [Message("moved", f"up to {moved:.0%} of a frame had moved, and is shown as in the first")] * (
-        moved >= NOTICEABLE
-    )
+    if moved >= NOTICEABLE:
+        notes.append(
+            Message("moved", f"up to {moved:.0%} of a frame showed something else than the rest, and was left out")
+        )
+    return notes

@@ -23,6 +23,7 @@ MOST = 10  # frames that get a kernel and a term of their own
 SHARPEST = 0.25  # share of a long burst that is used; those beyond the first `MOST` are averaged into one more frame
 # The correlation with the first frame below which one shows another scene: at a glance, and once it is in register.
 UNLIKE, OTHER_SCENE = 0.25, 0.55
+MIN_DETAIL = 0.1  # of the middle frame's; with less a frame is empty, as before a planet drifts into view
 BAND = (1.0, 2.5)  # pixels: the Gaussians between which sharpness is measured, above most of the noise
 
 
@@ -35,6 +36,15 @@ class Burst:
     kernel: Callable[[int], Pixels | str]
     mosaic: str | None = None  # as in `Picture.bayer`
 
+    def part(self, start: int, stop: int | None = None) -> Burst:
+        """Some of the frames, as a slice would give them."""
+        return Burst(
+            self.names[start:stop],
+            lambda number: self.load(start + number),
+            lambda number: self.kernel(start + number),
+            self.mosaic,
+        )
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -43,6 +53,20 @@ class Selection:
     members: list[Member]
     kernels: list[Kernel]
     strangers: list[str]  # the names of those that show another scene
+
+
+def empty_at_start(burst: Burst) -> int:
+    """How many frames come before the first that shows anything."""
+    middle = len(burst.names) // 2
+    first = Frame(burst.load(0))
+
+    def detail(number: int) -> float:
+        frame = _like(first, burst, number) if number else first
+        small = Member.of(burst.names[number], frame.read, frame.size, 1.0).small
+        return float(np.nan_to_num(registration.thumbnail(small.mean(axis=0))).std())
+
+    least = MIN_DETAIL * detail(middle)
+    return next((number for number in range(middle) if detail(number) >= least), middle)
 
 
 def select(

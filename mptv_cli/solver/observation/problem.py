@@ -85,7 +85,10 @@ class Problem:
         grid = self._laid(self.sampling.spread(stack)[:, *whole(extent(window))], kernel, periodic)
         others = [self._laid(frame.read(window), frame.kernel, periodic) for frame in self.others]
         untouched = self.keeps_sharp and kernel.max() > POINT and self.sampling.factor == 1
-        return View(self, window, kernel, grid.joined(others, [each.share for each in self.others]), damage, untouched)
+        grid = grid.joined(others, [each.share for each in self.others])
+        if others:
+            samples.make_up_for_absent(grid, self.sampling.factor)
+        return View(self, window, kernel, grid, damage, untouched)
 
     def _laid(self, stack: Floats, kernel: NDArray[np.float64], periodic: bool) -> Grid:
         found = self.survey

@@ -97,6 +97,19 @@ def distrust_misfit(admm: Admm, tolerance: float, rate: float) -> None:
         term.m = grid.m / (1 + np.float32(rate) * np.maximum(misfit * np.float32(grid.share / tolerance**2) - 1, 0))
 
 
+def make_up_for_absent(grid: Grid, spacing: int) -> None:
+    """Raise the weights of a burst's frames where others are absent. Samples are `spacing` pixels apart.
+
+    λ suits the noise of all the frames. With the share c of them, the data term is c times as strong and the noise
+    1/√c times, and λ goes roughly with the noise: what is left to make up is 1/√c.
+    """
+    grids = (grid, *grid.others)
+    present = np.array([smooth(each.m > 0, spacing) for each in grids]) + np.float32(1e-6)
+    share = np.tensordot(np.float32([each.share for each in grids]), present, 1) / present.max(axis=0)
+    for each in grids:
+        each.m[:] /= np.sqrt(share)
+
+
 def coarse_misfit(admm: Admm) -> float:
     """Of a volume: the mean square of its smoothed residual, away from the faces, scaled as white noise would be."""
     grid = admm.grid
