@@ -15,7 +15,7 @@ from ..evidence import judge, luma, refinement, regression, trial
 from ..evidence.blur_map import FLOOR
 from ..evidence.fit import Fit, Patch
 from ..evidence.spectrum import Ripples
-from ..kernels import IDENTITY, Kernel, covariance, trim, zoomed
+from ..kernels import IDENTITY, Kernel, centred, covariance, trim, zoomed
 from . import parametric
 from .pyramid import STEP, Pyramid, softened
 
@@ -84,7 +84,11 @@ class Contest:
         return zoomed(small, STEP**self.level) if self.level else small
 
     def enter(self, name: str, kernel: Kernel, linear: bool, rings: float = 0.0) -> Entry:
-        """Try a kernel. `rings` is how clearly the spectrum shows those of such a disk."""
+        """Try a kernel. `rings` is how clearly the spectrum shows those of such a disk.
+
+        It is centred first: a result that is shifted misleads the judge, and doubles edges where it is blended.
+        """
+        kernel = trim(centred(kernel))
         fit = self.patch.fit(self.shrunk(kernel), linear)
         planes = luma.of_stacks(*trial.solved(self.patch.stack, fit.kernel, self.patch.sensor, linear))[0]
         return Entry(name, kernel, fit, planes, self._evidence(name, kernel, fit, rings))

@@ -21,7 +21,7 @@ from ...system import resources
 from ...system.progress import Progress
 from ..evidence import blur_map, light, refinement, trial
 from ..evidence.part import clean_part
-from ..kernels import PATH_THICKNESS, Kernel, covariance, likeness, recentred, thickness, thinned, trim, zoomed
+from ..kernels import PATH_THICKNESS, Kernel, covariance, likeness, thickness, thinned, trim, zoomed
 from ..record import NOT_FOUND, TRY, Psf, left_alone
 from . import candidates, parametric, phase, varying
 from .contest import JUDGED_SIDE, Contest, Entry, Hints
@@ -86,7 +86,7 @@ class Search:
         linear = rough.fit.linear
         polished = _polished(self.pyramid, self.sensor, rough.kernel, linear, progress)
         forms = {"thinned": self._thin(polished, linear)} | ({} if _is_path(polished) else {"polished": polished})
-        return list(each(lambda form: contest.enter(f"{rough.name}, {form}", _centred(forms[form]), linear), forms))
+        return list(each(lambda form: contest.enter(f"{rough.name}, {form}", forms[form], linear), forms))
 
     def _thin(self, kernel: Kernel, linear: bool) -> Kernel:
         """A bare path, or one under a soft lens if the judge prefers that at full size."""
@@ -168,7 +168,3 @@ def _polished(pyramid: Pyramid, sensor: Sensor, kernel: Kernel, linear: bool, pr
         partial(pyramid.colours, level), kernel, softened(sensor, level), linear, progress.part(0.3)
     )
     return zoomed(kernel, STEP**level) if level else kernel
-
-
-def _centred(kernel: Kernel) -> Kernel:
-    return trim(recentred(kernel, tuple(2 * n + 1 for n in kernel.shape)))
