@@ -47,8 +47,8 @@ def stack():
 
 
 def stars():
-    sky = sample("stars/field.fits").pages[0]
-    save("stars.png", [stretched(each, 150, 6000) for each in (sky, deblur(sky, "stars").image)])
+    skies = [sample(f"stars/{name}.fits").pages[0] for name in ("field", "galaxy")]
+    save("stars.png", [stretched(each, 150, 6000) for sky in skies for each in (sky, deblur(sky, "stars").image)])
 
 
 def page():

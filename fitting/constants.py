@@ -22,7 +22,7 @@ from mptv_cli.system.progress import Progress, no_tick
 
 from . import cases, store
 
-CHOSEN = ("rounds", "inner", "detail_steps", "reach", "sky")  # chosen for time, and the last against dark rings
+CHOSEN = ("rounds", "inner", "detail_steps", "reach")  # for time
 BATCH = 10  # cases in a step
 NUDGE, RATE = 0.25, 0.03  # in the logarithm of a constant: how far it is tried, and moved for each decibel
 POWERS = 0.5  # factor on both for the powers of q and o
@@ -65,7 +65,8 @@ def slopes(task):
         return np.tanh(score(NUDGE * signs) - score(-NUDGE * signs)) * signs
 
     found = problems[0][1].survey
-    recipes = [name for name, share in content.shares(found, "auto").items() if share > 0.2]
+    blend = content.shares(found, "auto")
+    recipes = ["photo" if name == "stars" else name for name, share in blend.items() if share > 0.2]
     return slope(recipes) + slope(["linear", *["lamps"] * found.lamps] if found.linear and number % 3 else ["shared"])
 
 

@@ -42,6 +42,9 @@ class Settings:
     ringing_guard: float | None = _setting(
         None, float, "look", "How far to distrust the kernel and suppress ringing, from 0 to 1.", 0, 1
     )
+    target_fwhm: float | None = _setting(
+        None, float, "look", "Deconvolve to a round Gaussian of this width in pixels, and no further.", 0.5, 20
+    )
     detail: bool = _setting(True, bool, "look", "Restore texture after the pursuit.")
     linear: bool | None = _setting(None, bool, "look", "Decode sRGB and work in linear light. [default: by the fit]")
     bayer: str | None = _setting(

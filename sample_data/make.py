@@ -107,6 +107,17 @@ def sky(fwhm, size=256, count=50, seed=0):
     return random.poisson(light).astype(np.float32), places
 
 
+def galaxy(size=256):
+    """Counts: mottled spiral arms with a dark lane behind the stars of `sky`, under a seeing of 3.6 pixels."""
+    random, (rows, columns) = np.random.default_rng(1), np.indices((size, size)) - size / 2
+    along, across = 0.9 * columns + 0.44 * rows, (0.9 * rows - 0.44 * columns) / 0.55
+    radius, angle = np.hypot(along, across) + 1, np.arctan2(across, along)
+    phase, knots = 2 * angle - 6 * np.log(radius), ndimage.gaussian_filter(random.normal(size=radius.shape), 1.2)
+    arms = (1.3 + np.cos(phase)) * np.exp(0.35 * knots / knots.std()) * (1 - 0.7 * np.exp(8 * np.cos(phase + 1) - 8))
+    light = ndimage.convolve(1500 * arms * np.exp(-radius / 30) + 5000 * np.exp(-radius / 4), kernel_of("moffat:3.6,3"))
+    return sky(lambda row, column: 3.6, size, 30, seed=2)[0] + random.poisson(light).astype(np.float32)
+
+
 def stored(image, dtype=np.uint8):
     """Clipped and rounded, as a file holds it."""
     return np.rint(np.clip(image, 0, 1) * np.iinfo(dtype).max).astype(dtype)
@@ -174,6 +185,7 @@ def main():
     metadata = {"axes": "ZYX", "spacing": 0.2, "unit": "um"}
     tifffile.imwrite(here / "stack" / "threads.tif", counts, imagej=True, resolution=(1 / 0.07,) * 2, metadata=metadata)
     fits.writeto(here / "stars" / "field.fits", sky(lambda row, column: 3.6)[0], overwrite=True)
+    fits.writeto(here / "stars" / "galaxy.fits", galaxy(), overwrite=True)
 
 
 if __name__ == "__main__":

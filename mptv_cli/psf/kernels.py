@@ -107,13 +107,6 @@ def thinned(kernel: Kernel, excess: float) -> Kernel:
     return np.asarray(thin / thin.sum())
 
 
-def narrowed(kernel: Kernel, variance: float) -> Kernel:
-    """A kernel or a field with so much less variance along each axis, in pixels², and the same wings."""
-    bend = sum(scipy.ndimage.correlate1d(kernel, [1, -2, 1], axis, mode="constant") for axis in (-2, -1))
-    kernel = np.maximum(kernel - variance / 2 * bend, 0)
-    return np.asarray(kernel / kernel.sum(axis=(-2, -1), keepdims=True))
-
-
 def covariance(kernel: Kernel) -> NDArray[np.float64]:
     """The 2 × 2 spread of its light, over rows and columns."""
     return np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=np.maximum(kernel, 0).ravel(), ddof=0)

@@ -10,7 +10,7 @@ from ..image.frame import Frame
 from ..messages import Message
 from ..psf.evidence.ringing import kernel_error
 from ..psf.given.review import review
-from ..psf.kernels import Kernel, narrowed
+from ..psf.kernels import Kernel
 from ..psf.record import Psf
 from ..settings import Settings
 from ..solver.core import field
@@ -24,9 +24,6 @@ from ..solver.observation.white import LEAST
 from ..system.progress import Progress
 from . import parts
 
-# Pixels² of variance that a star gets by being shared between two pixels. They are left out of its kernel, or the model
-# would be wider than the star, and make up for that with more flux.
-BETWEEN_PIXELS = 0.25
 TEXTURE_FALL = 0.5  # power of the enlargement: edges keep their gradient, and slopes lose theirs
 
 
@@ -111,7 +108,6 @@ def _plane(
         error = first.problems[0][1].kernel_error
     else:
         error = 0.0 if literal else max(psf.kernel_error, kernel_error(recording, local, found))
-    kernel = narrowed(kernel, BETWEEN_PIXELS) if psf.stars else kernel
     return psf, Problem(recording, found, kernel, source.size, kernel_error=error, keeps_sharp=varying)
 
 

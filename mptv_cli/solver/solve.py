@@ -25,7 +25,7 @@ from .blending import Blender
 from .core import field
 from .core.compiled import Floats
 from .core.vectors import SIZE
-from .methods import content, paper, volume
+from .methods import content, paper, points, sky, volume
 from .methods.constants import FITTED, Constants
 from .methods.plan import Plan, plan
 from .methods.pursuit import pursue, untouched
@@ -112,6 +112,7 @@ class Solver:
         Unless they are watched, blank tiles are passed through and have no rounds.
         """
         cancelled, lock, blender = threading.Event(), threading.Lock(), Blender(self.tiles, write)
+        deviation = (self.settings.target_fwhm or 0) / points.FWHM_PER_DEVIATION
 
         def solve(number: int) -> list[Round]:
             tile, rounds, left = self.tiles[number], [], 1.0
@@ -119,20 +120,20 @@ class Solver:
                 blender.add(number, blank)
                 on_progress(1 / len(self.tiles))
                 return []
-            view = self.problem.view(tile.window, self.periodic, tile.anchor)
+            view = self._view(tile)
             counts = all(b.start <= a.start < b.stop for a, b in zip(tile.core, self._counted, strict=True))
             for record, step in self._rounds(tile, view):
                 if cancelled.is_set():
                     return []
                 if watch and counts:
-                    watch(record.iteration, step, tile, partial(view.picture, step.admm))
+                    watch(record.iteration, step, tile, partial(view.picture, step.admm, deviation))
                 rounds.append(record)
                 if self._alone:
                     on_round(record)
                 share = min(left, step.inner / self._expected_inner())
                 on_progress(share / len(self.tiles))
                 left -= share
-            blender.add(number, view.picture(step.admm))
+            blender.add(number, view.picture(step.admm, deviation))
             found: dict[str, Any] = (
                 {} if view.untouched else view.damage.count(self.problem.sampling.recorded(tile.kept))
             )
@@ -161,6 +162,15 @@ class Solver:
         other = copy.copy(self)
         other.tiles, other._counted, other.counts = some, counted, Counter()
         return other
+
+    def _view(self, tile: Tile) -> View:
+        """A tile's window, with its points of light apart."""
+        view = self.problem.view(tile.window, self.periodic, tile.anchor)
+        if self.settings.method != "mptv" or self._deep or view.untouched or not self.plan.stars:
+            return view
+        layer = sky.take_out(view.grid, view.kernel, self.plan.noise / self.plan.gain)
+        shown = points.shown(layer.tables, view.grid.y.shape[1:], view.kernel, self.settings.target_fwhm)
+        return replace(view, points=shown, floor=layer.floor)
 
     def _plan(self, kernel: NDArray[np.float64]) -> Plan:
         kernel = kernel[len(kernel) // 2] / kernel[len(kernel) // 2].sum() if kernel.ndim == 3 else kernel
@@ -207,6 +217,7 @@ class Solver:
             self._plan(view.kernel) if field.is_field(self.problem.kernel) else self.plan,
             self.problem.sensor,
             view.correction(),
+            view.floor,
         )
 
     def _rounds(self, tile: Tile, view: View) -> Iterator[tuple[Round, Step]]:

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import TypeVar
 
 PATH = Path(__file__).with_name("constants.json")
-CONTENTS = ("photo", "text", "shapes", "stars")
+CONTENTS = ("photo", "text", "shapes")
 Table = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The constants that depend on content. An image gets a geometric blend of four such sets."""
+    """The constants that depend on content. An image gets a geometric blend of three such sets."""
 
     weight: float  # λ, in σ: what an active gradient pays
     price: float  # in λ: what an inactive gradient pays on top
@@ -63,8 +63,6 @@ class Laws:
     spread: float = 0  # share of a block coefficient's energy credited to each neighbouring frequency
     chroma_weight: float  # chrominance is smoother than luminance
     guide: float = 0  # share of the luminance energy expected in chrominance
-    glare: float = 0  # share of a star's light that its kernel gets wrong
-    sky: float  # share of the local background that the scene around stars stays above
     curve_error: float  # in contrast: the least noise assumed in linear light, as no camera's curve is quite sRGB
     distrust: float = 0  # how fast a pixel's data weight falls as the misfit around it passes σ²
 

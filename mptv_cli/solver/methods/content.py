@@ -17,11 +17,13 @@ STARS_RAMP = (6.0, 14.0)  # height of the peak over that of the brightest tenth
 
 
 def likeness(found: Survey) -> dict[str, float]:
-    """From 0 to 1, how much the image is like print, like flat shapes, and like bright points on a dark ground."""
+    """From 0 to 1, how much the image is like text, like flat shapes, and like bright points on a dark ground."""
     text, shapes = _edges(found.slopes, found.contrast)
     # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
     stars = ramp(found.peak / found.upper, *STARS_RAMP) * ramp(found.peak / found.contrast, 1.5, 2.5)
-    text *= found.may_be_text and not found.lamps  # the edges of lamps are as high as those of print
+    text *= not found.lamps  # the edges of lamps are as high as those of print
+    if not found.may_be_text:  # and so are those of an instrument's spots and filaments
+        text, stars = 0.0, max(stars, text)
     return {"text": text, "shapes": shapes, "stars": stars}
 
 

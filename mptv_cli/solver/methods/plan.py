@@ -26,6 +26,7 @@ LOW_RANK_STEPS = 11  # times the root of the effort
 LOW_RANK_VARIANCE, LOW_RANK_Q = 1.25, -0.4  # over that of the block filter, and its power of q
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
+SKY_Q = 4.0  # q of the ground between stars; the texture that the survey measures there is the stars'
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 
 
@@ -54,9 +55,7 @@ class Plan:
     variance: Floats  # (channels, 64), for the block filter
     low_rank_variance: float
     linear: bool
-    stars: float
-    ground: float
-    kernel_reach: float
+    stars: float  # above 0, points of light are a layer of their own
     guard: float
     error: float  # the scale of the kernel's errors, as an intensity
     gain: float  # √channels: luminance over the mean of the channels
@@ -73,7 +72,9 @@ def plan(
     """Scale the constants to one image. Settings that the user gave take the place of estimates."""
     gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear, found.lamps)
     shares = content.shares(found, settings.content)
-    stars, logs = shares["stars"], np.log([astuple(constants.recipes[name]) for name in shares])
+    stars = shares.pop("stars")
+    shares["photo"] += stars  # which is what is left once the points are taken out
+    logs = np.log([astuple(constants.recipes[name]) for name in shares])
     recipe = constants.in_light(
         Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps
     )
@@ -84,8 +85,9 @@ def plan(
     laws = replace(laws, distrust=laws.distrust * (not found.photon_limited) * (1 - stars))
     budget = ErrorBudget.of(found, laws, shares["text"], guard)
     sigma = settings.strength * (budget.sigma if settings.noise is None else settings.noise / gain)
-    sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * found.texture)
-    q = min(sigma / found.texture / TYPICAL_RATIO, Q_RANGE[1])
+    texture = found.texture ** (1 - stars) * (budget.sigma / TYPICAL_RATIO / SKY_Q) ** stars
+    sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * texture)
+    q = min(sigma / texture / TYPICAL_RATIO, Q_RANGE[1])
     seen = _seen(kernel, laws.visible * q**1.3) / TYPICAL_SEEN
     o = float(seen.mean())
 
@@ -125,8 +127,6 @@ def plan(
         low_rank_variance=LOW_RANK_VARIANCE * variance * q**LOW_RANK_Q,
         linear=found.linear,
         stars=stars,
-        ground=found.ground,
-        kernel_reach=reach(kernel),
         guard=guard,
         error=budget.kernel * settings.strength,
         gain=gain,

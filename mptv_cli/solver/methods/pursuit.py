@@ -13,7 +13,6 @@ from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
 from ..core.operators import gradient_norm, smooth
 from ..observation import light, samples
-from . import sky
 from .detail import restore_detail
 from .plan import Plan
 from .ringing import remove_ringing
@@ -26,17 +25,15 @@ LAMP_LIFT = 100.0  # how steeply it lifts
 class ValidRange:
     """The projection onto the range that the scene keeps to. The ceiling is absent until `follow` places it."""
 
-    def __init__(self, admm: Admm, sensor: Sensor, plan: Plan) -> None:
-        self.admm, self.sensor, self.plan = admm, sensor, plan
-        self.floor = np.full_like(admm.x, sensor.floor)
+    def __init__(self, admm: Admm, sensor: Sensor, floor: Floats | float) -> None:
+        self.admm, self.sensor = admm, sensor
+        self.floor = np.full_like(admm.x, np.maximum(floor, sensor.floor))
         self.ceiling = np.full(admm.x.shape[1:], np.inf, np.float32)
 
     def follow(self) -> None:
-        """Fit the range to the estimate: the ceiling lifts where an area is bright, and stars get a floor."""
+        """Fit the range to the estimate: the ceiling lifts where an area is bright."""
         top, estimate = np.float32(self.sensor.ceiling), self.admm.x.copy()
         self.admm.to_rgb(estimate)
-        if self.plan.stars:
-            np.maximum(sky.floor(estimate, self.plan), self.sensor.floor, out=self.floor)
         if np.isfinite(top):
             excess = smooth(estimate.max(axis=0), 1.5) - np.float32(LAMP_MARGIN) * top
             self.ceiling = top + np.float32(LAMP_LIFT) * np.maximum(excess, 0)
@@ -47,13 +44,13 @@ class ValidRange:
         self.admm.from_rgb(stack)
 
 
-def pursue(grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], None]) -> Iterator[Step]:
+def pursue(
+    grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], None], floor: Floats | float = -np.inf
+) -> Iterator[Step]:
     """Run the pursuit and the stages after it, yielding after each round. `correct` is called between rounds."""
     recipe, weight, price = plan.recipe, np.float32(plan.weight), np.float32(plan.price)
-    if plan.stars:
-        sky.distrust_glare(grid, plan)
     admm = Admm(grid, grid.y, plan.opening_penalties, chroma=plan.laws.chroma_weight)
-    valid = ValidRange(admm, sensor, plan)
+    valid = ValidRange(admm, sensor, floor)
 
     def solve(w: Floats, count: int) -> None:
         w = w * light.slope_of(admm.x, plan.linear)

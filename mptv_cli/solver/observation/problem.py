@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy  # which loads its parts on first use
 from numpy.typing import NDArray
 
 from ...image.levels import to_srgb
@@ -113,6 +114,8 @@ class View:
     grid: Grid
     damage: Damage
     untouched: bool = False
+    points: Floats | None = None  # a layer of the scene that was taken out of `grid`, on the same grid
+    floor: Floats | float = -np.inf  # what the rest of the scene stays above
 
     def correction(self) -> Callable[[Admm], None]:
         """What keeps the data up to date with the estimate: under a field, y becomes y − (A_field − A_tile) x.
@@ -136,10 +139,18 @@ class View:
 
         return correct
 
-    def picture(self, admm: Admm) -> Floats:
-        """The estimate as it is handed back: encoded like the input, with borders and captions as they were."""
-        sampling, inside = self.problem.sampling, whole(extent(self.window))
-        image = sampling.gather(to_srgb(admm.image()) if self.problem.survey.linear else admm.image())
+    def picture(self, admm: Admm, deviation: float = 0.0) -> Floats:
+        """The estimate as it is handed back: encoded like the input, with borders and captions as they were.
+
+        It is shown under a round Gaussian of `deviation` pixels, which `points` has already.
+        """
+        sampling, inside, image = self.problem.sampling, whole(extent(self.window)), admm.image()
+        if deviation:
+            depth = [deviation * self.problem.aspect] * (image.ndim == 4)
+            image = scipy.ndimage.gaussian_filter(image, [0, *depth, deviation, deviation], mode="nearest")
+        if self.points is not None:
+            image += self.grid.crop(self.points)
+        image = sampling.gather(to_srgb(image) if self.problem.survey.linear else image)
         if self.damage.kept is None and not self.untouched:
             return image
         recorded = sampling.shown(self.problem.recording.source.read(sampling.recorded(self.window)))[:, *inside]
