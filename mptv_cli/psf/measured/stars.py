@@ -29,6 +29,7 @@ RADIUS, STAMP, ISOLATION = 5.0, 3.5, 2.5  # FWHMs: of the kernel, of a star's sq
 NEIGHBOUR = 0.1  # of a star's peak, from which another matters
 NO_WIDTH = 0.04  # of its peak: a hot pixel's neighbours have less
 UNLIKE = 3.0  # times the usual misfit: a galaxy, a blend, or a star that clipped before a flat field was applied
+NEIGHBOURS, MAX_WIDER = 10, 0.12  # that a star is held against, and the logarithm by which it may be wider than one
 CELLS = 3  # of a field, along each side
 VARIES = 0.06  # share by which a cell's width must differ from the whole frame's, beyond chance
 
@@ -100,6 +101,7 @@ def measure(plane: Floats, white: float, mosaic: str | None = None) -> Stars:
     for _ in range(2):
         laid = profile.match(stamps, shape)
         stamps, relative = laid.stamps, _unlikeness(laid)
+        relative[_are_extended(places, laid, shape)] += 1e9
         chosen = np.flatnonzero(relative <= max(UNLIKE, np.sort(relative)[FEWEST - 1]))
         shape = profile.fitted(stamps[chosen[:FITTED]], shape)[0]
     return Stars(places[chosen], stamps[chosen], shape)
@@ -118,6 +120,21 @@ def _unlikeness(laid: profile.Match) -> np.ndarray:
     """Each star's misfit over that of others as bright, since the brighter a star, the more a wrong profile shows."""
     misfits = laid.misfits + 0.5
     return np.asarray(misfits / ndimage.median_filter(misfits, min(len(misfits), 25), mode="mirror"))
+
+
+def _stretches(laid: profile.Match, shape: Profile, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far along `unit` each star would have the profile's parameters changed, and the error of that."""
+    slope = profile.match(laid.stamps, Profile(shape.shape + 0.01 * unit), laid.weights, 1).residuals
+    slope = (laid.residuals - slope) / 0.01
+    pull, stiffness = ((laid.weights * slope * each).sum(axis=(1, 2)) + 1e-30 for each in (laid.residuals, slope))
+    return pull / stiffness, stiffness**-0.5
+
+
+def _are_extended(places: np.ndarray, laid: profile.Match, shape: Profile) -> np.ndarray:
+    """Nothing is narrower than a star, so what is clearly wider than a neighbour is none, however many there are."""
+    widths, errors = _stretches(laid, shape, np.eye(4)[0])
+    nearest = spatial.cKDTree(places).query(places, min(NEIGHBOURS, len(places)))[1]
+    return np.asarray(widths - 2 * errors > (widths + 2 * errors)[nearest].min(axis=1) + MAX_WIDER)
 
 
 def _candidates(light: Floats, noise: Floats, clipped: np.ndarray) -> tuple[np.ndarray, float]:
@@ -173,13 +190,9 @@ def _field(stars: Stars, size: tuple[int, ...]) -> Kernel | None:
         return None
     centres = (np.indices((CELLS, CELLS)).reshape(2, -1).T + 0.5) / CELLS * size
     groups = spatial.cKDTree(stars.places).query(centres, count)[1]
-    laid, stretches = profile.match(stars.stamps, stars.profile), []
-    for unit in np.eye(4)[:3]:  # how much each star would have the width and the two stretches changed
-        slope = profile.match(laid.stamps, Profile(stars.profile.shape + 0.01 * unit), laid.weights, 1).residuals
-        slope = (laid.residuals - slope) / 0.01
-        products = (laid.weights * slope * each for each in (laid.residuals, slope))
-        stretches.append(np.divide(*(each.sum(axis=(1, 2)) + 1e-30 for each in products)) / (1 if unit[0] else 2))
-    each = np.transpose(stretches)
+    laid = profile.match(stars.stamps, stars.profile)
+    # How much each star would have the width and the two stretches changed.
+    each = np.transpose([_stretches(laid, stars.profile, unit)[0] for unit in np.eye(4)[:3]]) / [1, 2, 2]
     usual = np.median(each[groups], axis=1)
     chance = 1.9 * np.median(np.abs(each[groups] - usual[:, None]), axis=(0, 1)) / math.sqrt(count)
     if (np.abs(usual - np.median(each, axis=0)) - 3 * chance).max() < VARIES:

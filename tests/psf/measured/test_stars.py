@@ -79,6 +79,18 @@ def test_the_psf_is_not_spoilt(how):
     assert np.abs(np.subtract(*stacked([kernel, true]))).sum() < 0.07
 
 
+def test_small_galaxies_that_outnumber_the_stars_are_not_measured():
+    random, light = np.random.default_rng(0), np.full((290, 300), 200.0)
+    for number, place in enumerate(np.mgrid[25:270:34, 25:280:35].reshape(2, -1).T):
+        source = np.zeros_like(light)
+        source[*place] = random.uniform(3e4, 1e5)
+        light += ndimage.gaussian_filter(source, random.uniform(1.2, 1.8)) if number % 3 else source
+    psf = kernel_of("moffat:3.5,3")
+    image = np.float32(random.poisson(ndimage.convolve(light, psf)))
+    kernel = stars.estimate(Frame(image), Settings(), single=True).kernel
+    assert stars.full_width(kernel) == pytest.approx(stars.full_width(psf), rel=0.03)
+
+
 def test_trailed_stars():
     smear = np.eye(5)[::-1] / 5
     image = ndimage.convolve(make.sky(lambda row, column: 3.0)[0], smear)
