@@ -39,12 +39,19 @@ SETTLED = -3.5  # log odds at first sight, below which the picture is not solved
 def is_linear(
     stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None, seen: Floats | None = None, prior: float = 0.0
 ) -> bool:
-    """Should a stack with this blur be decoded from sRGB? `curve` is what its file states, and `prior` in log odds.
+    """Should a stack with this blur be decoded from sRGB? See `odds_of_linear`."""
+    return odds_of_linear(stack, kernel, sensor, curve, seen, prior) > 0
+
+
+def odds_of_linear(
+    stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None, seen: Floats | None = None, prior: float = 0.0
+) -> float:
+    """The log odds that decoding it from sRGB is right. `curve` is what its file states, and `prior` in log odds.
 
     If the stack was shrunk, `seen` is a part at full size: the map reads the light largely from the grain.
     """
     if curve == "linear" or min(stack.shape[1:]) < SMALLEST or not np.any(stack > DIM):
-        return False
+        return -math.inf
     stack = richest(stack, max(SEEN_SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
     prior, measures = prior + STATED * (curve == "srgb"), first_sight(stack if seen is None else seen, sensor)
     odds = regression.log_odds("light_at_sight", measures)
@@ -54,7 +61,7 @@ def is_linear(
         if abs(odds) < SURE:
             recorded, decoded = (trial.verdict(_part(stack, kernel), kernel, sensor, each) for each in (False, True))
             odds = regression.log_odds("light_by_trial", measures | decoded.over(recorded))
-    return odds + prior > 0
+    return odds + prior
 
 
 def is_open(odds: float, sight: dict[str, float]) -> bool:

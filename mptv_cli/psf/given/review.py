@@ -25,6 +25,7 @@ from . import correction
 from .correction import DIFFERENT
 
 SIDE, SIDE_IN_KERNELS = 160, 3  # of the patch that is fitted: in pixels, and at least in kernel sizes
+MIN_CURVE_ODDS = 1.5  # log odds either way, about 4 to 1; with less the user is told of the other choice
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 TURNED = 0.3  # by which a turned kernel must lower the logarithm of the error on withheld pixels
 STARRY_SIDE, SAME_WIDTH = 1000, 0.1  # pixels in which stars are measured, and the share by which a kernel may differ
@@ -35,7 +36,9 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     kernel, sensor, curve = psf.kernel, recording.sensor, recording.source.curve
     linear, sized = settings.linear, 1 < max(kernel.shape) <= 2 * correction.LONGEST
     if linear is None and sized and not recording.literal:
-        linear = light.is_linear(recording.patches[-1], kernel, sensor, curve, prior=light.KNOWN_BLUR)
+        odds = light.odds_of_linear(recording.patches[-1], kernel, sensor, curve, prior=light.KNOWN_BLUR)
+        linear = odds > 0
+        psf = psf.noted(_open_curve(linear)) if abs(odds) < MIN_CURVE_ODDS else psf
     found = survey(recording.patches, kernel, sensor, bool(linear))
     psf = replace(psf, linear=found.linear)
     if not found.is_informative or not sized:
@@ -57,6 +60,12 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
         narrower = correction.narrower_kernel(patch, given) if suspect else None
         psf = _corrected(recording, psf, narrower, settings.kernel_refine, patch, given, found, progress)
     return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.refined else found
+
+
+def _open_curve(linear: bool) -> Message:
+    used, other = ("before", "--no-linear") if linear else ("after", "--linear")
+    text = f"the blur was taken to have come {used} the camera's curve, which is unsure; if edges ring, try {other}"
+    return Message("curve_unsure", text)
 
 
 def _against_stars(recording: Recording, psf: Psf, found: Survey) -> Psf | None:
