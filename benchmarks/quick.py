@@ -51,12 +51,12 @@ def main():
     options = parser.parse_args()
     with multiprocessing.Pool(options.jobs) as pool:
         rows = run(pool, options.without)
-    if options.store:
-        table.save(STORED, Table(["Kind", "Number", "Gain", "Warned", "Seconds"], rows), "python -m benchmarks.quick")
     compared = [[kind, mean_and_error(each), min(each), max(each)] for kind, each in changes(rows).items()]
     print(Table(["Blur", "Change, dB, with the error of the mean", "Least", "Most"], compared).text())
     silent = [f"{kind} {number}" for kind, number, gain, warned, _ in rows if gain < -population.CHANGE and not warned]
     print(f"{sum(row[4] for row in rows):.0f} s of one core; harmed with no warning: {'; '.join(silent) or 'none'}")
+    if options.store:
+        table.save(STORED, Table(["Kind", "Number", "Gain", "Warned", "Seconds"], rows), "python -m benchmarks.quick")
 
 
 if __name__ == "__main__":

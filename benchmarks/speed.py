@@ -16,6 +16,25 @@ from .table import Table
 from .timing import MPTV, in_scratch_folder, process
 from .workloads import BLIND, KERNEL, OURS, RL, grey, mosaic, save
 
+SCIPY_FFT = """
+import scipy.fft
+from mptv_cli import cli
+from mptv_cli.solver.core import fourier
+
+def fft(image, out=None, axes=2):
+    spectrum = scipy.fft.rfftn(image.astype("f4", copy=False), axes=range(-axes, 0), norm="ortho")
+    if out is None:
+        return spectrum
+    out[...] = spectrum
+    return out
+
+def ifft(spectrum, out, axes=2):
+    out[...] = scipy.fft.irfftn(spectrum, out.shape[-axes:], norm="ortho", overwrite_x=True)
+    return out
+
+fourier.fft, fourier.ifft = fft, ifft
+cli.main()
+"""
 CASES = 3  # photos, of whose times the median is taken
 
 
@@ -71,6 +90,12 @@ def burst():
     return process(*words, "--burst", *names)[0], process(*words, names[0])[0]
 
 
+def with_scipys_fft():
+    """The whole process with `scipy.fft` in place of ours, and as it is."""
+    save(mosaic(2)[0])
+    return process(sys.executable, "-c", SCIPY_FFT, *OURS[1:], repeats=2)[0], process(*OURS, repeats=2)[0]
+
+
 def usage():
     return process(MPTV, "--help", repeats=9)[0], process(sys.executable, "-c", "import numpy", repeats=9)[0]
 
@@ -90,6 +115,7 @@ def measure(options):
             ("`auto` on a sharp 512²; the median of three", "the script", _median(sharp)),
             ("`auto` on a burst of eight", "its first frame", burst()),
             ("The first run after installing", "the second", first_run()),
+            ("2 megapixels RGB with `scipy.fft`", "with our own FFT", with_scipys_fft()),
             ("`--help`", "`import numpy`", usage()),
         ]
     rows = [[name, ours, f"{ours / theirs:.2f}× {other}"] for name, other, (ours, theirs) in timed]

@@ -24,13 +24,15 @@ SHAKES = (photos.shake, photos.long_shake, photos.night, photos.text, photos.pla
 SHAPES = (photos.soft, photos.focus, photos.plate)
 SWITCHES = {
     "starts": Switch("The three later starts of the search", "blind.shake.STARTS", shake.STARTS[:2], SHAKES),
-    "text": Switch("The start for text", "blind.ink.descend", lambda *_: (IDENTITY, 0), (photos.text, photos.plate)),
+    "text": Switch(
+        "The start for text", "blind.two_tone.descend", lambda *_: (IDENTITY, 0), (photos.text, photos.plate)
+    ),
     "streak": Switch("The start from a lamp's streak", "measured.streaks.find", lambda *_: [], (photos.night,)),
     "polish": Switch("Polishing the best kernels", "blind.search.MOST_POLISHED", 0, SHAKES),
     "phase": Switch("Setting their phase first", "blind.phase.in_phase", lambda _, kernel, *__: kernel, SHAKES),
     "thinning": Switch("Thinning them", "blind.search.thinned", lambda kernel, _: kernel, SHAKES),
     "shapes": Switch("Disks, lines and bells", "blind.candidates._described", lambda *_: [], SHAPES),
-    "sizes": Switch("Tuning their size", "blind.contest.Contest.tuned", lambda _, entry: entry, SHAPES),
+    "sizes": Switch("Tuning their size", "blind.ranking.Ranking.tuned", lambda _, entry: entry, SHAPES),
     "turn": Switch("The path of a camera that turns", "blind.varying.field", lambda *_: None, (photos.turn,)),
     "subject": Switch("The mask of what moved", "blind.moving.is_likely", lambda _: False, (photos.subject,)),
     "given": Switch("Refining a given kernel", "given.correction.better_kernel", lambda *_: None, (photos.given,)),

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind.contest import JUDGED_SIDE
+from mptv_cli.psf.blind.ranking import JUDGED_SIDE
 from mptv_cli.psf.blind.search import Search
 from mptv_cli.psf.evidence import blur_map, judge, luma
 from mptv_cli.psf.evidence.part import clean_part
@@ -36,7 +36,7 @@ def searched(photos, number):
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return None
     search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
-    (contest, entries), stack = search.ranked(map, results.quiet()), search.pyramid.stack
+    (ranking, entries), stack = search.ranked(map, results.quiet()), search.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
     def measures(entry):
@@ -44,14 +44,14 @@ def searched(photos, number):
         return {"fit": by_fit, "rank": entry.evidence | entry.verdict.measures()}
 
     def with_gain(entry):
-        """The gain is that on the whole picture, which the contest may have seen only in part or shrunk."""
-        if contest.patch.stack.shape == stack.shape:
+        """The gain is that on the whole picture, which the ranking may have seen only in part or shrunk."""
+        if ranking.patch.stack.shape == stack.shape:
             result = results.scored(*entry.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
         else:
             result = results.tried(shot, stack, entry.kernel, search.sensor, entry.fit.linear)
         return result | measures(entry)
 
-    return {"candidates": [*map(with_gain, entries), measures(contest.alone) | {"gain": 0.0}]}
+    return {"candidates": [*map(with_gain, entries), measures(ranking.identity) | {"gain": 0.0}]}
 
 
 def _column(case, key):

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind import contest, defocus, pyramid, shake
+from mptv_cli.psf.blind import defocus, pyramid, ranking, shake
 from mptv_cli.psf.evidence import judge, luma, network, refinement, trial
 from mptv_cli.psf.kernels import recentred, trim, zoomed
 from mptv_cli.psf.record import Psf
@@ -116,7 +116,7 @@ def guessed(photos, number):
         found = shake.descend(pyramid.Pyramid(stack), shake.STARTS[random.integers(len(shake.STARTS))])[0]
     else:
         found = as_given(random, near)[1] if random.random() < 0.7 else zoomed(near, random.uniform(0.3, 0.8))
-    found = refinement.refine(stack, found, camera, linear, contest.BRIEF)
+    found = refinement.refine(stack, found, camera, linear, ranking.BRIEF)
     found = trim(recentred(found, tuple(2 * n + 1 for n in found.shape)))
     trials = [tried(made, stack, each, camera, linear) for each in (rough, as_given(random, near)[1], found)]
     return {"scene": made.scene, "blur": made.blur, "trials": trials}

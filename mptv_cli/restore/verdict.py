@@ -21,8 +21,8 @@ SIDE, AREA, MOST = (
     4,
 )  # a given kernel is judged in squares of this side: one for each such area, so many at most
 SMALLEST = 48  # pixels a side; the judge can say nothing of less
-UNLIKELY = 0.5  # confidence in the result of a given kernel, below which there is a warning
-WORTHWHILE = 0.3  # decibels that an estimated blur must be expected to gain, for the picture to be changed at all
+MIN_CONFIDENCE = 0.5  # confidence in the result of a given kernel, below which there is a warning
+MIN_GAIN = 0.3  # decibels that an estimated blur must be expected to gain, for the picture to be changed at all
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
 
@@ -45,7 +45,7 @@ def warned(canvas: Canvas, psf: Psf) -> Psf:
     count = min(math.ceil(math.prod(size) / shrink**2 / AREA), MOST)
     windows = ranked_windows(canvas.read, size, round(SIDE * shrink))[::-1][: 3 * count : 3]
     confidence = np.mean([judge.compare(*seen(canvas, psf, window)[0]).confidence() for window in windows])
-    return psf.warned(Message("doubtful", f"{WORSE}: {CAUSES}")) if confidence < UNLIKELY else psf
+    return psf.warned(Message("doubtful", f"{WORSE}: {CAUSES}")) if confidence < MIN_CONFIDENCE else psf
 
 
 def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
@@ -59,7 +59,7 @@ def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
             *luma.planes([canvas.read_input, canvas.read], whole(extent(canvas.wanted)), canvas.scale * psf.pitch)[0]
         )
         confidence = min(confidence, fine.confidence(fine.shares))
-    if confidence < judge.BELIEVABLE or verdict.decibels < WORTHWHILE or not verdict.shares.any():
+    if confidence < judge.BELIEVABLE or verdict.decibels < MIN_GAIN or not verdict.shares.any():
         canvas.copy_input()
         return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates, blur_map=psf.blur_map), True
     psf = replace(psf, confidence=confidence)

@@ -59,6 +59,7 @@ class Candidate:
     name: str  # a description, the name of a search, or "none"
     kernel: NDArray[np.float64]
     score: float  # log odds that it beats leaving the image alone
+    described: bool = False  # `name` is a description, which `--kernel` takes
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ..job import BUSY, FAILED, Job, Listener, Outcome
 from ..record import previews, resume
 
 if TYPE_CHECKING:
-    from .streaming import Hands
+    from .streaming import Executor
 
 OUT_OF_MEMORY = "out of memory; set --max-memory, or lower --jobs"
 
@@ -36,10 +36,12 @@ def already_done(job: Job) -> Outcome | None:
     return None
 
 
-def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hands: Hands | None = None) -> Outcome:
+def attempt(
+    job: Job, wait: bool = False, listener: Listener | None = None, executor: Executor | None = None
+) -> Outcome:
     """Do the job unless it is up to date. Without `wait`, one that another run holds comes back as busy.
 
-    `hands` solve the tiles of a streamed image, if not this machine.
+    `executor` solves the tiles of a streamed image, if not this machine.
     """
     started = time.perf_counter()
     try:
@@ -53,7 +55,7 @@ def attempt(job: Job, wait: bool = False, listener: Listener | None = None, hand
                 raise MptvError(job.refusal)
             from .pipeline import deblur_file
 
-            outcome = _with_preview(job, deblur_file(job, listener or Listener(), hands))
+            outcome = _with_preview(job, deblur_file(job, listener or Listener(), executor))
     except BlockingIOError:
         outcome = Outcome(str(job.input), BUSY)
     except MptvError as error:

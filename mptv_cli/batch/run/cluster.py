@@ -65,7 +65,7 @@ def run(jobs: list[Job], address: str, patient: bool, listener: Listener) -> Gen
 
 
 class Workers:
-    """See `streaming.Hands`."""
+    """See `streaming.Executor`."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address

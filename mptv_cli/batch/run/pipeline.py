@@ -33,17 +33,17 @@ from ..record.replacing import check_replaceable, kernel_place
 
 if TYPE_CHECKING:
     from ...restore.burst.selection import Burst
-    from .streaming import Hands, Stream
+    from .streaming import Executor, Stream
 
 CHANGED = "it changed while it was being read; run again once it is complete"
 
 
-def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Outcome:
+def deblur_file(job: Job, listener: Listener, executor: Executor | None = None) -> Outcome:
     """Deblur one file. The output takes its name last, so its presence means that all else is there."""
     started = time.perf_counter()
     watched = resume.watched(job)
     before = resume.stamp(watched["input"])
-    picture, burst = _read(job, shared=hands is not None)  # before its digest, since its header may be refused
+    picture, burst = _read(job, shared=executor is not None)  # before its digest, since its header may be refused
     sources = {role: resume.fingerprint(path) for role, path in watched.items()}
     if sources["input"]["stamp"] != before:
         raise MptvError(f"{job.input}: {CHANGED}")
@@ -53,7 +53,7 @@ def deblur_file(job: Job, listener: Listener, hands: Hands | None = None) -> Out
     if holding.writes_as_it_goes(job, picture, kind):
         from .streaming import Stream
 
-        stream = Stream(job, picture, kind, sources, listener, hands)
+        stream = Stream(job, picture, kind, sources, listener, executor)
     with ExitStack() as stack:
         partial = stack.enter_context(stream.staged()) if stream else None
         restored, notices = _solve(job, picture, burst, kind, listener, stream)

@@ -31,7 +31,7 @@ from ..record import resume
 from ..record.journal import Journal
 
 
-class Hands(Protocol):
+class Executor(Protocol):
     """Whoever does the blocks."""
 
     def spread(self, function: Callable[[Any], Any], items: Iterable[Any], most: int) -> Iterator[tuple[Any, Any]]:
@@ -73,11 +73,17 @@ class Stream:
     """Takes the frames of one picture; see `restore.options.Stream`."""
 
     def __init__(
-        self, job: Job, picture: Picture, kind: str, sources: dict[str, Any], listener: Listener, hands: Hands | None
+        self,
+        job: Job,
+        picture: Picture,
+        kind: str,
+        sources: dict[str, Any],
+        listener: Listener,
+        executor: Executor | None,
     ) -> None:
         """`sources` are the fingerprints of what the job reads."""
         self._picture, self._kind, self._listener = picture, kind, listener
-        self._hands = hands or Threads(job.settings.threads or resources.cores())
+        self._executor = executor or Threads(job.settings.threads or resources.cores())
         self._dtype = images.stored_type(picture, 0, kind, job.settings.bit_depth)[0]
         self._output, self._lock, self._done = job.output_as(kind), threading.Lock(), 0
         digests = {role: known["sha256"] for role, known in sources.items()}
@@ -96,7 +102,7 @@ class Stream:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def width(self) -> int:
-        return self._hands.width()
+        return self._executor.width()
 
     def fill(self, unit: tuple[int, ...], work: Work) -> tuple[Lazy, Total]:
         store, step = self._opened(work)
@@ -116,8 +122,8 @@ class Stream:
         self._tell(done, count, resumed=True)
         left = (work.block(window) for window in lazy.windows(size, step) if name(window) not in self._journal)
         room = min((solver.room for _, solver in work.solvers), default=resources.cores())
-        store_block = partial(_store_block, work.without_tiles(), target, self._hands.threads_for(room))
-        for block, tally in self._hands.spread(store_block, left, room):
+        store_block = partial(_store_block, work.without_tiles(), target, self._executor.threads_for(room))
+        for block, tally in self._executor.spread(store_block, left, room):
             self._journal[name(block.window)] = tally
             total.add(tally)
             self._tell(1, count, resumed=False)
@@ -132,7 +138,7 @@ class Stream:
 
         def spread(level: int, halve: Callable[[Window], None], blocks: Iterable[Window]) -> None:
             left = (block for block in blocks if f"level {level}:{_corner(block)}" not in self._journal)
-            for block, _ in self._hands.spread(halve, left, resources.cores()):
+            for block, _ in self._executor.spread(halve, left, resources.cores()):
                 self._journal[f"level {level}:{_corner(block)}"] = None
 
         self._store.finish(picture, spread)

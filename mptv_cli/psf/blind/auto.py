@@ -89,7 +89,7 @@ def _coarsely(frame: Frame, pitch: int, settings: Settings, curve: str | None, p
     flat = own.kernel.reshape(-1, *own.kernel.shape[-2:])
     kernel = np.reshape(fine := [zoomed(each, pitch) for each in flat], (*own.kernel.shape[:-2], *fine[0].shape))
     candidates = tuple(
-        replace(each, name=parametric.scaled(each.name, pitch) if ":" in each.name else each.name)
+        replace(each, name=parametric.scaled(each.name, pitch) if each.described else each.name)
         for each in own.candidates
     )
     psf = _described(replace(own, kernel=kernel, notes=(), candidates=candidates, coarse=(pitch, own)))
@@ -117,4 +117,4 @@ def _in_words(psf: Psf) -> str:
         return "varies, in a field of {}x{} kernels".format(*psf.kernel.shape[1::-1])
     if psf.free_form:
         return "is a path or of no simple shape, {1}x{0} pixels".format(*trim(psf.kernel, 0.02).shape)
-    return "is " + next(each.name for each in psf.candidates if ":" in each.name)
+    return "is " + next(each.name for each in psf.candidates if each.described)

@@ -21,7 +21,7 @@ from ..evidence import judge, luma
 from ..evidence.refinement import COMPARING, Latent, Schedule, relative_noise
 from ..kernels import IDENTITY, PATH_THICKNESS, Kernel, recentred, stacked, thickness, thinned, trim, zoomed
 from . import common_blur, shake
-from .cartoon import Style
+from .latent import Style
 from .pyramid import SIDE, STEP, Pyramid
 
 STARTS = (

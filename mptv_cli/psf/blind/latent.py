@@ -1,4 +1,4 @@
-"""A cartoon of the scene: few edges, all sharp. A kernel that is fitted to it moves far in one step.
+"""A latent image of the scene: few edges, all sharp. A kernel that is fitted to it moves far in one step.
 
 It minimises ‖y − k * x‖² + price · ‖Dx‖₀ by half-quadratic splitting (Xu et al., CVPR 2013), optionally with a
 sparse or bounded intensity (Pan et al., CVPR 2014).
@@ -26,10 +26,10 @@ CLIPPED = 0.97  # of white
 
 @dataclass(frozen=True)
 class Style:
-    """What a cartoon assumes of the scene."""
+    """What a latent image assumes of the scene."""
 
     edge_share: float = 0.2  # of the gradients: the strongest, to which the kernel is fitted
-    tie: float = 0.0  # of the cartoon to its bounded intensities, over that to its gradients
+    tie: float = 0.0  # of the latent image to its bounded intensities, over that to its gradients
     dark: float | None = None  # intensities below this are zero, as at night; None keeps them to [0, 1], as in print
     whitened: bool = True  # see `kernel_step.whitening`, which can break up a very long shake
 
@@ -40,8 +40,8 @@ def _stretch(plane: Floats) -> tuple[np.float32, np.float32]:
     return np.float32(low), np.float32(max(high - low, 0.25 * np.ptp(plane), 1e-9))
 
 
-class Cartoon:
-    """The cartoon behind one plane, or behind one for each frame of a burst. Kernels are (frames, h, w)."""
+class SparseLatent:
+    """The latent image behind one plane, or behind one for each frame of a burst. Kernels are (frames, h, w)."""
 
     def __init__(self, planes: Floats, kernels: Kernel, style: Style) -> None:
         """NaN stands for a missing sample."""

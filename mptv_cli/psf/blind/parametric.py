@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fft
 from ...solver.core.operators import laplacian
-from ..evidence.spectrum import Ripples
+from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, likeness, moments, trim
 from ..models import description, shapes
 
@@ -59,7 +59,7 @@ def like(kernel: Kernel) -> list[str]:
     return [text for text in texts if likeness(trimmed_kernel(text), kernel) > ALIKE]
 
 
-def spreading(covariance: NDArray[np.float64], ripples: Ripples, pitch: float) -> list[str]:
+def spreading(covariance: NDArray[np.float64], ripples: SpectralPattern, pitch: float) -> list[str]:
     """Descriptions of blurs that spread light about so. `ripples` are those of a picture `pitch` times smaller."""
     spread, axes = np.linalg.eigh(covariance)
     sigma, length = max(spread.clip(0).mean() ** 0.5, 0.6), math.sqrt(12 * np.ptp(spread))

@@ -14,7 +14,7 @@ from ...solver.core.grid import Sensor
 from ..evidence import judge, luma, refinement, regression, trial
 from ..evidence.blur_map import FLOOR
 from ..evidence.fit import Fit, Patch
-from ..evidence.spectrum import Ripples
+from ..evidence.spectrum import SpectralPattern
 from ..kernels import IDENTITY, Kernel, centred, covariance, trim, zoomed
 from . import parametric
 from .pyramid import STEP, Pyramid, softened
@@ -40,10 +40,28 @@ class Hints:
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A candidate. `kernel` is at the picture's own scale, and the fit at that of the contest."""
+class Origin:
+    """Where a candidate came from. Its `name` is for the user, and decides nothing."""
 
-    name: str
+    name: str  # of its start, or its description
+    shape: str | None = None  # of a described blur: disk, motion, gaussian or moffat
+    text: bool = False  # it started from the picture taken for text
+    streak: bool = False  # it started from the trail of a lamp
+    rings: float = 0.0  # of a disk: how clearly the spectrum shows them, from 0 to 1
+    refined: bool = False  # on a large part, after its first ranking
+    thinned: bool = False
+
+    @classmethod
+    def described(cls, description: str, rings: float = 0.0) -> Origin:
+        """That of a blur such as "disk:4"."""
+        return cls(description, description.partition(":")[0], rings=rings)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A candidate. `kernel` is at the picture's own scale, and the fit at that of the ranking."""
+
+    origin: Origin
     kernel: Kernel
     fit: Fit
     planes: list[luma.Bytes]  # the patch, and its trial
@@ -51,8 +69,8 @@ class Entry:
 
     @property
     def described(self) -> bool:
-        """Is its name a description?"""
-        return ":" in self.name
+        """Is it a simple shape, as opposed to a free form?"""
+        return self.origin.shape is not None
 
     @cached_property
     def verdict(self) -> judge.Verdict:
@@ -65,7 +83,7 @@ class Entry:
         return regression.log_odds("rank", self.evidence | self.verdict.measures())
 
 
-class Contest:
+class Ranking:
     """One patch of one level of the pyramid."""
 
     def __init__(self, pyramid: Pyramid, sensor: Sensor, length: float, hints: Hints) -> None:
@@ -74,30 +92,30 @@ class Contest:
         self.patch = Patch(pyramid.colours(self.level, JUDGED_SIDE), softened(sensor, self.level))
         self.fine = min(self.level, pyramid.level_within(SPECTRUM_AREA))  # the level of the `plane`
         self.plane = from_srgb(pyramid.plane(self.fine)) if hints.light > 0 else pyramid.plane(self.fine)
-        self.ripples, self._unblurred = Ripples(self.plane, axes=False), self.patch.fit(IDENTITY)
-        evidence = self._evidence("none", IDENTITY, self._unblurred, 0) | {"light": 0.0}
-        self.alone = Entry("none", IDENTITY, self._unblurred, luma.of_stacks(self.patch.stack)[0] * 2, evidence)
+        self.ripples, self._unblurred = SpectralPattern(self.plane, axes=False), self.patch.fit(IDENTITY)
+        evidence = self._evidence(none := Origin("none"), IDENTITY, self._unblurred) | {"light": 0.0}
+        self.identity = Entry(none, IDENTITY, self._unblurred, luma.of_stacks(self.patch.stack)[0] * 2, evidence)
 
     def improved(self, kernel: Kernel, linear: bool) -> Kernel:
         """A kernel after a brief refinement."""
         small = refinement.refine(self.patch.stack, self.shrunk(kernel), self.patch.sensor, linear, BRIEF)
         return zoomed(small, STEP**self.level) if self.level else small
 
-    def enter(self, name: str, kernel: Kernel, linear: bool, rings: float = 0.0) -> Entry:
-        """Try a kernel. `rings` is how clearly the spectrum shows those of such a disk.
+    def enter(self, origin: Origin, kernel: Kernel, linear: bool) -> Entry:
+        """Try a kernel.
 
         It is centred first: a result that is shifted misleads the judge, and doubles edges where it is blended.
         """
         kernel = trim(centred(kernel))
         fit = self.patch.fit(self.shrunk(kernel), linear)
         planes = luma.of_stacks(*trial.solved(self.patch.stack, fit.kernel, self.patch.sensor, linear))[0]
-        return Entry(name, kernel, fit, planes, self._evidence(name, kernel, fit, rings))
+        return Entry(origin, kernel, fit, planes, self._evidence(origin, kernel, fit))
 
     def tuned(self, entry: Entry) -> Entry:
         """A described candidate at the size that does best."""
-        for step in (1.2, 1.09) if entry.name.startswith(("gaussian", "moffat")) else (1.08, 1.04):
-            for text in (parametric.scaled(entry.name, factor) for factor in (step, 1 / step)):
-                other = self.enter(text, parametric.trimmed_kernel(text), entry.fit.linear)
+        for step in (1.2, 1.09) if entry.origin.shape in ("gaussian", "moffat") else (1.08, 1.04):
+            for text in (parametric.scaled(entry.origin.name, factor) for factor in (step, 1 / step)):
+                other = self.enter(Origin.described(text), parametric.trimmed_kernel(text), entry.fit.linear)
                 if other.score > entry.score:
                     entry = other
                     break
@@ -107,18 +125,17 @@ class Contest:
         """A kernel at the scale of the patch."""
         return trim(zoomed(kernel, STEP**-self.level), 1e-3) if self.level else kernel
 
-    def _evidence(self, name: str, kernel: Kernel, fit: Fit, rings: float) -> dict[str, float]:
+    def _evidence(self, origin: Origin, kernel: Kernel, fit: Fit) -> dict[str, float]:
         gap, light = _logarithm(covariance(kernel)) - _logarithm(self._hints.covariance), self._hints.light
         pattern, explained = self.ripples.match(zoomed(kernel, STEP**-self.fine) if self.fine else kernel)
-        polished = "polished" in name or "thinned" in name
         return {f"fit_{key}": value for key, value in fit.over(self._unblurred).items()} | {
-            "described": float(":" in name),
-            "disk": float(name.startswith("disk")),
-            "print": float(name.startswith("print")),
-            "polished": float(polished),
-            "polished_unseen": float(polished and self.level > 0),  # a shrunk patch cannot show what that won
-            "thinned": float("thinned" in name),
-            "rings": rings,
+            "described": float(origin.shape is not None),
+            "disk": float(origin.shape == "disk"),
+            "print": float(origin.text),
+            "polished": float(origin.refined),
+            "polished_unseen": float(origin.refined and self.level > 0),  # a shrunk patch cannot show what that won
+            "thinned": float(origin.thinned),
+            "rings": origin.rings,
             "pattern": pattern,
             "explained": explained,
             "light": math.asinh(light if fit.linear else -light) if math.isfinite(light) else 0.0,

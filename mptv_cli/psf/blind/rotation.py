@@ -20,7 +20,7 @@ from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
 from ..evidence.kernel_step import lags
 from ..evidence.refinement import Latent, Schedule, relative_noise
-from ..evidence.spectrum import Ripples
+from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, moments, trim, zoomed
 from .cells import Cells
 
@@ -113,7 +113,9 @@ class Path:
 def seek(plane: Floats) -> Path | None:
     """The even motion whose smear, at each place, best matches that place's cepstrum; None if no turn fits."""
     cells, corner = Cells.of(plane.shape, SOUGHT_CELLS), float(np.hypot(*plane.shape)) / 2
-    dips = np.array([np.clip(-Ripples(part[0]).echoes(), -DEEPEST, DEEPEST) for part in cells.cut(plane[None], 24)])
+    dips = np.array(
+        [np.clip(-SpectralPattern(part[0]).echoes(), -DEEPEST, DEEPEST) for part in cells.cut(plane[None], 24)]
+    )
     middle = np.array(dips.shape[1:]) // 2
     lengths = np.hypot(*(np.indices(dips.shape[1:]) - middle[:, None, None]))
     dips = ndimage.gaussian_filter(dips * (lengths > SHORTEST), (0, 0.7, 0.7))  # the smear varies within a cell

@@ -1,4 +1,4 @@
-"""Camera shake from the picture alone: from coarse to fine, alternate between a cartoon of the scene and a kernel.
+"""Camera shake from the picture alone: from coarse to fine, alternate between a latent image of the scene and a kernel.
 
 The kernel's canvas follows its support, so no size is needed.
 """
@@ -13,7 +13,7 @@ from scipy import ndimage
 from ...solver.core.compiled import Floats
 from ..evidence.kernel_step import fitted, tidied
 from ..kernels import Kernel, recentred, trim, zoomed
-from .cartoon import Cartoon, Style
+from .latent import SparseLatent, Style
 from .pyramid import STEP, Pyramid
 
 
@@ -68,12 +68,12 @@ def alternate(planes: Floats, kernels: Kernel, start: Start, depth: int, levels:
     first, last = (start.prices[0] ** (1 - end) * start.prices[1] ** end for end in ends)
     prices = np.geomspace(first / EASING**0.5, last * EASING**0.5, ALTERNATIONS)
     ridge = start.ridges[0] ** (1 - ends[0]) * start.ridges[1] ** ends[0]
-    cartoon = Cartoon(np.maximum(planes, 0) ** np.float32(start.power), kernels, start.style)
+    latent = SparseLatent(np.maximum(planes, 0) ** np.float32(start.power), kernels, start.style)
     for price in prices:
-        cartoon.advance(kernels, float(price))
-        power, slopes = cartoon.normal_equations()
+        latent.advance(kernels, float(price))
+        power, slopes = latent.normal_equations()
         steps = zip(kernels, slopes, strict=True)
-        kernels = np.stack([_in_one_piece(fitted(k, power, g, cartoon.shape, KERNEL_STEPS, ridge)) for k, g in steps])
+        kernels = np.stack([_in_one_piece(fitted(k, power, g, latent.shape, KERNEL_STEPS, ridge)) for k, g in steps])
         kernels = np.stack([recentred(kernel, kernel.shape, kernels[0]) for kernel in kernels])
     return kernels
 

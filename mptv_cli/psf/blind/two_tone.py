@@ -1,4 +1,4 @@
-"""The blur of print. Its strokes are too thin for a cartoon's edges, but it has only two tones.
+"""The blur of print. Its strokes are too thin for a latent image's edges, but it has only two tones.
 
 From coarse to fine, the page is deblurred and each pixel called ink or paper, and the kernel is fitted to that page.
 """
@@ -18,7 +18,7 @@ from ...solver.core.fourier import fast_size, fft, ifft
 from ...solver.core.operators import apply, gradient, laplacian, transfer
 from ..evidence.kernel_step import fitted, tidied, whitening
 from ..kernels import IDENTITY, Kernel, recentred, trim, zoomed
-from .cartoon import wrapped
+from .latent import wrapped
 from .pyramid import STEP, Pyramid
 from .shake import FAINT, KERNEL_STEPS, SPECK
 

@@ -15,10 +15,10 @@ from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
 from ..evidence.refinement import Schedule
 from ..kernels import PATH_THICKNESS, Kernel, stacked, thickness, thinned, trim, zoomed
-from . import roll
+from . import rotation
 from .cells import Cells
-from .contest import JUDGED_LENGTH, Entry
 from .pyramid import STEP, Pyramid, softened
+from .ranking import JUDGED_LENGTH, Entry
 
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
@@ -30,9 +30,9 @@ GROWING, REFINING, FINISH = (
     Schedule(alternations=10, price=(0.004, 0.001), threshold=0.1, faint=0.003),
     Schedule(alternations=10, price=(0.002, 0.0005)),
 )
-BEHIND = 0.7  # decibels by which the judge may prefer one kernel to a rough path that is still refined
-CLEARLY = 0.3  # decibels by which the judge must prefer the field
-AMPLE = 4.0  # decibels of one kernel, over the frame, from which no path is sought
+MAX_LAG = 0.7  # decibels by which the judge may prefer one kernel to a rough path that is still refined
+MIN_LEAD = 0.3  # decibels by which the judge must prefer the field
+SUFFICIENT_GAIN = 4.0  # decibels of one kernel, over the frame, from which no path is sought
 FIELD_CELLS = 100
 
 
@@ -44,29 +44,31 @@ def field(
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(pyramid.size):
         return None
-    # Long kernels are judged in a smaller picture, as in the contest.
+    # Long kernels are judged in a smaller picture, as in the ranking.
     coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
     level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
     one = trial.verdict(stack, small, softened(sensor, level), linear)
-    if one.decibels > AMPLE:
+    if one.decibels > SUFFICIENT_GAIN:
         return None
     decoded = curve != "linear"  # a camera that turned most likely blurred in linear light
 
-    def refined(path: roll.Path, level: int, linear: bool, plan: Schedule) -> roll.Path:
-        return roll.refine(pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1))
+    def refined(path: rotation.Path, level: int, linear: bool, plan: Schedule) -> rotation.Path:
+        return rotation.refine(
+            pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1)
+        )
 
-    def judged(path: roll.Path, linear: bool = decoded) -> Verdict:
-        tried = _field(path, Cells.of(pyramid.size, roll.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
+    def judged(path: rotation.Path, linear: bool = decoded) -> Verdict:
+        tried = _field(path, Cells.of(pyramid.size, rotation.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
         return trial.verdict(stack, tried, softened(sensor, level), linear)
 
-    start = roll.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
+    start = rotation.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
     grown = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
-    rough = filter(None, (roll.seek(pyramid.whole(fine).mean(axis=0)), grown))
+    rough = filter(None, (rotation.seek(pyramid.whole(fine).mean(axis=0)), grown))
     rivals = [(path, judged(path)) for path in rough]
-    finer = [refined(path, fine, decoded, REFINING) for path, own in rivals if own.decibels > one.decibels - BEHIND]
+    finer = [refined(path, fine, decoded, REFINING) for path, own in rivals if own.decibels > one.decibels - MAX_LAG]
     path, many = max([*rivals, *((path, judged(path)) for path in finer)], key=lambda pair: pair[1].decibels)
-    if many.decibels <= one.decibels + CLEARLY:
+    if many.decibels <= one.decibels + MIN_LEAD:
         return None
     if decoded and not any(path is own for own in finer):  # refining spoilt it, as the wrong light does
         other = refined(path, fine, False, REFINING)
@@ -79,18 +81,18 @@ def field(
     return kernels, linear, many.confidence(many.shares)
 
 
-def _field(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
+def _field(path: rotation.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
     array = stacked([thinned(each, thickness(each) - PATH_THICKNESS) for each in _kernels(path, cells, pitch, zoom)])
     return array.reshape(*cells.shape, *array.shape[1:])
 
 
-def _is_linear(path: roll.Path, stack: Floats, sensor: Sensor, curve: str | None) -> bool:
+def _is_linear(path: rotation.Path, stack: Floats, sensor: Sensor, curve: str | None) -> bool:
     middle = Cells(stack.shape[1:], (1, 1)).around(light.SIDE, light.SIDE)[0]
     kernel = trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3)
     return light.is_linear(stack[:, *middle], kernel, sensor, curve, stack, light.UNKNOWN_BLUR)
 
 
-def _kernels(path: roll.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
+def _kernels(path: rotation.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
     """The kernel of each cell, from a path that was fitted in a picture `pitch` times smaller."""
     kernels = path.centred().at(cells.centres() / pitch)
     return [trim(tidied(kernel if zoom == 1 else zoomed(kernel, zoom), 1e-3, 0)) for kernel in kernels]

@@ -22,7 +22,7 @@ from ...solver.core.operators import gradient_norm, laplacian, smooth
 from ...solver.observation import light, samples
 from ..kernels import Kernel, moments
 from . import regression
-from .spectrum import Ripples
+from .spectrum import SpectralPattern
 
 BLOCK = 5  # pixels a side
 PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `refinement.Schedule`
@@ -69,7 +69,7 @@ class Patch:
 
     def __init__(self, stack: Floats, sensor: Sensor) -> None:
         self.stack, self.sensor, self.contrast = stack, sensor, np.float32(samples.contrast(stack))
-        self.ripples = Ripples(stack.mean(axis=0))
+        self.ripples = SpectralPattern(stack.mean(axis=0))
         self._inside = tuple(slice(RIM, n - RIM) if n > 4 * RIM else slice(0, n) for n in stack.shape[1:])
 
     def fit(self, kernel: Kernel, linear: bool = False) -> Fit:

@@ -84,7 +84,7 @@ class Verdict:
         return {f"more_{name}": float(np.arcsinh(10 * (own[name] - theirs[name]))) for name in COMPARED}
 
     def opinions(self, shares: Planes | float, lead: float) -> dict[str, float]:
-        """The judge's and the rank's, in log odds, on a kernel that leads no blur by so much in its contest."""
+        """The judge's and the rank's, in log odds, on a kernel that leads no blur by so much in its ranking."""
         return {"judge": regression.log_odds("confidence", self.measures(shares)), "rank": min(lead, DECIDED)}
 
     def confidence(self, shares: Planes | float = 1.0, lead: float | None = None) -> float:

@@ -26,7 +26,7 @@ class Schedule:
 
     alternations: int = 11
     inner: int = 5  # ADMM iterations in each
-    # Of an inactive gradient, first and last; a cartoon would bias the end.
+    # Of an inactive gradient, first and last; a latent image would bias the end.
     price: tuple[float, float] = (0.003, 0.0005)
     active: float = 0.02  # share of that price that an active gradient pays
     threshold: float = 0.06  # the gradient that activates

@@ -11,7 +11,7 @@ from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ..kernels import Kernel
 from .refinement import COMPARING, Latent
-from .spectrum import Ripples
+from .spectrum import SpectralPattern
 
 RINGING_EXCESS = (1.3, 1.8)  # effective over white noise
 RINGING_CORRELATION = (0.45, 0.58)  # of the kernel's pattern with the spectrum
@@ -27,7 +27,7 @@ def kernel_error(recording: Recording, kernel: Kernel, found: Survey) -> float:
     if not found.is_informative or not inexact:
         return 0.0
     patch = richest(recording.patches[-1], 400)
-    spectra = [Ripples(each.mean(axis=0)) for each in ([patch, from_srgb(patch)] if found.linear else [patch])]
+    spectra = [SpectralPattern(each.mean(axis=0)) for each in ([patch, from_srgb(patch)] if found.linear else [patch])]
     if not (unlike := min(each.contradicts(kernel, RINGING_CORRELATION) for each in spectra)):
         return 0.0
     latent = Latent(patch, kernel, recording.sensor, found.linear, COMPARING, samples.contrast(patch))

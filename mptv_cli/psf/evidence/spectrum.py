@@ -20,7 +20,7 @@ PATTERNED = (0.03, 0.08)  # variance of a kernel's pattern: a Gaussian's is belo
 TAPER = 0.2  # of each side, over which the picture fades out
 
 
-class Ripples:
+class SpectralPattern:
     """The fine pattern in the logarithm of one plane's power spectrum."""
 
     def __init__(self, plane: Floats, axes: bool = True) -> None:

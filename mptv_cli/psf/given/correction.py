@@ -20,7 +20,7 @@ from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 LONGEST = 201  # pixels of a kernel that is refined
 FAMILIAR = 40  # pixels; the regressions were not fitted on longer kernels, so for those the objective decides
 LOWER = 1.0  # by so much; see `lead_in_fit`
-CLEARLY = 0.5  # in the log odds of a fit
+MIN_LEAD = 0.5  # in the log odds of a fit
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
@@ -35,7 +35,7 @@ def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
     best = given
     while moments(best.kernel)[1] > 1:
         narrower = patch.fit(aligned(zoomed(best.kernel, NARROWER), given.kernel), given.linear)
-        if narrower.score < best.score + (CLEARLY if best is given else 0.1):
+        if narrower.score < best.score + (MIN_LEAD if best is given else 0.1):
             break
         best = narrower
     if best.coarse_error >= given.coarse_error:

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ...image.levels import from_srgb
 from ...image.patches import richest
 from ...solver.core.compiled import Floats
-from ..evidence.spectrum import Ripples
+from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, recentred
 
 WIDEST = 9  # pixels; what is wider every way is no streak
@@ -38,5 +38,5 @@ def find(plane: Floats, count: int) -> list[Kernel]:
             box = tuple(slice(max(0, span.start - 1), span.stop + 1) for span in boxes[index])
             streak = ridges[box] * ndimage.binary_dilation(pieces[box] == index + 1)
             found.append(recentred(streak.astype(float), tuple(2 * n + 1 for n in streak.shape)))
-    ripples = Ripples(richest(plane[None], SIDE)[0], axes=False) if found else None
+    ripples = SpectralPattern(richest(plane[None], SIDE)[0], axes=False) if found else None
     return sorted(found, key=lambda kernel: -sum(ripples.match(kernel)))[:count] if ripples else []

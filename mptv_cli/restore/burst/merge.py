@@ -134,7 +134,7 @@ def _without_outvoted(first: Frame, member: Member) -> Frame:
     """The first frame with holes where the others are shown instead."""
     if member.moved is None:
         return first
-    kept = Image.fromarray(~member.moved).resize(first.size[::-1], Image.Resampling.NEAREST)
+    kept = Image.fromarray(~member.moved).resize(list(first.size[::-1]), Image.Resampling.NEAREST)
     return first.masked(np.asarray(kept) * np.uint8(255))
 
 

@@ -1,7 +1,7 @@
 """The unitary real FFT, in which the solver spends most of its time.
 
 For the sizes of `fast_size` it is Stockham's algorithm on eight lines at once; for others it is NumPy's, which is
-half as fast. FFTW and ducc0, which would do instead, are under the GPL.
+half as fast. `make bench` times the whole process with SciPy's in its place.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..observation.survey import Survey
-from .constants import Laws
+from .constants import SharedConstants
 
 KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
@@ -25,7 +25,7 @@ class ErrorBudget:
     inexact: float  # by which noise that is not white does more harm than its level says
 
     @classmethod
-    def of(cls, found: Survey, laws: Laws, text: float, guard: float) -> ErrorBudget:
+    def of(cls, found: Survey, laws: SharedConstants, text: float, guard: float) -> ErrorBudget:
         """`text` is the picture's share of print, and `guard` the doubt in its kernel; both from 0 to 1."""
         excess = min(found.noise / found.white_noise, MOST_EXCESS)
         inexact = 1 if found.linear else excess**laws.excess

@@ -19,7 +19,7 @@ Table = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ContentConstants:
     """The constants that depend on content. An image gets a geometric blend of three such sets."""
 
     weight: float  # λ, in σ: what an active gradient pays
@@ -42,7 +42,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Laws:
+class SharedConstants:
     """The constants that all content shares. Powers of `q` and `o` end in _q and _o. A default is neutral."""
 
     weight_q: float = 0
@@ -67,15 +67,15 @@ class Laws:
     distrust: float = 0  # how fast a pixel's data weight falls as the misfit around it passes σ²
 
 
-Tuned = TypeVar("Tuned", Recipe, Laws)
+Tuned = TypeVar("Tuned", ContentConstants, SharedConstants)
 
 
 @dataclass(frozen=True)
 class Constants:
     """A recipe for each kind of content, and the laws that they share."""
 
-    recipes: dict[str, Recipe]
-    laws: Laws
+    recipes: dict[str, ContentConstants]
+    laws: SharedConstants
     linear: dict[str, float]  # factors on a recipe's constants and on the laws, for a solve in linear light
     lamps: dict[str, float]  # further factors where there are lamps, whose light is slow to gather
 
@@ -83,8 +83,8 @@ class Constants:
     def from_table(cls, table: Table) -> Constants:
         """A constant that a recipe leaves out is the photo recipe's."""
         return cls(
-            {name: Recipe(**table["photo"] | table[name]) for name in CONTENTS},
-            Laws(**table["shared"]),
+            {name: ContentConstants(**table["photo"] | table[name]) for name in CONTENTS},
+            SharedConstants(**table["shared"]),
             table["linear"],
             table["lamps"],
         )

@@ -24,7 +24,7 @@ KEPT = 0.3  # share of its light that a voxel keeps through any one move, so tha
 
 
 @dataclass(frozen=True)
-class Gathering:
+class DetailPlan:
     """The numbers of the stage."""
 
     steps: int
@@ -35,7 +35,7 @@ class Gathering:
     share: float  # of the result; the rest is the pursuit's, whose errors are others
 
 
-def gather(admm: Admm, plan: Gathering, floor: float, correct: Callable[[Admm], None]) -> None:
+def gather(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm], None]) -> None:
     """Improve `admm.x`, which can take no step of its own afterwards. `correct` brings its m up to date."""
     admm.drop_splits()
     grid, ground, slack = admm.grid, np.float32(floor), np.float32(plan.slack)

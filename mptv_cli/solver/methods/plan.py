@@ -16,7 +16,7 @@ from ..core.vectors import DCT
 from ..observation.survey import CORRELATED, Survey
 from . import content
 from .budget import ErrorBudget
-from .constants import Constants, Laws, Recipe
+from .constants import Constants, ContentConstants, SharedConstants
 
 TYPICAL_RATIO = 0.05  # noise over texture at q = 1
 TYPICAL_SEEN = 0.3  # share of frequencies seen at o = 1
@@ -34,8 +34,8 @@ Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 class Plan:
     """Every number that the pursuit and the later stages need, the same for all tiles of an image."""
 
-    recipe: Recipe
-    laws: Laws
+    recipe: ContentConstants
+    laws: SharedConstants
     noise: float  # per channel
     tolerance: float  # the misfit that is no model error: the noise, or more where the user asked for smoothing
     weight: float  # λ
@@ -76,7 +76,7 @@ def plan(
     shares["photo"] += stars  # which is what is left once the points are taken out
     logs = np.log([astuple(constants.recipes[name]) for name in shares])
     recipe = constants.in_light(
-        Recipe(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps
+        ContentConstants(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps
     )
 
     guard = kernel_error * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard

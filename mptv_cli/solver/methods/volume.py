@@ -20,7 +20,7 @@ from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
 from ..core.operators import gradient_norm, smooth
-from .gathering import Gathering, gather, smoothed
+from .gathering import DetailPlan, gather, smoothed
 from .step import Step
 
 PATH = Path(__file__).with_name("volume.json")
@@ -34,7 +34,7 @@ RANGE = ((-3.0, 3.0), (-3.0, 0.85))
 
 @dataclass(frozen=True)
 class VolumePlan:
-    """The numbers for one volume. They are named as in `constants.Recipe`, and `fitting.volumes` finds their laws."""
+    """The numbers for one volume, named as in `constants.ContentConstants`. `fitting.volumes` finds their laws."""
 
     weight: float
     price: float
@@ -43,7 +43,7 @@ class VolumePlan:
     penalties: Penalties
     rounds: int
     inner: int
-    detail: Gathering
+    detail: DetailPlan
 
     @classmethod
     def of(
@@ -60,7 +60,7 @@ class VolumePlan:
             Penalties(value["mu"], settings.rho or value["rho"], value["nu"], value["curvature"]),
             min(rounds, settings.max_rounds or rounds),
             min(inner, settings.max_inner or inner),
-            Gathering(
+            DetailPlan(
                 round(DETAIL_STEPS * settings.effort**0.5 * settings.detail),
                 value["sieve"],
                 value["refill"],

@@ -105,7 +105,7 @@ def make_up_for_absent(grid: Grid, spacing: int) -> None:
     """
     grids = (grid, *grid.others)
     present = np.array([smooth(each.m > 0, spacing) for each in grids]) + np.float32(1e-6)
-    share = np.tensordot(np.float32([each.share for each in grids]), present, 1) / present.max(axis=0)
+    share = np.tensordot(np.array([each.share for each in grids], np.float32), present, 1) / present.max(axis=0)
     for each in grids:
         each.m[:] /= np.sqrt(share)
 

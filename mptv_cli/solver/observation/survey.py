@@ -19,7 +19,7 @@ from .samples import Photons
 from .white import LEAST, MOST_SAMPLES, deviation
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
-# The trial's recipe, named as in `methods.constants.Recipe`; its ρ is in λ over contrast.
+# The trial's recipe, named as in `methods.constants.ContentConstants`; its ρ is in λ over contrast.
 TRIAL_WEIGHT, TRIAL_PRICE, TRIAL_OPENING, TRIAL_THRESHOLD, TRIAL_RHO, TRIAL_MU = 0.016, 37.0, 0.05, 6.0, 43.0, 0.07
 TYPICAL_NOISE = 0.004  # noise over contrast at which the trial's constants stand unscaled
 # Bands as (lowest |D|², highest |D|², share kept): see `noise.blind_spots`.

@@ -5,9 +5,9 @@ import pytest
 from scipy import ndimage
 
 from mptv_cli.image.levels import to_srgb
-from mptv_cli.psf.blind import ink, roll
+from mptv_cli.psf.blind import rotation, two_tone
 from mptv_cli.psf.blind.pyramid import Pyramid
-from mptv_cli.psf.evidence.spectrum import Ripples
+from mptv_cli.psf.evidence.spectrum import SpectralPattern
 from mptv_cli.psf.kernels import likeness, trim
 from mptv_cli.psf.measured import streaks
 from sample_data import make
@@ -19,12 +19,12 @@ KERNEL = trim(make.shake(3, 17))
 def test_two_tones_give_the_shake_of_print(inverted):
     page = make.text(2, 260)[:, :241]
     blurred = make.degrade(1 - page if inverted else page, KERNEL)[0]
-    found, level = ink.descend(Pyramid(np.float32(blurred)[None]), encoded=False)
+    found, level = two_tone.descend(Pyramid(np.float32(blurred)[None]), encoded=False)
     assert level == 0 and likeness(found, KERNEL) > 0.9 > likeness(found, KERNEL[::-1, ::-1])
 
 
 def test_a_path_starts_as_the_one_kernel_with_room_to_grow():
-    middle, corner = roll.Path.around(KERNEL, (301, 401)).at(np.array([[0.0, 0.0], [150.0, 200.0]]))
+    middle, corner = rotation.Path.around(KERNEL, (301, 401)).at(np.array([[0.0, 0.0], [150.0, 200.0]]))
     assert likeness(middle, KERNEL) > 0.9 and np.sum(middle > 1e-6) > 2 * np.sum(KERNEL > 1e-6)
     assert corner.max() < middle.max()
 
@@ -35,7 +35,7 @@ def test_walls_do_not_vouch_for_a_cross_but_a_shake_still_shows():
     cross = np.zeros((61, 61))
     cross[30] = cross[:, 30] = 1 / 121
     plane = np.float32(make.degrade(0.5 * walls + 0.5 * make.photo("camera", 300)[:281, :295], KERNEL)[0])
-    with_axes, without = Ripples(plane), Ripples(plane, axes=False)
+    with_axes, without = SpectralPattern(plane), SpectralPattern(plane, axes=False)
     assert without.match(cross)[0] < 0.5 * with_axes.match(cross)[0] and without.match(KERNEL)[0] > 0.4
 
 
