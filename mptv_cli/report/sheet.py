@@ -14,11 +14,12 @@ from ..errors import printable
 from ..files import atomic
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
+from ..image.picture import Voxel
 from ..psf.kernels import stacked
 from ..settings import region
 from ..solver.core import field
 from ..solver.result import BlurMap, Result
-from . import kernel_view
+from . import evidence, kernel_view
 from .viewing import Array, thinned, viewer
 
 ZOOM_SIDE = 96
@@ -26,15 +27,25 @@ MOST_ROUNDS = 6
 MOST_STROKES = 24  # along a side of the blur map
 
 
-def draw(before: Array, result: Result, title: str, volume: bool = False) -> Figure:
+def draw(
+    before: Array,
+    result: Result,
+    title: str,
+    volume: bool = False,
+    voxel: Voxel = (None, None, None),
+    measured: bool = False,
+) -> Figure:
     """Before and after, zoomed crops, the kernel, the active set and score by round, and the curves.
 
     `before` is the part of the input that the result shows. A volume gets XZ views, a field and a burst their kernels,
-    and an estimate the blur map and the candidates.
+    and an estimate the blur map and the candidates. `voxel` is the input's, and `measured` says that it is an
+    instrument's data.
     """
+    recording, residual = before if measured else None, _last_residual(result)
     before, after, used = _enlarged(before, result), result.image, result.settings
     rows = {"pair": 5.5, "depth": 2.5 * volume, "zooms": 3, "map": 4.5 * bool(result.blur_map)}
     rows |= {"field": 5 * (result.kernel.ndim == 4), "frames": 2.6 * bool(result.frames)}
+    rows["evidence"] = 4.5 * (measured or residual is not None)
     rows = {
         name: height
         for name, height in (rows | {"candidates": 2.4 * bool(result.candidates), "rounds": 5.2, "curves": 2.8}).items()
@@ -56,6 +67,8 @@ def draw(before: Array, result: Result, title: str, volume: bool = False) -> Fig
     views = [viewer(pixels if volume else before) for pixels in pair.values()]
     for axes, view, (name, pixels) in zip(areas["pair"].subplots(1, 2), views, pair.items(), strict=True):
         _show(axes, view(pixels), name)
+        if voxel[2]:
+            evidence.scale_bar(axes, voxel[2] * pixels.shape[1] / used["scale"])
 
     panels, frame = iter(areas["zooms"].subplots(1, 5)), Frame(list(pair.values())[1])
     ranked = ranked_windows(frame.read, frame.size, ZOOM_SIDE)
@@ -70,6 +83,8 @@ def draw(before: Array, result: Result, title: str, volume: bool = False) -> Fig
         _draw_field(areas["field"], result.kernel)
     if "frames" in areas:
         _draw_frames(areas["frames"], result)
+    if "evidence" in areas:
+        evidence.draw(areas["evidence"], residual, recording, volume, voxel)
     if "candidates" in areas:
         _draw_candidates(areas["candidates"], result)
     _draw_rounds(areas["rounds"], result)
@@ -164,6 +179,10 @@ def _draw_curves(area: SubFigure, result: Result) -> None:
         ]
         axes.set_xticks([entry.iteration for entry in rounds], labels)
         axes.grid(alpha=0.3)
+
+
+def _last_residual(result: Result) -> Array | None:
+    return next((each.residual for each in reversed(result.snapshots) if each.residual is not None), None)
 
 
 def _cropped(image: Array, result: Result) -> Array:

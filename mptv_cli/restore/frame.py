@@ -61,7 +61,14 @@ def solve(
     memory = tile_memory(settings, canvas.image.nbytes + (STREAM_BYTES if frame.is_lazy else frame.array.nbytes))
     for number, (part, problem) in enumerate(decision.problems):
         solver = Solver(problem, settings, canvas.wanted, memory)
-        history = History(canvas.wanted, truth, part.channels, options.keep_rounds, clip=not frame.levels.counts)
+        history = History(
+            canvas.wanted,
+            truth,
+            part.channels,
+            options.keep_rounds,
+            not frame.levels.counts,
+            problem.survey.white_noise,
+        )
 
         def record(entry: Round, history: History = history, channel: int | None = part.channel) -> None:
             result.rounds.append(replace(history.scored(entry), channel=channel))

@@ -19,15 +19,19 @@ from .methods.step import Step
 from .result import Round, Snapshot
 from .tiles import Tile
 
+HALF_MAX = float(np.finfo(np.float16).max)
+
 
 class History:
     """Collects from all tiles of one solve."""
 
-    def __init__(self, region: Window, truth: Frame | None, channels: slice, pictures: bool, clip: bool) -> None:
-        """With `clip`, estimates are scored as they would be saved: within [0, 1]."""
+    def __init__(
+        self, region: Window, truth: Frame | None, channels: slice, pictures: bool, clip: bool, noise: float = 1.0
+    ) -> None:
+        """With `clip`, estimates are scored as they would be saved: within [0, 1]. `noise` is the residual's unit."""
         self.snapshots: list[Snapshot] = []
         self._region, self._truth, self._channels = region, truth, channels
-        self._pictures, self._clip = pictures, clip
+        self._pictures, self._clip, self._noise = pictures, clip, noise
         self._sums: dict[int, dict[tuple[int, ...], NDArray[np.float64]]] = defaultdict(dict)
         self._lock = threading.Lock()
 
@@ -66,8 +70,17 @@ class History:
         with self._lock:
             if len(self.snapshots) < iteration:
                 picture = np.empty((*size, len(image)), np.uint8)
-                self.snapshots.append(Snapshot(picture, np.empty(size, bool), np.empty(size, np.float16)))
+                self.snapshots.append(Snapshot(picture, np.empty(size, bool), *np.empty((2, *size), np.float16)))
         snapshot = self.snapshots[iteration - 1]
         snapshot.image[place] = np.moveaxis(np.rint(255 * np.clip(image[:, *kept], 0, 1)), 0, 2)
         snapshot.active[place] = step.active[kept]
-        snapshot.score[place] = np.minimum(step.score[kept], np.finfo(np.float16).max)
+        snapshot.score[place] = np.minimum(step.score[kept], HALF_MAX)
+        assert snapshot.residual is not None
+        snapshot.residual[place] = np.clip(_weighted_residual(step, kept) / self._noise, -HALF_MAX, HALF_MAX)
+
+
+def _weighted_residual(step: Step, window: tuple[Any, ...]) -> Floats:
+    """The channels' mean, weighted so that its noise is even. A volume's weights follow its estimate."""
+    grid, term = step.admm.grid, step.admm.data[0]
+    weights = term.m if len(grid.size) == 3 else grid.m
+    return np.asarray((grid.residual(term.ax)[:, *window] * np.sqrt(weights[:, *window])).mean(axis=0))

@@ -50,6 +50,7 @@ class Snapshot:
     image: NDArray[np.uint8]  # (rows, columns, channels)
     active: NDArray[np.bool_]
     score: NDArray[np.float16]
+    residual: NDArray[np.float16] | None = None  # y − Ax in deviations of the noise, if anything was solved
 
 
 @dataclass(frozen=True)

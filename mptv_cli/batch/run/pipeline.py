@@ -191,10 +191,13 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
     results = restored.results
     if job.report:
         from ...report import sheet
+        from ...restore.samples import is_measurement
 
         before = Picture([np.asarray(picture.pages[index][_crop(job)]) for index in restored.first]).as_array()
+        measured = is_measurement(picture, picture.curve) and not job.settings.burst
+        figure = sheet.draw(before, results[0], job.input.name, len(restored.first) > 1, picture.voxel, measured)
         with _claimed(job.report) as partial:
-            sheet.save(sheet.draw(before, results[0], job.input.name, len(restored.first) > 1), partial, job.report)
+            sheet.save(figure, partial, job.report)
     for page, result in enumerate(results if job.iterations else [], 1):
         for entry, snapshot in zip(result.rounds, result.snapshots, strict=True):
             name = job.stem.name + (f"_page{page}" if len(results) > 1 else "")
