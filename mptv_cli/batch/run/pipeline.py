@@ -137,10 +137,14 @@ def _history(job: Job, results: list[Result]) -> str:
     return f"mptv {__version__}, kernel {ascii(kernel)[1:-1]}" + ", refined" * results[0].refined
 
 
+def _calibrated(job: Job, picture: Picture) -> Picture:
+    """With the voxel that the user gave, if any."""
+    return picture.with_voxel(voxel_size(job.settings.voxel)) if job.settings.voxel else picture
+
+
 def _finished(job: Job, picture: Picture, restored: Restored, kind: str) -> Picture:
     """The result as it is written."""
-    settings = job.settings
-    picture = picture.with_voxel(voxel_size(settings.voxel)) if settings.voxel else picture
+    settings, picture = job.settings, _calibrated(job, picture)
     result = picture.reframed(restored.pages, region(settings.crop)[:2] if settings.crop else (0, 0), settings.scale)
     result = replace(result, bayer=None) if result.pages[0].ndim > 2 else result  # a burst of mosaics ends in colour
     result = replace(result, history=_history(job, restored.results))
@@ -195,7 +199,8 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
 
         before = Picture([np.asarray(picture.pages[index][_crop(job)]) for index in restored.first]).as_array()
         measured = is_measurement(picture, picture.curve) and not job.settings.burst
-        figure = sheet.draw(before, results[0], job.input.name, len(restored.first) > 1, picture.voxel, measured)
+        voxel = _calibrated(job, picture).voxel
+        figure = sheet.draw(before, results[0], job.input.name, len(restored.first) > 1, voxel, measured)
         with _claimed(job.report) as partial:
             sheet.save(figure, partial, job.report)
     for page, result in enumerate(results if job.iterations else [], 1):
