@@ -23,6 +23,7 @@ WORTH_A_SEARCH = -2.0  # log odds of blur; a sharp picture that gets through has
 # A large photo is shrunk by a whole factor, to no less than this area and this deviation of its blur, in pixels.
 WORKING_AREA, LEAST_DEVIATION = 0.75e6, 1.2
 SOFT_AREA, SOFT_DEVIATION = 0.25e6, 2.5  # the same for a blur that is wide in every direction
+TRY_DEFOCUS = "; most of it is soft, and --kernel defocus would sharpen that part"
 SMALLEST_IMAGE = 48  # pixels a side
 
 
@@ -51,7 +52,8 @@ def estimate(
     if may_shrink and blurred and (pitch := _pitch(frame, shown, settings)) > 1:
         return _coarsely(frame, pitch, settings, curve, progress, single)
     if not blurred:
-        psf = left_alone(SHARP, confidence=float(chance(odds)))
+        is_mostly_soft = blur_map.measures(shown)["soft"] > 0.5
+        psf = left_alone(SHARP, TRY_DEFOCUS if is_mostly_soft else "", confidence=float(chance(odds)))
     else:
         from . import search  # which loads the solver
 

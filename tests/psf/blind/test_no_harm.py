@@ -34,6 +34,14 @@ def test_a_sharp_scene_comes_back_bit_for_bit(name):
     assert (result.image == image).all() and "left as it is" in result.warnings[0]
 
 
+def test_a_photo_that_is_left_alone_but_mostly_out_of_focus_is_told_of_defocus():
+    sharp = make.photo("astronaut", 400, grey=True)
+    soft = ndimage.convolve(sharp, kernel_of("disk:4"))
+    soft[30:200, 100:260] = sharp[30:200, 100:260]
+    said = [deblur(make.stored(image), "auto").warnings[0] for image in (soft, sharp)]
+    assert "left as it is" in said[0] and ["--kernel defocus" in each for each in said] == [True, False]
+
+
 def test_every_type_is_left_to_the_bit():
     image = make.photo("camera", 150) * 1e5 + np.random.default_rng(0).random((150, 150))
     image[3, 4] = np.nan
