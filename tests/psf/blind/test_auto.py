@@ -140,7 +140,7 @@ def test_a_turning_camera_that_lingers_gains(lingering):
 
 def test_the_loss_on_a_turning_camera_that_lingers_is_warned_of(lingering):
     gain, warnings = lingering
-    assert gain < 0 and "doubtful" in [warning.code for warning in warnings]
+    assert gain < 0 and "uncertain" in [warning.code for warning in warnings]
 
 
 @pytest.mark.parametrize(("side", "radii"), [(400, (4, 9)), (1300, (5, 24))])

@@ -82,4 +82,14 @@ def test_sound_jpegs_seldom_draw_a_remark():
     drawn = [cases.draw("jpeg", seed) for seed in range(8)]
     results = [deblur(case.image, case.kernel) for case in drawn]
     assert all(psnr(r.image, c.truth) > psnr(c.image, c.truth) + 1 for r, c in zip(results, drawn, strict=True))
-    assert sum(bool(r.warnings) for r in results) <= 1 and sum(bool(r.notes) for r in results) <= 2
+    mended = [any(note.code != "curve_unsure" for note in r.notes) for r in results]
+    assert sum(bool(r.warnings) for r in results) <= 1 and sum(mended) <= 2
+
+
+@pytest.mark.parametrize(("odds", "flag"), [(0.5, "--no-linear"), (-0.5, "--linear"), (4, None), (-4, None)])
+def test_an_unsure_curve_draws_a_note_with_the_flag_for_the_other(monkeypatch, odds, flag):
+    monkeypatch.setattr("mptv_cli.psf.evidence.light.odds_of_linear", lambda *_, **__: odds)
+    case = cases.draw("jpeg", 0)
+    result = deblur(case.image, case.kernel, preset="fast", kernel_refine=False)
+    assert result.settings["linear"] == (odds > 0)
+    assert [note.split()[-1] for note in result.notes if note.code == "curve_unsure"] == [flag] * bool(flag)
