@@ -22,7 +22,7 @@ from .blocks import Work
 from .decision import Decision
 from .options import Options, wanted
 
-UNEXPLAINED = 1.4  # a volume's misfit, where 1 is the noise; bright stacks that gain can be above it too
+UNEXPLAINED = 1.4  # a volume's misfit, where 1 is the noise
 RUNTIME_BYTES = 0.2e9  # Python, NumPy and the compiled loops
 STREAM_BYTES = 0.15e9  # zarr, and the chunks that are on their way
 

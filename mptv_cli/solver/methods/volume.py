@@ -26,6 +26,8 @@ from .step import Step
 PATH = Path(__file__).with_name("volume.json")
 LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
 ROUNDS, INNER, DETAIL_STEPS = 4, 8, 20
+# The less noise, the further there is to go until the misfit is at the noise; a dim stack would only fit its noise.
+BRIGHT, BRIGHT_POWER, MAX_LONGER = -1.4, 1.5, 3.5  # log q from which iterations grow, their power of 1/q, and the most
 OPENING = 0.3  # share of the price that is paid everywhere in the first round
 TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
 # Of the logarithms of q and s. The laws come from small stacks, where a wider PSF than this sees mostly their faces.
@@ -51,7 +53,9 @@ class VolumePlan:
     ) -> VolumePlan:
         """A law gives the logarithm of its constant as a sum of the `terms`."""
         value = {name: math.exp(terms @ law) for name, law in laws.items()}
-        rounds, inner = max(2, round(ROUNDS * settings.effort**0.3)), max(2, round(INNER * settings.effort**0.7))
+        longer = float(np.clip(math.exp(BRIGHT_POWER * (BRIGHT - terms[1])), 1, MAX_LONGER))
+        rounds = max(2, round(ROUNDS * settings.effort**0.3))
+        inner = max(2, round(INNER * longer * settings.effort**0.7))
         return cls(
             settings.lambda_ or value["weight"] * noise,
             value["price"] * noise,
@@ -61,7 +65,7 @@ class VolumePlan:
             min(rounds, settings.max_rounds or rounds),
             min(inner, settings.max_inner or inner),
             DetailPlan(
-                round(DETAIL_STEPS * settings.effort**0.5 * settings.detail),
+                round(DETAIL_STEPS * longer * settings.effort**0.5 * settings.detail),
                 value["sieve"],
                 value["refill"],
                 value["smoothing"] * noise**2,

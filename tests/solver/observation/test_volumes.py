@@ -60,6 +60,11 @@ def test_few_photons_on_black_keep_up_with_the_best_of_richardson_lucy(photons):
     assert stack.psnr(result.image) > best_richardson_lucy(stack) - 0.5
 
 
+def test_a_bright_stack_is_solved_further_and_is_not_warned_of(clean):
+    result = deblur(np.float32(np.random.default_rng(0).poisson(10_000 * LIGHT + 20)), PSF, axes="ZYX")
+    assert result.rounds[-1].inner > 2 * clean[1].rounds[-1].inner and not result.warnings
+
+
 def test_noise_that_resampling_has_spread_is_still_seen(clean):
     moved = ndimage.shift(camera(LIGHT), (0, 0.5, 0.5), order=1, mode="nearest")
     noises = [
