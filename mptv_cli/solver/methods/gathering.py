@@ -18,6 +18,7 @@ import numpy as np
 from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.operators import apply, laplacian, smooth, smooth_depth
+from ..observation import samples
 
 REFRESH = 5  # steps, after which the weights are taken again
 KEPT = 0.3  # share of its light that a voxel keeps through any one move, so that it can recover
@@ -28,6 +29,8 @@ class DetailPlan:
     """The numbers of the stage."""
 
     steps: int
+    most_steps: int  # it goes on to so many while the misfit is above the noise
+    noise: float
     sieve: float  # pixels: G's deviation
     refill: float  # share of the light around it that a voxel starts with, at the least; an empty one would stay so
     smoothing: float  # a variance
@@ -35,15 +38,16 @@ class DetailPlan:
     share: float  # of the result; the rest is the pursuit's, whose errors are others
 
 
-def gather(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm], None]) -> None:
-    """Improve `admm.x`, which can take no step of its own afterwards. `correct` brings its m up to date."""
+def gather(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm], None]) -> int:
+    """Improve `admm.x`, and give the number of steps. `correct` brings m up to date. `admm` can step no more."""
     admm.drop_splits()
     grid, ground, slack = admm.grid, np.float32(floor), np.float32(plan.slack)
     sieve = np.exp(np.float32(-0.5 * plan.sieve**2) * laplacian(admm.x.shape[1:], grid.aspect))
     k = grid.k * sieve
     s = np.maximum(admm.x - ground, 0)
     s = last = np.maximum(s, np.float32(plan.refill) * smoothed(s)) + np.float32(0.1) * slack
-    for number in range(plan.steps):
+    number = 0
+    while number < plan.steps or (number < plan.most_steps and samples.coarse_misfit(admm) > plan.noise**2):
         ahead = np.maximum(s + np.float32(number / (number + 3)) * (s - last), np.float32(KEPT) * s)
         admm.ax[:] = apply(ahead, k) + ground
         if number % REFRESH == 0:
@@ -53,8 +57,10 @@ def gather(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm],
             removed = 1 / (1 + smoothed(ahead) ** 2 / (np.float32(plan.smoothing) * smoothed(ahead * rate) + 1e-30))
         last, s = s, ahead * (1 + np.clip(rate * apply(m * grid.residual(admm.ax), k.conj()), KEPT - 1, 1))
         s -= removed * (s - smoothed(s))
+        number += 1
     admm.x += np.float32(plan.share) * (apply(s, sieve) + ground - admm.x)
     admm.blur_again()
+    return number
 
 
 def smoothed(stack: Floats) -> Floats:

@@ -56,6 +56,7 @@ class VolumePlan:
         longer = float(np.clip(math.exp(BRIGHT_POWER * (BRIGHT - terms[1])), 1, MAX_LONGER))
         rounds = max(2, round(ROUNDS * settings.effort**0.3))
         inner = max(2, round(INNER * longer * settings.effort**0.7))
+        steps = DETAIL_STEPS * settings.effort**0.5 * settings.detail
         return cls(
             settings.lambda_ or value["weight"] * noise,
             value["price"] * noise,
@@ -65,7 +66,9 @@ class VolumePlan:
             min(rounds, settings.max_rounds or rounds),
             min(inner, settings.max_inner or inner),
             DetailPlan(
-                round(DETAIL_STEPS * longer * settings.effort**0.5 * settings.detail),
+                round(steps),
+                round(steps * longer),
+                noise,
                 value["sieve"],
                 value["refill"],
                 value["smoothing"] * noise**2,
@@ -117,8 +120,8 @@ def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callabl
         )
         yield step
     if plan.detail.steps:
-        gather(admm, plan.detail, sensor.floor, correct)
-        yield replace(step, stage="detail", inner=plan.detail.steps, stop="done")
+        steps = gather(admm, plan.detail, sensor.floor, correct)
+        yield replace(step, stage="detail", inner=steps, stop="done")
 
 
 def _finest(stack: Floats) -> Floats:

@@ -62,7 +62,7 @@ def test_few_photons_on_black_keep_up_with_the_best_of_richardson_lucy(photons):
 
 def test_a_bright_stack_is_solved_further_and_is_not_warned_of(clean):
     result = deblur(np.float32(np.random.default_rng(0).poisson(10_000 * LIGHT + 20)), PSF, axes="ZYX")
-    assert result.rounds[-1].inner > 2 * clean[1].rounds[-1].inner and not result.warnings
+    assert result.rounds[0].inner > 2 * clean[1].rounds[0].inner and not result.warnings
 
 
 def test_noise_that_resampling_has_spread_is_still_seen(clean):
