@@ -9,6 +9,7 @@ import imageio.v3 as iio
 import pytest
 from conftest import ROOT, psnr, read_log
 
+from benchmarks import table
 from fitting.alignment import aligned_psnr
 from mptv_cli.report import page
 from mptv_cli.settings import RULES
@@ -48,6 +49,16 @@ def test_links_and_pictures_lead_somewhere(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_tables_are_as_they_were_measured(path):
+    assert path.read_text("utf-8") == table.filled(path), "run python -m benchmarks"
+
+
+def test_every_measured_table_is_shown():
+    shown = {name for path in PAGES for _, name, _ in table.PLACE.findall(path.read_text("utf-8"))}
+    assert shown == {path.stem for path in table.RESULTS.glob("*.json")} - {"quick"}
 
 
 def test_every_setting_is_documented():
