@@ -1,4 +1,4 @@
-"""Time and peak memory on large inputs, held and streamed."""
+"""Time and peak memory on large inputs, held and streamed. It is printed, and the manual has no table of it."""
 
 import math
 import shutil
@@ -77,4 +77,5 @@ def measure(options):
             *((f"A store of 4,800² on {n} Dask worker(s)", math.prod(SHARED), on_workers(n)) for n in (1, 2)),
         ]
     rows = [[name, f"{seconds:.0f}", 1e6 * seconds / size, memory] for name, size, (seconds, memory) in timed]
-    return {"large": Table(["Case", "Seconds", "µs a pixel or voxel", "Peak of the command, GB"], rows)}
+    print(Table(["Case", "Seconds", "µs a pixel or voxel", "Peak of the command, GB"], rows).text())
+    return {}
