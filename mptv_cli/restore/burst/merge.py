@@ -158,9 +158,8 @@ def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
 
 def _contributions(found: Blurs) -> NDArray[np.float64]:
     """What each frame adds: its share of the power that passes all the blurs, over all frequencies."""
-    shape = [2 * n + 1 for n in found.kernels.shape[1:]]
-    passed = found.shares[:, None, None] * np.abs(np.fft.fft2(found.kernels, shape)) ** 2
-    return np.asarray(passed.sum(axis=(1, 2)) / passed.sum())
+    passed = found.shares * np.sum(found.kernels**2, axis=(1, 2))  # by Parseval's theorem
+    return np.asarray(passed / passed.sum())
 
 
 def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[Message]]:

@@ -32,9 +32,10 @@ class ValidRange:
 
     def follow(self) -> None:
         """Fit the range to the estimate: the ceiling lifts where an area is bright."""
-        top, estimate = np.float32(self.sensor.ceiling), self.admm.x.copy()
-        self.admm.to_rgb(estimate)
+        top = np.float32(self.sensor.ceiling)
         if np.isfinite(top):
+            estimate = self.admm.x.copy()
+            self.admm.to_rgb(estimate)
             excess = smooth(estimate.max(axis=0), 1.5) - np.float32(LAMP_MARGIN) * top
             self.ceiling = top + np.float32(LAMP_LIFT) * np.maximum(excess, 0)
 

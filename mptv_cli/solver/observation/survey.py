@@ -48,7 +48,6 @@ class Survey:
     contrast: float  # from the 1st to the 99th percentile
     upper: float  # from the 1st to the 90th
     peak: float  # from the 1st to the brightest spot
-    ground: float  # the level of the dark parts
     slopes: Floats  # ‖Dx‖ of the trial solution, for each patch
     texture: float  # their RMS
     lamps: bool = False  # in linear light, small areas are far brighter than white
@@ -72,7 +71,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     grids = [samples.lay_grey(patch, kernel, sensor) for patch in patches]
     usable = [_usable(grid, patch, sensor) for grid, patch in zip(grids, patches, strict=True)]
     planes = [grid.y[0] for grid in grids]
-    contrast, upper, peak, ground = spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
+    contrast, upper, peak = spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
     photons = Photons() if linear else Photons(*noise.photon_gain(planes, usable))
     if linear or photons.gain:
         grids = [samples.lay_grey(patch, kernel, sensor, linear, photons) for patch in patches]
@@ -120,9 +119,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     lamps = linear and 0 < np.mean([trial.grid.crop(trial.x) > LAMP * sensor.white for trial in trials]) < MOST_LAMPS
     ceiling = np.inf if linear else _ceiling(trials, sensor.white)
     blocks = compression.block_error(patches)
-    return Survey(
-        linear, sigma, white, photons, contrast, upper, peak, ground, slopes, texture, bool(lamps), ceiling, blocks
-    )
+    return Survey(linear, sigma, white, photons, contrast, upper, peak, slopes, texture, bool(lamps), ceiling, blocks)
 
 
 def _ceiling(trials: Sequence[Admm], white: float) -> float:
@@ -148,16 +145,16 @@ def _trial_round(trial: Admm, sigma: float, contrast: float, linear: bool, openi
         trial.step(w)
 
 
-def spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float, float]:
-    """`Survey`'s contrast, upper, peak and ground."""
+def spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float]:
+    """`Survey`'s contrast, upper and peak."""
     pooled = np.concatenate(values)
     if not pooled.size or not np.ptp(pooled):
-        return 1.0, 1.0, 0.0, 0.0
+        return 1.0, 1.0, 0.0
     thinned = pooled[:: pooled.size // MOST_SAMPLES + 1]
-    low, ground, upper, high = map(float, np.percentile(thinned, [1, 20, 90, 99]))
+    low, upper, high = map(float, np.percentile(thinned, [1, 90, 99]))
     peak = max(float(smooth(plane, 1.0).max()) for plane in planes)  # smoothed, as a hot pixel is no star
     contrast = max(high - low, 0.05 * float(np.ptp(pooled)))
-    return contrast, max(upper - low, 1e-3 * contrast), peak - low, ground
+    return contrast, max(upper - low, 1e-3 * contrast), peak - low
 
 
 def _usable(grid: Grid, patch: Floats, sensor: Sensor) -> Mask:

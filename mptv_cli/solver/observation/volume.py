@@ -102,7 +102,7 @@ def _measured(recorded: Floats, kernel: NDArray[np.floating], white: float) -> t
     usable = smooth(np.pad(~(recorded < white), [(0, 0), (1, 1), (1, 1)], constant_values=True), 1.0)[:, 1:-1, 1:-1]
     usable = usable < 0.01 if np.count_nonzero(usable < 0.01) > 100 else np.ones(planes.shape, bool)
     levels = smooth(np.pad(planes, [(0, 0), (4, 4), (4, 4)], "symmetric"), 1.5)[:, 4:-4, 4:-4]
-    contrast, upper, peak, ground = spread([planes[usable]], list(planes))
+    contrast, upper, peak = spread([planes[usable]], list(planes))
     variance, photons, unlit = _variance_law(levels[usable], noise_alone(planes, kernel)[usable] ** 2)
     sigma = max(variance**0.5, LEAST * contrast)
     dark = sigma * max(1 + photons.gain * (photons.darkest - photons.level), 0) ** 0.5
@@ -110,7 +110,7 @@ def _measured(recorded: Floats, kernel: NDArray[np.floating], white: float) -> t
     offset = min(unlit, darkest)
     slopes = np.stack([gradient_norm(level[None]) for level in levels])
     texture = max(float(levels[usable].std()), 1e-3 * contrast)
-    return Survey(False, sigma, sigma, photons, contrast, upper, peak, ground, slopes, texture), offset
+    return Survey(False, sigma, sigma, photons, contrast, upper, peak, slopes, texture), offset
 
 
 def _variance_law(levels: Floats, squares: Floats) -> tuple[float, Photons, float]:
