@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind import defocus, pyramid, ranking, shake
-from mptv_cli.psf.evidence import judge, luma, network, refinement, trial
+from mptv_cli.psf.blind import defocus, ranking, shake
+from mptv_cli.psf.evidence import judge, luma, network, pyramid, refinement, trial
 from mptv_cli.psf.kernels import recentred, trim, zoomed
 from mptv_cli.psf.record import Psf
 from mptv_cli.restore import frame as solving

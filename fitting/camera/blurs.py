@@ -107,7 +107,7 @@ class Blur:
         return np.tensordot(np.float32([covariance(k) for k in self.kernels]).T, np.array(self.shares), 1)
 
 
-def _outline(random, side):
+def outline(random, side):
     """A thing that fills a tenth to two thirds of the frame."""
     rows, columns = np.indices((side, side), np.float32) / side - np.float32(random.uniform(0.25, 0.75, (2, 1, 1)))
     angle, radius = np.arctan2(rows, columns), random.uniform(0.2, 0.5)
@@ -148,7 +148,7 @@ def draw(random, kind, side, longest):
         return _turning(random, side, random.uniform(5, 0.6 * longest))
     if kind not in ("subject", "portrait", "depth"):
         return Blur([kernel_of(random, kind, longest)], [np.ones((side, side), np.float32)])
-    cover, sharp = _outline(random, side), kernel_of(random, "none", longest)
+    cover, sharp = outline(random, side), kernel_of(random, "none", longest)
     if kind == "subject":
         kernels = [sharp, kernel_of(random, "line", 0.7 * longest)]
     else:

@@ -19,7 +19,7 @@ LETTERS = list("eeeettttaaaooiiinnsssrrhhlldcumfpgwybvkxzABCDEGHKMNPRST012345678
 
 
 @cache
-def _font(name, size):
+def font(name, size):
     return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"), size)
 
 
@@ -28,7 +28,7 @@ def _colour(random, low=0, high=255):
     return tuple(int(value) for value in np.clip(level + tint, 0, 255))
 
 
-def _words(random, count):
+def words(random, count):
     return " ".join("".join(random.choice(LETTERS, random.integers(1, 11))) for _ in range(count))
 
 
@@ -57,8 +57,8 @@ def page(random):
     size, name = np.exp(random.uniform(np.log(18), np.log(100))), random.choice(FONTS)
     while top < 2 * SIDE:
         height = round(size * (random.uniform(0.8, 1.6) if random.random() < 0.15 else 1))
-        line = _words(random, int(random.integers(2, 6) if random.random() < 0.15 else 500 // height))
-        ImageDraw.Draw(sheet).text((random.uniform(-20, 40), top), line, ink, _font(name, height))
+        line = words(random, int(random.integers(2, 6) if random.random() < 0.15 else 500 // height))
+        ImageDraw.Draw(sheet).text((random.uniform(-20, 40), top), line, ink, font(name, height))
         top += height * random.uniform(1.1, 1.7)
     return _tilted(random, sheet, 0.7)
 
@@ -84,7 +84,7 @@ def graphic(random):
             curve = np.column_stack([np.linspace(0, 2 * SIDE, 60), y + np.cumsum(random.normal(0, h / 5, 60))])
             draw.line(list(curve.ravel()), colour, int(random.integers(1, 8)))
         else:
-            draw.text((x - 100, y), _words(random, 2), colour, _font(random.choice(FONTS), int(18 + min(h, 150))))
+            draw.text((x - 100, y), words(random, 2), colour, font(random.choice(FONTS), int(18 + min(h, 150))))
     return sheet.resize((SIDE, SIDE), Image.NEAREST) if random.random() < 0.2 else _tilted(random, sheet, 0.2)
 
 
@@ -115,7 +115,7 @@ def sign(random):
     for x, y in np.ndindex(3, 6):
         size, (ground, ink) = int(random.integers(24, 70)), (_colour(random, 150), _colour(random, 0, 80))
         ground, ink = (ink, ground) if random.random() < 0.4 else (ground, ink)
-        middle, letters = np.array([320 * x + 160, 160 * y + 80]), _font(random.choice(FONTS[:4]), size)
+        middle, letters = np.array([320 * x + 160, 160 * y + 80]), font(random.choice(FONTS[:4]), size)
         half = np.array([2.8, 0.8]) * size
         draw.rounded_rectangle([*middle - half, *middle + half], 6, ground, ink, 3)
         draw.text(tuple(middle), "".join(random.choice(LETTERS[-26:-2], 7)), ink, letters, "mm")

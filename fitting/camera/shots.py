@@ -8,13 +8,13 @@ from scipy import ndimage
 
 from mptv_cli.image.levels import from_srgb
 
-from . import blurs, scenes, sensor
+from . import blurs, overlays, scenes, sensor
 
 BLURS = {"none": 0.17, "portrait": 0.07, "slight": 0.12, "bell": 0.08, "focus": 0.13, "line": 0.09, "shake": 0.21}
 BLURS |= {"turn": 0.05, "subject": 0.06, "depth": 0.02}
 EVEN = {"slight": 0.1, "bell": 0.14, "focus": 0.18, "line": 0.13, "shake": 0.45}  # those of one kernel
 SHARP = ("none", "portrait")  # what `auto` must leave alone
-PHOTOGRAPHED, ENLARGED, SHRUNK = 0.7, 0.12, 0.1  # shares of the cases
+PHOTOGRAPHED, ENLARGED, SHRUNK, FILMED, OVERLAID = 0.7, 0.12, 0.1, 0.05, 0.1  # shares of the cases
 MARGIN = 12  # pixels that are cut away, so that light comes from beyond the frame
 
 
@@ -30,8 +30,10 @@ class Shot:
     pitch: float  # pixels for each of the sensor's, if it was enlarged
 
 
-def _chosen(random, shares):
-    return str(random.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values())))
+def chosen(random, shares):
+    """One of the keys, each as often as its share."""
+    weights = np.array(list(shares.values()))
+    return list(shares)[random.choice(len(shares), p=weights / weights.sum())]
 
 
 def _signs(random, values):
@@ -59,7 +61,9 @@ def _lit(random, values, kind, photographed):
         light = (
             light + ndimage.gaussian_filter(lamps, (width, width, 0)) + (random.random() < 0.5) * _signs(random, values)
         )
-    elif kind in ("page", "sign") and photographed:
+    elif kind == "sign" and photographed:  # from too dark to read to burnt out
+        light = light * blurs.log_uniform(random, 0.06, 2.5)
+    elif kind == "page" and photographed:
         light = light * np.linspace(*random.uniform(0.25, 1.05, 2), len(light))[:, None, None]
     elif random.random() < 0.3:
         light = light * random.uniform(0.3, 1.2)
@@ -85,7 +89,7 @@ def shoot(
     `cameras` is the share that is blurred in linear light; the rest is blurred as it is stored.
     """
     random = np.random.default_rng(seed)
-    scene, kind = scene or _chosen(random, scenes.SHARES), _chosen(random, kinds)
+    scene, kind = scene or chosen(random, scenes.SHARES), chosen(random, kinds)
     photographed = random.random() < (0.5 if kind in SHARP else cameras)
     enlarged = resizing and random.random() < ENLARGED * (4 if scene == "sign" else 1) * (0.3 if kind in SHARP else 1)
     shrunk = resizing and random.random() < SHRUNK
@@ -101,6 +105,10 @@ def shoot(
         image, truth = sensor.photographed(random, seen, sharp, scene == "night")
     else:
         image, truth = sensor.computed(random, seen, sharp)
+    if random.random() < OVERLAID:
+        image, truth = overlays.added(random, image, truth)
+    if random.random() < FILMED * (6 if scene == "sign" else 1):
+        image = sensor.jpeg(image, random.uniform(35, 80))
     covariances = blur.covariances()[:, *inner]
     if pitch != 1:
         method = random.choice([Image.BICUBIC, Image.LANCZOS, Image.BILINEAR], p=[0.5, 0.2, 0.3])

@@ -28,6 +28,12 @@ def trim(kernel: Kernel, loss: float = NEGLIGIBLE) -> Kernel:
     return np.asarray(kernel / kernel.sum(axis=(0, 1)))
 
 
+def length(kernel: Kernel) -> int:
+    """The longer side, in pixels, of the box that holds nearly all of its light."""
+    shares = (np.cumsum(profile(kernel, axis)) / np.abs(kernel).sum() for axis in (0, 1))
+    return max(int(np.ptp(np.searchsorted(each, [0.01, 0.99]))) + 1 for each in shares)
+
+
 def moments(kernel: Kernel) -> tuple[Kernel, float]:
     """The centroid as (rows, columns) from the centre, and the RMS radius around it."""
     centroid, variance = [], 0.0
@@ -64,6 +70,8 @@ def recentred(kernel: Kernel, shape: tuple[int, ...], like: Kernel | None = None
 
 def zoomed(kernel: Kernel, factor: float) -> Kernel:
     """The kernel of the same blur in a picture `factor` times as large."""
+    if factor == 1:
+        return kernel
     shape = [int(np.ceil(n * factor)) | 1 for n in kernel.shape]
     offset = [n // 2 - size // 2 / factor for n, size in zip(kernel.shape, shape, strict=True)]
     source = scipy.ndimage.gaussian_filter(kernel, 0.4 * max(factor**-2 - 1, 0) ** 0.5, mode="constant")

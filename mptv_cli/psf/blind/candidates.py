@@ -9,11 +9,11 @@ import numpy as np
 
 from ...solver.core.grid import Sensor
 from ...system.progress import Tick, no_tick
+from ..evidence.pyramid import STEP, Pyramid
 from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, likeness, trim, zoomed
 from ..measured import streaks
 from . import parametric, shake, two_tone
-from .pyramid import STEP, Pyramid
 from .ranking import SPECTRUM_AREA, Entry, Hints, Origin, Ranking, level_for
 
 SUFFICIENT_LEAD = 4.0  # log odds over no blur, from which the first three searches are enough

@@ -18,11 +18,11 @@ from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick
 from ..evidence import judge, luma
+from ..evidence.pyramid import SIDE, STEP, Pyramid
 from ..evidence.refinement import COMPARING, Latent, Schedule, relative_noise
 from ..kernels import IDENTITY, PATH_THICKNESS, Kernel, recentred, stacked, thickness, thinned, trim, zoomed
 from . import common_blur, shake
 from .latent import Style
-from .pyramid import SIDE, STEP, Pyramid
 
 STARTS = (
     shake.Start("long", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6),

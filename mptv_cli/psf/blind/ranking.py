@@ -14,10 +14,10 @@ from ...solver.core.grid import Sensor
 from ..evidence import judge, luma, refinement, regression, trial
 from ..evidence.blur_map import FLOOR
 from ..evidence.fit import Fit, Patch
+from ..evidence.pyramid import STEP, Pyramid, softened
 from ..evidence.spectrum import SpectralPattern
 from ..kernels import IDENTITY, Kernel, centred, covariance, trim, zoomed
 from . import parametric
-from .pyramid import STEP, Pyramid, softened
 
 JUDGED_SIDE = 288  # pixels of the patch
 JUDGED_LENGTH = 30  # pixels; longer kernels are judged in a picture that is shrunk to match

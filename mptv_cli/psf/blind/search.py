@@ -21,10 +21,10 @@ from ...system import resources
 from ...system.progress import Progress
 from ..evidence import blur_map, light, refinement, trial
 from ..evidence.part import clean_part
+from ..evidence.pyramid import STEP, Pyramid, shrunk, softened
 from ..kernels import PATH_THICKNESS, Kernel, covariance, likeness, thickness, thinned, trim, zoomed
 from ..record import NOT_FOUND, TRY, Psf, left_alone
 from . import candidates, parametric, phase, varying
-from .pyramid import STEP, Pyramid, shrunk, softened
 from .ranking import JUDGED_SIDE, Entry, Hints, Ranking
 
 SMALLEST_PART = 32  # pixels a side, at the camera's pitch

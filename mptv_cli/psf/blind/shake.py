@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from ...solver.core.compiled import Floats
 from ..evidence.kernel_step import fitted, tidied
+from ..evidence.pyramid import STEP, Pyramid
 from ..kernels import Kernel, recentred, trim, zoomed
 from .latent import SparseLatent, Style
-from .pyramid import STEP, Pyramid
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fast_size, fft, ifft
 from ...solver.core.operators import apply, gradient, laplacian, transfer
 from ..evidence.kernel_step import fitted, tidied, whitening
+from ..evidence.pyramid import STEP, Pyramid
 from ..kernels import IDENTITY, Kernel, recentred, trim, zoomed
 from .latent import wrapped
-from .pyramid import STEP, Pyramid
 from .shake import FAINT, KERNEL_STEPS, SPECK
 
 SIDE = 288  # pixels of a level that are used

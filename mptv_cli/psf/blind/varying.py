@@ -13,11 +13,11 @@ from ...system.progress import Progress
 from ..evidence import light, trial
 from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
+from ..evidence.pyramid import STEP, Pyramid, softened
 from ..evidence.refinement import Schedule
 from ..kernels import PATH_THICKNESS, Kernel, stacked, thickness, thinned, trim, zoomed
 from . import rotation
 from .cells import Cells
-from .pyramid import STEP, Pyramid, softened
 from .ranking import JUDGED_LENGTH, Entry
 
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.

@@ -17,6 +17,7 @@ WEIGHTS = Path(__file__).with_name("weights")
 LAYERS = ((4, 2, 16), (4, 2, 40), (3, 1, 40), (4, 2, 64), (3, 1, 64), (4, 2, 96), (3, 1, 96), (3, 1, 96))
 CELL = 16  # pixels a side: the product of the strides
 TILE, OVERLAP = 640, 64  # pixels that are run at once, and their margin: how far the network sees
+BAND = 2**16  # numbers that are laid out for one product of matrices; more would not stay in the cache
 BLOCK = 8  # pixels a side over which local levels are taken
 LEVEL = 1 / 255  # the networks were trained on 8 bits
 
@@ -41,6 +42,20 @@ def run(weights: dict[str, Planes], inputs: Planes) -> Planes:
         np.maximum(y, 0, out=y)
         x = y + x if stride == 1 else y
     return np.moveaxis(x @ weights["head"].T + weights["head_bias"], 2, 0)
+
+
+def convolve(x: Planes, filters: Planes, bias: Planes) -> Planes:
+    """A layer of stride 1 on (rows, columns, channels). `filters` is (taps, taps, channels, outputs)."""
+    taps, matrix = len(filters), filters.reshape(-1, filters.shape[3])
+    out = np.empty((*x.shape[:2], len(bias)), np.float32)
+    padded = np.pad(x, [(taps // 2, taps // 2)] * 2 + [(0, 0)]) if taps > 1 else x
+    windows = sliding_window_view(padded, (taps, taps), (0, 1)).transpose(0, 1, 3, 4, 2)
+    rows = max(1, BAND // windows[0].size)
+    for top in range(0, len(x), rows):
+        band = np.s_[top : top + rows]
+        np.matmul(windows[band].reshape(-1, len(matrix)), matrix, out=out[band].reshape(-1, len(bias)))
+    out += bias
+    return out
 
 
 def scan(name: str, inputs: Callable[..., Planes], *planes: NDArray[np.uint8]) -> Planes:

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from mptv_cli.image.levels import to_srgb
 from mptv_cli.psf.blind import rotation, two_tone
-from mptv_cli.psf.blind.pyramid import Pyramid
+from mptv_cli.psf.evidence.pyramid import Pyramid
 from mptv_cli.psf.evidence.spectrum import SpectralPattern
 from mptv_cli.psf.kernels import likeness, trim
 from mptv_cli.psf.measured import streaks
