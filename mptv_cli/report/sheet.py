@@ -17,7 +17,7 @@ from ..image.patches import ranked_windows
 from ..image.picture import Voxel
 from ..psf.kernels import stacked
 from ..settings import region
-from ..solver.core import field
+from ..solver.core.blur import Field
 from ..solver.result import BlurMap, Result
 from . import evidence, kernel_view
 from .viewing import Array, thinned, viewer
@@ -75,7 +75,7 @@ def draw(
     for window in (ranked[-1], ranked[len(ranked) * 2 // 3]):
         for view, name, pixels in zip(views, ("before", "after"), pair.values(), strict=True):
             _show(next(panels), view(pixels[window]), f"{name}, at {window[1].start},{window[0].start}", zoomed=True)
-    kernel = field.local(result.kernel, frame.size, frame.whole)
+    kernel = Field(result.kernel, frame.size).local(frame.whole) if result.kernel.ndim == 4 else result.kernel
     _show(next(panels), kernel_view.enlarged(kernel, volume) / 255, f"kernel, {kernel_view.size(kernel.shape, volume)}")
     if result.blur_map:
         _draw_blur_map(areas["map"], result.blur_map)

@@ -10,10 +10,9 @@ from ..image.frame import Frame
 from ..messages import Message
 from ..psf.evidence.ringing import kernel_error
 from ..psf.given.review import review
-from ..psf.kernels import Kernel
 from ..psf.record import Psf
 from ..settings import Settings
-from ..solver.core import field
+from ..solver.core.blur import Blur, Field, Uniform, blurs_of
 from ..solver.methods.plan import BRIEF
 from ..solver.observation.problem import Problem
 from ..solver.observation.recording import Recording, Source, source_of
@@ -62,7 +61,7 @@ def decide(
         if len(frame.size) == 3:
             psf, problem = _volume(source, psf, settings, aspect)
         elif frame.mosaic:
-            problem = _mosaic(source, frame.mosaic, part.kernel, settings, _is_brief(settings, part.kernel, shared))
+            problem = _mosaic(source, frame.mosaic, part.blur, settings, _is_brief(settings, part.blur, shared))
         else:
             psf, problem = _plane(source, part, psf, settings, progress, first, shared)
         surveys[part.channel] = found = shared or problem.survey
@@ -76,8 +75,8 @@ def _is_by_hand(settings: Settings) -> bool:
     return settings.method != "mptv" and settings.lambda_ is not None
 
 
-def _is_brief(settings: Settings, kernel: Kernel, shared: Survey | None) -> bool:
-    return _is_by_hand(settings) or field.is_field(kernel) or shared is not None or settings.effort < BRIEF
+def _is_brief(settings: Settings, blur: Blur, shared: Survey | None) -> bool:
+    return _is_by_hand(settings) or isinstance(blur, Field) or shared is not None or settings.effort < BRIEF
 
 
 def _plane(
@@ -90,9 +89,9 @@ def _plane(
     shared: Survey | None,
 ) -> tuple[Psf, Problem]:
     """The problem of an ordinary picture, and the record with what that showed of its kernel."""
-    kernel, literal, varying = part.kernel, settings.method != "mptv", field.is_field(part.kernel)
-    recording = Recording(source, kernel, _is_brief(settings, kernel, shared), literal)
-    local = field.local(kernel, source.size, recording.windows[-1])
+    blur, literal, varying = part.blur, settings.method != "mptv", isinstance(part.blur, Field)
+    recording = Recording(source, blur, _is_brief(settings, blur, shared), literal)
+    local = blur.local(recording.windows[-1])
     if first or psf.measured or _is_by_hand(settings):
         linear = bool(psf.linear if settings.linear is None else settings.linear)
         found = shared or survey(recording.patches, local, recording.sensor, linear)
@@ -103,12 +102,12 @@ def _plane(
         psf = replace(reviewed, kernel=psf.kernel)
     else:
         psf, found = review(recording, psf, settings, progress)
-        kernel = local = psf.kernel
+        blur, local = Uniform(psf.kernel), psf.kernel
     if first:
         error = first.problems[0][1].kernel_error
     else:
         error = 0.0 if literal else max(psf.kernel_error, kernel_error(recording, local, found))
-    return psf, Problem(recording, found, kernel, source.size, kernel_error=error, keeps_sharp=varying)
+    return psf, Problem(recording, found, blur, source.size, kernel_error=error, keeps_sharp=varying)
 
 
 def _volume(source: Source, psf: Psf, settings: Settings, aspect: float) -> tuple[Psf, Problem]:
@@ -119,22 +118,22 @@ def _volume(source: Source, psf: Psf, settings: Settings, aspect: float) -> tupl
                 "flicker", f"the light varied by {recording.gains.std():.1%} from plane to plane, and was evened out"
             )
         )
-    return psf, Problem(recording, recording.survey, psf.kernel, source.size, aspect=aspect)
+    return psf, Problem(recording, recording.survey, Uniform(psf.kernel), source.size, aspect=aspect)
 
 
-def _mosaic(source: Source, pattern: str, kernel: Kernel, settings: Settings, brief: bool) -> Problem:
-    if source.channels > 1 or settings.scale > 1 or field.is_field(kernel):
+def _mosaic(source: Source, pattern: str, blur: Blur, settings: Settings, brief: bool) -> Problem:
+    if source.channels > 1 or settings.scale > 1 or isinstance(blur, Field):
         raise MptvError("a colour mosaic needs one channel and one kernel, and cannot be enlarged; try --bayer none")
     mosaic = Mosaic(math.isqrt(len(pattern)), pattern)
-    coarse = mosaic.coarse_kernel(kernel)
-    recording = Recording(parts.mosaic_source(source, mosaic), coarse, brief, settings.method != "mptv")
+    coarse = mosaic.coarse_kernel(blur.kernel)
+    recording = Recording(parts.mosaic_source(source, mosaic), Uniform(coarse), brief, settings.method != "mptv")
     found = survey(recording.patches, coarse, recording.sensor)
     if mosaic.factor > 2:  # its planes are too coarse to tell noise from the scene
         noise = max(mosaic.noise(recording.patches[-1]) / mosaic.channels(1) ** 0.5, LEAST * found.contrast)
         found = replace(
             found, noise=noise, white_noise=noise, texture=found.texture / (mosaic.factor / 2) ** TEXTURE_FALL
         )
-    return Problem(recording, found, kernel, source.size, mosaic)
+    return Problem(recording, found, blur, source.size, mosaic)
 
 
 def _enlarged(problem: Problem, factor: int) -> Problem:
@@ -148,4 +147,5 @@ def _enlarged(problem: Problem, factor: int) -> Problem:
         texture=found.texture / factor**TEXTURE_FALL,
     )
     size = tuple(factor * n for n in problem.size)
-    return replace(problem, survey=found, kernel=sampling.fine_kernel(problem.kernel), size=size, sampling=sampling)
+    (blur,) = blurs_of(sampling.fine_kernel(problem.blur.kernel), size)
+    return replace(problem, survey=found, blur=blur, size=size, sampling=sampling)

@@ -9,6 +9,7 @@ import numpy as np
 from ..image.frame import Frame
 from ..image.patches import ranked_windows
 from ..psf.kernels import Kernel
+from ..solver.core.blur import Blur, blurs_of
 from ..solver.core.operators import smooth
 from ..solver.observation.recording import Source
 from ..solver.observation.sampling import Mosaic
@@ -23,16 +24,19 @@ class Part:
 
     channel: int | None  # set if the frame's channels are solved one by one
     channels: slice
-    kernel: Kernel
+    blur: Blur
 
 
 def split(frame: Frame, kernel: Kernel) -> list[Part]:
     """All channels at once, unless the kernel is coloured or they show different things."""
-    if len(frame.size) == 3 or (kernel.ndim != 3 and frame.is_grey()):
-        return [Part(None, slice(0, 1), kernel)]
-    if kernel.ndim != 3 and _related(frame):
-        return [Part(None, slice(0, 3), kernel)]
-    return [Part(c, slice(c, c + 1), kernel[..., c] if kernel.ndim == 3 else kernel) for c in range(3)]
+    blurs = blurs_of(kernel, frame.size)
+    if len(blurs) == 1:
+        if len(frame.size) == 3 or frame.is_grey():
+            return [Part(None, slice(0, 1), blurs[0])]
+        if _related(frame):
+            return [Part(None, slice(0, 3), blurs[0])]
+        blurs *= 3
+    return [Part(channel, slice(channel, channel + 1), blur) for channel, blur in enumerate(blurs)]
 
 
 def mosaic_source(source: Source, mosaic: Mosaic) -> Source:

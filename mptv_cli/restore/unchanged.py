@@ -41,7 +41,7 @@ def close(result: Result, canvas: Canvas, truth: Frame | None, options: Options)
     if result.rounds:
         last = result.rounds[-1]
         entry = replace(last, iteration=last.iteration + 1, stage="judge", activated=0, released=0, inner=0)
-        entry = replace(entry, seconds=0.0, stop="done", channel=None)
+        entry = replace(entry, seconds=0.0, stop="done", channel=None, primal_residual=None, dual_residual=None)
     if truth:
         tops = range(canvas.wanted[0].start, canvas.wanted[0].stop, 4 * ROWS)
         bands = [(slice(top, min(top + 4 * ROWS, canvas.wanted[0].stop)), canvas.wanted[1]) for top in tops]

@@ -31,6 +31,9 @@ class Round:
     psnr: float | None = None
     ssim: float | None = None
     channel: int | None = None  # set when a coloured kernel has the channels solved one by one
+    # Of ADMM's split z = Dx at the round's end, if that ends with a step of ADMM: ‖Dx − z‖ and ρ‖D(x − x_before)‖.
+    primal_residual: float | None = None
+    dual_residual: float | None = None
 
 
 IDLE = Round(1, "pursuit", 0.0, 0, 0, 0, 0, "limit", 0.0, 0.0, "rounds")  # of a picture to which nothing was done
@@ -40,7 +43,10 @@ def summed(parts: Sequence[Round]) -> Round:
     """One round of several tiles."""
     names = ("psi", "activated", "released", "active", "seconds")
     sums: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in names}
-    return replace(parts[0], residual=math.hypot(*(part.residual for part in parts)), **sums)
+    for name in ("residual", "primal_residual", "dual_residual"):
+        norms = [norm for part in parts if (norm := getattr(part, name)) is not None]
+        sums[name] = math.hypot(*norms) if norms else None
+    return replace(parts[0], **sums)
 
 
 @dataclass(frozen=True)

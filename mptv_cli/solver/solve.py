@@ -22,7 +22,7 @@ from ..settings import RULES, Settings
 from ..system.progress import Tick, no_tick
 from . import tiles
 from .blending import Blender
-from .core import field
+from .core.blur import Field
 from .core.compiled import Floats
 from .core.vectors import SIZE
 from .methods import content, paper, points, sky, volume
@@ -49,7 +49,8 @@ class Solver:
     ) -> None:
         """`region` is the part of the image that is wanted, and `memory` the bytes that tiles may take."""
         effort, found = settings.effort * problem.sampling.sparseness**SPARSE_EFFORT, problem.survey
-        if field.is_field(problem.kernel):
+        self._varies = isinstance(problem.blur, Field)
+        if self._varies:
             kernel_error = problem.kernel_error if settings.ringing_guard is None else settings.ringing_guard
             effort, more = (
                 effort * INEXACT_EFFORT**kernel_error,
@@ -59,19 +60,19 @@ class Solver:
         settings = replace(settings, effort=float(np.clip(effort, RULES["effort"].low, RULES["effort"].high)))
         self.problem, self.settings, self.found = problem, settings, found
         self.periodic, self._constants = settings.boundary == "periodic", constants
-        if field.is_field(problem.kernel) and (self.periodic or settings.method == "paper"):
+        if self._varies and (self.periodic or settings.method == "paper"):
             raise KernelError("a field of kernels is solved in tiles; drop --method paper and --boundary periodic")
         self._deep = len(problem.size) == 3
         lattice, divisible = math.lcm(SIZE, problem.sampling.factor), not self.periodic and settings.method != "paper"
         self.tiles, self.room = tiles.fitting(
-            problem.size, region, problem.kernel, problem.channels, memory, lattice, len(problem.others), divisible
+            problem.size, region, problem.blur, problem.channels, memory, lattice, len(problem.others), divisible
         )
         self._alone, self._counted = len(self.tiles) == 1, region
         self.plan = self._plan(problem.overall_kernel)
         self.weight = self.plan.weight if settings.method == "mptv" else self.plan.uniform_weight
         if self._deep and settings.method == "mptv":
             self._noise = settings.strength * (found.noise if settings.noise is None else max(settings.noise, 1e-9))
-            terms = volume.terms_of(self._noise, found.texture, problem.kernel)
+            terms = volume.terms_of(self._noise, found.texture, problem.blur.kernel)
             self.volume_plan = volume.VolumePlan.of(self._noise, terms, settings, volume.LAWS)
             self.weight = self.volume_plan.weight
         # What `run` left out, as `Damage.count` names it; and of so many "volumes", its tiles, the sum of their
@@ -173,7 +174,7 @@ class Solver:
         return replace(view, points=shown, floor=layer.floor)
 
     def _plan(self, kernel: NDArray[np.float64]) -> Plan:
-        kernel = kernel[len(kernel) // 2] / kernel[len(kernel) // 2].sum() if kernel.ndim == 3 else kernel
+        kernel = kernel[len(kernel) // 2] / kernel[len(kernel) // 2].sum() if self._deep else kernel
         return plan(
             self.found, kernel, self.problem.channels, self.problem.kernel_error, self.settings, self._constants
         )
@@ -204,7 +205,7 @@ class Solver:
 
     def _steps(self, view: View) -> Iterator[Step]:
         grid = view.grid
-        if view.untouched and (self.settings.method == "mptv" or self.problem.kernel.size == 1):
+        if view.untouched and (self.settings.method == "mptv" or self.problem.blur.kernel.size == 1):
             return untouched(grid, self.plan)
         if self.settings.method == "paper":
             return paper.matching_pursuit(grid, self.weight, self.settings)
@@ -214,7 +215,7 @@ class Solver:
             return volume.pursue_volume(grid, self.volume_plan, self.problem.sensor, view.correction())
         return pursue(
             grid,
-            self._plan(view.kernel) if field.is_field(self.problem.kernel) else self.plan,
+            self._plan(view.kernel) if self._varies else self.plan,
             self.problem.sensor,
             view.correction(),
             view.floor,
@@ -226,6 +227,7 @@ class Solver:
         for number, step in enumerate(self._steps(view), 1):
             active = step.active[tile.kept]
             misfit, variation = step.admm.terms(tile.kept)
+            primal, dual = step.admm.residuals(tile.kept) if step.has_residuals else (None, None)
             yield (
                 Round(
                     iteration=number,
@@ -239,6 +241,8 @@ class Solver:
                     residual=math.sqrt(misfit),
                     seconds=time.perf_counter() - started,
                     stop=step.stop,
+                    primal_residual=primal,
+                    dual_residual=dual,
                 ),
                 step,
             )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import MptvError
 from ..image.window import Window, extent, overlap, whole, within
-from .core import field
+from .core.blur import Blur, Field
 from .core.grid import grid_shape
 from .core.operators import reach
 from .core.vectors import SIZE
@@ -77,7 +77,7 @@ def reaching(tiles: Sequence[Tile], window: Window) -> list[Tile]:
 def fitting(
     size: tuple[int, ...],
     region: Window,
-    kernel: np.ndarray,
+    blur: Blur,
     channels: int,
     memory: float,
     lattice: int = SIZE,
@@ -87,11 +87,11 @@ def fitting(
     """The largest tiles of which one fits in `memory`, and how many do at once. See `working_bytes` for `frames`."""
     choice: Sequence[Tile]
     for shrink in SHRINKS:
-        if field.is_field(kernel):
-            choice = cut_field(size, region, kernel, shrink, lattice)
+        if isinstance(blur, Field):
+            choice = cut_field(blur, region, shrink, lattice)
         else:
-            choice = cut(size, region, kernel.shape, shrink, lattice) if divisible else [Tile(whole(size), region)]
-        need = working_bytes(choice, field.span(kernel), channels, frames)
+            choice = cut(size, region, blur.span, shrink, lattice) if divisible else [Tile(whole(size), region)]
+        need = working_bytes(choice, blur.span, channels, frames)
         if need <= memory:
             return choice, max(1, int(min(memory, VOLUME_BYTES if len(size) == 3 else memory) // need))
     raise MptvError(f"needs {(need - memory) / 1e9:.2g} GB more memory; raise --max-memory or free some")
@@ -115,10 +115,10 @@ def cut(
     return Tiling(axes)
 
 
-def cut_field(size: tuple[int, ...], region: Window, kernels: np.ndarray, shrink: float, lattice: int) -> list[Tile]:
+def cut_field(field: Field, region: Window, shrink: float, lattice: int) -> list[Tile]:
     """Tiles for a field: a cell each, or a whole part of one. Each overlaps the rest by its own kernel's width."""
-    widest, counts = max(map(_width, kernels.reshape(-1, *kernels.shape[2:]))), []
-    for length, cells in zip(size, kernels.shape, strict=False):
+    size, widest, counts = field.size, max(map(_width, field.kernel.reshape(-1, *field.span))), []
+    for length, cells in zip(size, field.kernel.shape[:2], strict=True):
         largest = shrink * (SIDE if cells == 1 else np.clip(FIELD_SIDE * widest, SIDE / 3, SIDE))
         parts = max(1, math.ceil(length / cells / largest - 0.25))
         counts.append(max(1, min(cells * parts, length // max(32, widest))))
@@ -127,7 +127,7 @@ def cut_field(size: tuple[int, ...], region: Window, kernels: np.ndarray, shrink
     for cell in itertools.product(*(_split(slice(0, n), count) for n, count in zip(size, counts, strict=True))):
         core = overlap(cell, region)
         if min(extent(core)) > 0:
-            margin = fade + _width(field.local(kernels, size, cell)) // 2 + SIZE
+            margin = fade + _width(field.local(cell)) // 2 + SIZE
             window = tuple(_around(span, margin, n, lattice) for span, n in zip(cell, size, strict=True))
             found.append(Tile(window, core, max(fade, 1), cell))
     return found

@@ -17,7 +17,7 @@ from ..psf.models import description
 from ..psf.prepare import prepare
 from ..restore.layout import arrange
 from ..settings import Settings
-from ..solver.core import field
+from ..solver.core.blur import Field, blurs_of
 
 
 def blur(
@@ -37,7 +37,7 @@ def blur(
             frame = Frame(page)
             kernel = prepare(layout.kernels[channel_of[number]], frame, settings).kernel
             dtype, notices = images.stored_type(picture, number, names.written_format(output), settings.bit_depth)
-        down, across = (n // 2 for n in (kernel.shape[2:] if field.is_field(kernel) else kernel.shape[:2]))
+        down, across = (n // 2 for n in blurs_of(kernel, frame.size)[0].span)
         scene = np.nan_to_num(frame.levels.to_unit(frame.colour).astype(float), posinf=0, neginf=0)
         if not truth:
             scene = np.pad(scene, [(down, down), (across, across), (0, 0)], "symmetric")
@@ -56,13 +56,10 @@ def blur(
 
 def _convolved(scene: Pixels, kernel: Pixels) -> Pixels:
     """What is wholly seen of a scene of (rows, columns, channels). A field's cells divide that part."""
-    if not field.is_field(kernel):
+    if not isinstance(blurs_of(kernel, scene.shape[:2])[0], Field):
         return np.asarray(signal.fftconvolve(scene, np.atleast_3d(kernel), "valid", axes=(0, 1)))
     seen = np.zeros((*np.subtract(scene.shape[:2], kernel.shape[2:]) + 1, scene.shape[2]))
-    down, across = (
-        field.weights(np.arange(n) + 0.5, n, cells, field.is_smooth(kernel))
-        for n, cells in zip(seen.shape[:2], kernel.shape, strict=False)
-    )
+    down, across = Field(kernel, seen.shape[:2]).shares([np.arange(n) + 0.5 for n in seen.shape[:2]])
     for row, column in np.ndindex(kernel.shape[:2]):
         rows, columns = np.flatnonzero(down[:, row]), np.flatnonzero(across[:, column])
         part = scene[rows[0] : rows[-1] + kernel.shape[2], columns[0] : columns[-1] + kernel.shape[3]]

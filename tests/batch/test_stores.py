@@ -15,6 +15,7 @@ from mptv_cli.errors import MptvError
 from mptv_cli.files import atomic, images
 from mptv_cli.files.formats.chunked import Chunked
 from mptv_cli.solver import tiles
+from mptv_cli.solver.core.blur import Uniform
 
 QUICK = "--kernel gaussian:0.6 --method tv --lambda 1e-4 --max-inner 2"
 PIXELS = np.random.default_rng(0).integers(100, 4000, (300, 45), np.uint16)
@@ -180,7 +181,7 @@ def test_each_image_of_a_store_depends_on_its_own_files_alone(mptv):
 
 def test_the_tiles_of_a_vast_image_are_not_listed():
     size = (10**6, 10**6)
-    cut, _ = tiles.fitting(size, np.s_[0 : size[0], 0 : size[1]], np.ones((5, 7)), 1, 1e9)
+    cut, _ = tiles.fitting(size, np.s_[0 : size[0], 0 : size[1]], Uniform(np.ones((5, 7))), 1, 1e9)
     assert len(cut) == 1250**2 and cut[-1].core == np.s_[999_200:1_000_000, 999_200:1_000_000]
     assert [tile.core[1].start for tile in tiles.reaching(cut, np.s_[800:1600, 790:1600])] == [0, 800]
 

@@ -11,6 +11,7 @@ from mptv_cli import MptvError, deblur
 from mptv_cli.psf.kernels import stacked
 from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver import tiles
+from mptv_cli.solver.core.blur import Field
 from sample_data import make
 
 SCENE = make.photo("coffee", 231, grey=True)[:, 30:317]
@@ -92,7 +93,7 @@ def test_alpha_and_a_crop_follow_the_scale(case):
 
 @pytest.mark.parametrize("size", [(256, 512), (481, 733), (3000, 4000)])
 def test_small_cells_get_a_tile_each(size):
-    cut = tiles.cut_field(size, (slice(0, size[0]), slice(0, size[1])), np.full((4, 8, 15, 15), 1 / 225), 1.0, 8)
+    cut = tiles.cut_field(Field(np.full((4, 8, 15, 15), 1 / 225), size), (slice(0, size[0]), slice(0, size[1])), 1.0, 8)
     assert len(cut) >= 32
 
 

@@ -17,7 +17,7 @@ from ...restore.frame import RUNTIME_BYTES, STREAM_BYTES, tile_memory
 from ...restore.layout import arrange
 from ...settings import region
 from ...solver import tiles
-from ...solver.core import field
+from ...solver.core.blur import blurs_of
 from ...solver.observation.sampling import DIRECT, Enlargement
 from ...system import resources
 from ..job import Job
@@ -43,13 +43,13 @@ def forecast(job: Job, picture: Picture, kind: str) -> str:
             kernel = volume.trimmed(psf.kernel, size)
         else:
             kernel = clean(given, settings).kernel
-            kernel = kernel.mean(axis=2) if kernel.ndim == 3 else kernel
-        kernel = (Enlargement(settings.scale) if settings.scale > 1 else DIRECT).fine_kernel(kernel)
+        sampling = Enlargement(settings.scale) if settings.scale > 1 else DIRECT
+        (blur,) = blurs_of(sampling.fine_kernel(blurs_of(kernel, size)[0].kernel), size)
         channels, memory = 3 if math.prod(page.shape[2:]) > 2 else 1, tile_memory(settings, STREAM_BYTES)
-        cut, room = tiles.fitting(size, whole(size), kernel, channels, memory)
+        cut, room = tiles.fitting(size, whole(size), blur, channels, memory)
     frames, samples = math.prod(layout.pages.shape[:2]), math.prod(size) * math.prod(page.shape[2:])
     at_once = min(room, settings.threads or resources.cores(), len(cut))
-    need = RUNTIME_BYTES + STREAM_BYTES + at_once * tiles.working_bytes(cut, field.span(kernel), channels)
+    need = RUNTIME_BYTES + STREAM_BYTES + at_once * tiles.working_bytes(cut, blur.span, channels)
     disk = frames * samples * images.stored_type(picture, 0, kind, settings.bit_depth)[0].itemsize
     shape = "x".join(map(str, (*(picture.stack or (len(picture.pages),)), *page.shape)[-len(picture.axes) :]))
     return (

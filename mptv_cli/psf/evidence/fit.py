@@ -19,7 +19,8 @@ from ...solver.core.admm import Admm, Penalties
 from ...solver.core.compiled import Floats, Mask
 from ...solver.core.grid import Sensor, fill_holes
 from ...solver.core.operators import gradient_norm, laplacian, smooth
-from ...solver.observation import light, samples
+from ...solver.core.reweighting import Pursuit, Weights
+from ...solver.observation import samples
 from ..kernels import Kernel, moments
 from . import regression
 from .spectrum import SpectralPattern
@@ -83,7 +84,7 @@ class Patch:
         gap = shown(grid.y[0]) - shown(admm.ax[0])
         error = gap * (held & (grid.side[0] * gap >= 0)) / self.contrast
         slopes = gradient_norm(np.minimum(shown(admm.x), self.sensor.white))[self._inside] / self.contrast
-        gain = grid.k.real**2 + grid.k.imag**2
+        gain = grid.blur.gain
         passed = gain / (gain + 0.01 * laplacian(held.shape) + 1e-6)
         means = {
             "coarse_error": smooth(error, 1.0)[self._inside] ** 2,
@@ -99,14 +100,9 @@ class Patch:
 
     def _pursue(self, admm: Admm, linear: bool) -> Admm:
         floor, ceiling = np.full_like(admm.x, self.sensor.floor), np.full_like(admm.x[0], np.inf)
-        inactive = np.full_like(ceiling, 0.4)
-        for number, count in enumerate(ROUNDS):
-            slope = light.slope_of(admm.x, linear)
-            if number:
-                inactive = 1 / (1 + (gradient_norm(admm.x) * (slope / self.contrast / np.float32(THRESHOLD))) ** 2)
-            w = np.float32(PRICE) * self.contrast * slope * (inactive + np.float32(ACTIVE))
-            for _ in range(count):
-                admm.step(w, lambda x: steps.clip(x, floor, ceiling))
+        pursuit = Pursuit(admm, 0.4, linear, prox=lambda x: steps.clip(x, floor, ceiling))
+        for count in ROUNDS:
+            pursuit.round(Weights(*(self.contrast * np.array([ACTIVE * PRICE, PRICE, THRESHOLD]))), count)
         return admm
 
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from ...solver.core import steps
 from ...solver.core.admm import Admm, Penalties
+from ...solver.core.blur import Convolution
 from ...solver.core.compiled import Floats
 from ...solver.core.fourier import Spectrum, fft
 from ...solver.core.grid import Sensor
-from ...solver.core.operators import apply, gradient, gradient_norm, smooth, transfer
-from ...solver.observation import light, samples
+from ...solver.core.operators import gradient, smooth
+from ...solver.core.reweighting import Pursuit, Weights
+from ...solver.observation import samples
 from ...solver.observation.white import first_guess
 from ...system.progress import Tick, no_tick
 from ..kernels import Kernel, trim
@@ -78,33 +80,29 @@ class Latent:
         self.linear, self.plan = linear, plan
         self.shape, self.contrast = self.grid.y.shape[1:], np.float32(contrast)
         self.admm = Admm(self.grid, self.grid.y, Penalties(1, 1, 1))
-        self._heights: Floats | None = None  # of its gradients
-        self._limits = np.full_like(self.grid.y, sensor.floor), np.full(self.shape, np.inf, np.float32)
+        limits = np.full_like(self.grid.y, sensor.floor), np.full(self.shape, np.inf, np.float32)
+        self._pursuit = Pursuit(self.admm, 0.3, linear, prox=(lambda x: steps.clip(x, *limits)) if linear else None)
 
     def advance(self, price: float) -> None:
         """A round of the pursuit; three on the first call."""
-        plan, admm = self.plan, self.admm
-        admm.retune(Penalties(plan.mu, plan.rho * price, 0.3 * plan.rho * price * self.linear))
-        for _ in range(3 if self._heights is None else 1):
-            inactive = 0.3 if self._heights is None else 1 / (1 + (self._heights / np.float32(plan.threshold)) ** 2)
-            w = (
-                np.full(self.shape, price * self.contrast, np.float32)
-                * light.slope_of(admm.x, self.linear)
-                * (inactive + plan.active)
-            )
-            for _ in range(plan.inner):
-                admm.step(w, (lambda x: steps.clip(x, *self._limits)) if self.linear else None)
-            self._heights = gradient_norm(admm.x) * (light.slope_of(admm.x, self.linear) / self.contrast)
+        plan, penalty = self.plan, price * float(self.contrast)
+        weights = Weights(plan.active * penalty, penalty, plan.threshold * float(self.contrast))
+        penalties = Penalties(plan.mu, plan.rho * price, 0.3 * plan.rho * price * self.linear)
+        for _ in range(1 if self._pursuit.rounds else 3):
+            self._pursuit.round(weights, plan.inner, penalties)
+
+    def heights(self) -> Floats:
+        """The lengths of its gradients, over the contrast."""
+        return self._pursuit.lengths() / self.contrast
 
     def normal_equations(self, frame: int = 0) -> tuple[Floats, Spectrum]:
         """The spectra of the Hessian and of the descent of Σ m ‖D(y − k * x)‖² in k, from the edges of x."""
-        assert self._heights is not None
         grid = self.admm.data[frame].grid
         gap = grid.y[0] - self.admm.data[frame].ax[0]
         m = np.minimum(grid.m[0], np.float32(self.plan.most_weight)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
         m = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1)))
-        edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self._heights / np.float32(self.plan.edge)) ** 2))
-        weighted = fft(edges * np.sqrt(np.maximum(apply(m, grid.k.conj()), 0)))
+        edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self.heights() / np.float32(self.plan.edge)) ** 2))
+        weighted = fft(edges * np.sqrt(np.maximum(grid.blur.adjoint(m), 0)))
         return (weighted.real**2 + weighted.imag**2).sum(axis=0), (fft(edges).conj() * fft(m * gradient(gap))).sum(
             axis=0
         )
@@ -118,15 +116,14 @@ class Latent:
 
     def use(self, *kernels: Kernel) -> None:
         """Go on with another kernel of the same size for each frame."""
-        self.admm.replace_kernels([transfer(kernel, self.shape) for kernel in kernels])
+        self.admm.replace_kernels([Convolution.of(kernel, self.shape) for kernel in kernels])
 
     def objective(self, price: float) -> float:
         """The logarithm of what the pursuit minimises, after `advance`."""
         self.advance(price)
-        assert self._heights is not None
         inside, knee = tuple(slice(8, n - 8) if n > 32 else slice(0, n) for n in self.grid.size), self.plan.threshold
         misfit = (self.grid.m * self.grid.residual(self.admm.ax) ** 2)[0][inside].mean() / self.contrast**2
-        heights = self._heights[inside]
+        heights = self.heights()[inside]
         prior = np.mean(knee * np.arctan(heights / knee) + self.plan.active * heights)
         return float(np.log(misfit / 2 + price * prior + 1e-20))
 

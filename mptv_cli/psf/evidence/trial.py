@@ -6,7 +6,7 @@ import numpy as np
 
 from ...image.window import Window, whole
 from ...settings import Settings
-from ...solver.core import field
+from ...solver.core.blur import blurs_of
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.observation.problem import Problem
@@ -23,12 +23,13 @@ def solved(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> tuple
     """The grey stack, and its result."""
     grey, size = luma.grey(stack)[None], stack.shape[1:]
     recording, result = Recording(Source(lambda window: grey[:, *window], 1, size, sensor), None, True), grey.copy()
-    found = survey(recording.patches, field.local(kernel, size, recording.windows[-1]), recording.sensor, linear)
+    (blur,) = blurs_of(kernel, size)
+    found = survey(recording.patches, blur.local(recording.windows[-1]), recording.sensor, linear)
 
     def write(core: Window, values: Floats) -> None:
         result[:, *core] = np.minimum(values, sensor.white)
 
-    Solver(Problem(recording, found, kernel, size, keeps_sharp=True), QUICK, whole(size), 1e12).run(1, write)
+    Solver(Problem(recording, found, blur, size, keeps_sharp=True), QUICK, whole(size), 1e12).run(1, write)
     return grey, result
 
 

@@ -17,7 +17,6 @@ from ...psf.evidence.pyramid import shrunk
 from ...psf.kernels import Kernel, trim, zoomed
 from ...solver.core.compiled import Floats, Mask
 from ...solver.core.grid import Sensor, fill_holes, lay_out
-from ...solver.core.operators import apply
 from . import comparison, registration
 from .registration import SAME_VIEW, Homography
 
@@ -145,5 +144,7 @@ def _softened(stack: Floats, linear: bool) -> Floats:
 
 def _blurred(stack: Floats, kernel: Kernel, linear: bool) -> Floats:
     grid = lay_out(from_srgb(stack) if linear else stack, kernel, Sensor())
-    light = np.where(grid.crop(apply(grid.m[0], grid.k)) > 0.95, grid.crop(apply(grid.y, grid.k)), np.float32(np.nan))
+    light = np.where(
+        grid.crop(grid.blur.apply(grid.m[0])) > 0.95, grid.crop(grid.blur.apply(grid.y)), np.float32(np.nan)
+    )
     return to_srgb(light) if linear else light

@@ -25,6 +25,7 @@ from ...psf.models.description import AUTO, STARS
 from ...psf.prepare import prepare
 from ...psf.record import Psf
 from ...settings import Settings, frame_range, region
+from ...solver.core.blur import Uniform
 from ...solver.core.compiled import Floats
 from ...solver.observation.problem import OtherFrame, Problem
 from ...solver.observation.recording import Recording, source_of
@@ -150,7 +151,7 @@ def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
     errors = {name: less * getattr(survey, name) for name in ("noise", "white_noise", "block_error")}
     return replace(
         problem,
-        kernel=kernels[0],
+        blur=Uniform(kernels[0]),
         survey=replace(survey, **errors),
         others=tuple(OtherFrame(reader(member), kernel, float(share)) for member, kernel, share in others),
     )

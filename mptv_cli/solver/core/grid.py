@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.window import Window, whole
+from .blur import Convolution
 from .compiled import Floats
-from .fourier import Spectrum, fast_size
-from .operators import smooth, transfer
+from .fourier import fast_size
+from .operators import smooth
 
 GAP = 8  # pixels beyond the kernel's reach, to keep the seam away from anything observed
 SHORT_KERNEL = 30  # pixels; a longer one gets a wider gap, as the iterations carry opposite borders into each other
@@ -36,7 +37,7 @@ class Grid:
     y: Floats
     m: Floats  # 1 where observed; 0 beyond the border and on missing pixels
     side: NDArray[np.int8]  # +1 where the sensor clipped to white, −1 to black
-    k: Spectrum
+    blur: Convolution
     size: tuple[int, ...]  # of the image
     aspect: float = 1.0  # of a volume: a voxel's width over its depth
     share: float = 1.0  # by which this term counts; those of a burst's frames sum to 1
@@ -92,7 +93,7 @@ def lay_out(
     side[inside] = known * ((image >= sensor.white).astype(np.int8) - (image <= sensor.black))
     for axis in range(len(size), 0, -1):
         _extend(y[inside[:axis]].swapaxes(axis, -1), size[axis - 1])
-    return Grid(y, m, side, transfer(kernel, shape), size, aspect)
+    return Grid(y, m, side, Convolution.of(kernel, shape), size, aspect)
 
 
 def fill_holes(plane: Floats) -> Floats:

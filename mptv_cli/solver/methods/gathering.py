@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.admm import Admm
+from ..core.blur import Convolution
 from ..core.compiled import Floats
 from ..core.operators import apply, laplacian, smooth, smooth_depth
 from ..observation import samples
@@ -43,19 +44,19 @@ def gather(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm],
     admm.drop_splits()
     grid, ground, slack = admm.grid, np.float32(floor), np.float32(plan.slack)
     sieve = np.exp(np.float32(-0.5 * plan.sieve**2) * laplacian(admm.x.shape[1:], grid.aspect))
-    k = grid.k * sieve
+    blur = Convolution(grid.blur.spectrum * sieve)
     s = np.maximum(admm.x - ground, 0)
     s = last = np.maximum(s, np.float32(plan.refill) * smoothed(s)) + np.float32(0.1) * slack
     number = 0
     while number < plan.steps or (number < plan.most_steps and samples.coarse_misfit(admm) > plan.noise**2):
         ahead = np.maximum(s + np.float32(number / (number + 3)) * (s - last), np.float32(KEPT) * s)
-        admm.ax[:] = apply(ahead, k) + ground
+        admm.ax[:] = blur.apply(ahead) + ground
         if number % REFRESH == 0:
             correct(admm)
             m = admm.data[0].m
-            rate = 1 / (np.maximum(apply(m * (admm.ax - ground), k.conj()), 0) + slack)
+            rate = 1 / (np.maximum(blur.adjoint(m * (admm.ax - ground)), 0) + slack)
             removed = 1 / (1 + smoothed(ahead) ** 2 / (np.float32(plan.smoothing) * smoothed(ahead * rate) + 1e-30))
-        last, s = s, ahead * (1 + np.clip(rate * apply(m * grid.residual(admm.ax), k.conj()), KEPT - 1, 1))
+        last, s = s, ahead * (1 + np.clip(rate * blur.adjoint(m * grid.residual(admm.ax)), KEPT - 1, 1))
         s -= removed * (s - smoothed(s))
         number += 1
     admm.x += np.float32(plan.share) * (apply(s, sieve) + ground - admm.x)

@@ -32,7 +32,7 @@ def in_use(weight: float, contrast: float, settings: Settings) -> dict[str, floa
 
 def recover_beta(grid: Grid, alpha: Floats, r: float) -> Floats:
     """argmin ½‖Dᵀβ − Aᵀα‖² + r/2 ‖β‖², which is D (DᵀD + rI)⁻¹ Aᵀα."""
-    response = grid.k.conj() / (laplacian(alpha.shape[1:], grid.aspect) + np.float32(r))
+    response = grid.blur.spectrum.conj() / (laplacian(alpha.shape[1:], grid.aspect) + np.float32(r))
     return gradient(apply(alpha, response), len(grid.size), grid.aspect)
 
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.blur import Convolution
 from ..core.compiled import Floats
-from ..core.fourier import Spectrum
-from ..core.operators import apply, reach, smooth
+from ..core.operators import reach, smooth
 
 ROUNDS, FITS = 4, 6  # of activation, and Gauss-Newton steps in each
 MIN_PEAK = 6.0  # local deviations of the filtered residual, from which a peak is a point
@@ -45,19 +45,19 @@ def drawn(table: Table, shape: tuple[int, ...]) -> Floats:
     return plane
 
 
-def found(y: Floats, precision: Floats, k: Spectrum, kernel: NDArray[np.floating]) -> Table:
-    """The points of a periodic plane. `precision` is one over each sample's variance, and `k` the kernel's spectrum."""
+def found(y: Floats, precision: Floats, blur: Convolution, kernel: NDArray[np.floating]) -> Table:
+    """The points of a periodic plane. `precision` is one over each sample's variance."""
     table, light, radius = np.zeros((0, 4)), np.zeros_like(y), radius_of(kernel)
     for _ in range(ROUNDS):
-        places = _peaks(y - light, error_of(light, kernel), precision, k, radius)
+        places = _peaks(y - light, error_of(light, kernel), precision, blur, radius)
         if not len(places):
             break
         table = np.vstack([table, np.column_stack([np.zeros(len(places)), places, np.zeros(len(places))])])
         for _ in range(FITS):
             table = _improved(table, y - light, precision, kernel, radius) if len(table) else table
-            light = apply(drawn(table, y.shape), k)
+            light = blur.apply(drawn(table, y.shape))
         table = table[table[:, 3] < _variances(radius)[1]]
-        light = apply(drawn(table, y.shape), k)
+        light = blur.apply(drawn(table, y.shape))
     return table
 
 
@@ -77,11 +77,11 @@ def error_of(light: Floats, kernel: NDArray[np.floating]) -> Floats:
     return np.float32(KERNEL_ERROR + aliased) * smooth(np.abs(light), 1.0)
 
 
-def _peaks(residual: Floats, error: Floats, precision: Floats, k: Spectrum, radius: float) -> NDArray[np.int64]:
+def _peaks(residual: Floats, error: Floats, precision: Floats, blur: Convolution, radius: float) -> NDArray[np.int64]:
     """The places where the residual looks most like the kernel, if that is well above what is usual there."""
     from scipy import ndimage
 
-    matched = apply(residual, k.conj())
+    matched = blur.adjoint(residual)
     matched -= smooth(matched, radius)
     usual = 1.48 * local_median(np.abs(matched), GROUND * radius)
     bound = MIN_PEAK * usual + error

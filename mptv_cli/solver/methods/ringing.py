@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core import light
 from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
-from ..core.operators import gradient_norm, smooth
-from ..observation import light
+from ..core.operators import smooth
+from ..core.reweighting import Pursuit, Weights, pooling
 from .plan import Plan
 
 # Intensities are in units of `Plan.error`.
@@ -42,22 +43,14 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
 
 def _outline(admm: Admm, plan: Plan, inner: int) -> tuple[Floats, Floats]:
     """The picture of the main edges, and how inactive each of its gradients is."""
-    price = np.float32(PRICE * plan.error * plan.gain)
-    coarse = Admm(
-        admm.grid,
-        _in_rgb(admm) if plan.linear else admm.grid.y,
-        Penalties(0.3, 2.5 * PRICE),
-        chroma=plan.laws.chroma_weight,
-    )
-    w: Floats = np.full(admm.x.shape[1:], price / 2, np.float32)
-    slope = light.slope_of(admm.x, plan.linear)
+    price = PRICE * plan.error * plan.gain
+    start = _in_rgb(admm) if plan.linear else admm.grid.y
+    coarse = Admm(admm.grid, start, Penalties(0.3, 2.5 * PRICE), chroma=plan.laws.chroma_weight)
+    pursuit = Pursuit(coarse, 0.5, plan.linear, pooling(0.8))
     for _ in range(ROUNDS):
-        for _ in range(inner):
-            coarse.step(w * slope)
-        score = smooth(gradient_norm(coarse.x) * slope, 0.8) / np.float32(THRESHOLD * plan.error)
-        inactive = 1 / (1 + score * score)
-        w = price * (np.float32(ACTIVE_SHARE) + inactive)
-    return coarse.x, inactive
+        pursuit.round(Weights(ACTIVE_SHARE * price, price, THRESHOLD * plan.error), inner)
+    pursuit.activate(THRESHOLD * plan.error)
+    return coarse.x, pursuit.inactive
 
 
 def _in_rgb(admm: Admm) -> Floats:

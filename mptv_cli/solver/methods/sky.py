@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..core.compiled import Floats
 from ..core.grid import Grid
-from ..core.operators import apply, smooth
+from ..core.operators import smooth
 from . import points
 
 DEEPENING = 1.5  # times its recorded depth: how dark a place may get
@@ -35,14 +35,16 @@ def take_out(grid: Grid, kernel: NDArray[np.floating], noise: float) -> Layer:
     `noise` is the deviation of a sample whose weight is 1.
     """
     radius, precisions = points.radius_of(kernel), grid.m * (grid.side == 0) / np.float32(noise**2)
-    tables = [points.found(y, precision, grid.k, kernel) for y, precision in zip(grid.y, precisions, strict=True)]
+    tables = [points.found(y, precision, grid.blur, kernel) for y, precision in zip(grid.y, precisions, strict=True)]
     layer = np.stack([points.drawn(table, grid.y.shape[1:]) for table in tables])
     darkest = _least(smooth(grid.y, 1.0), points.GROUND * radius)
-    for frame in (grid, *grid.others):
-        frame.y[:] -= apply(layer, frame.k)
+    blurred = grid.blur.apply(layer)
+    grid.y[:] -= blurred
+    for frame in grid.others:
+        frame.y[:] -= frame.blur.apply(layer)
     levels = smooth(grid.y, 1.0)
     usual = np.stack([points.local_median(plane, points.GROUND * radius) for plane in levels])
-    error = points.error_of(apply(layer, grid.k) + np.maximum(levels - usual, 0), kernel) / np.float32(noise)
+    error = points.error_of(blurred + np.maximum(levels - usual, 0), kernel) / np.float32(noise)
     for frame in (grid, *grid.others):
         frame.m[:] /= 1 + frame.m * error**2
     return Layer(tables, _floor(levels, usual, darkest, radius))

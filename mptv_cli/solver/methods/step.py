@@ -19,3 +19,4 @@ class Step:
     inner: int
     inner_stop: str = "limit"
     stop: str | None = None  # why the stage ends here, if it does
+    has_residuals: bool = True  # `Admm.residuals` holds, as a step of ADMM was the last to change the estimate

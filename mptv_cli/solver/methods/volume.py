@@ -19,7 +19,7 @@ from ...settings import Settings
 from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
-from ..core.operators import gradient_norm, smooth
+from ..core.reweighting import Pursuit, Weights, pooling
 from .gathering import DetailPlan, gather, smoothed
 from .step import Step
 
@@ -29,6 +29,7 @@ ROUNDS, INNER, DETAIL_STEPS = 4, 8, 20
 # The less noise, the further there is to go until the misfit is at the noise; a dim stack would only fit its noise.
 BRIGHT, BRIGHT_POWER, MAX_LONGER = -1.4, 1.5, 3.5  # log q from which iterations grow, their power of 1/q, and the most
 OPENING = 0.3  # share of the price that is paid everywhere in the first round
+POOLING = 0.7  # pixels within a plane over which a score is averaged
 TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
 # Of the logarithms of q and s. The laws come from small stacks, where a wider PSF than this sees mostly their faces.
 RANGE = ((-3.0, 3.0), (-3.0, 0.85))
@@ -98,7 +99,6 @@ def terms_of(noise: float, texture: float, kernel: NDArray[np.floating]) -> NDAr
 def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callable[[Admm], None]) -> Iterator[Step]:
     """Run the pursuit, yielding after each round. `correct` is called between rounds."""
     admm = Admm(grid, smoothed(grid.y), plan.penalties)
-    inactive: Floats = np.full(grid.y.shape[1:], OPENING, np.float32)
     removed: Floats | None = None  # the share of the finest detail that the filter takes away
 
     def prox(stack: Floats) -> None:
@@ -106,22 +106,18 @@ def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callabl
             stack -= removed * _finest(stack)
         np.maximum(stack, np.float32(sensor.floor), out=stack)
 
+    pursuit = Pursuit(admm, OPENING, pooled=pooling(POOLING), prox=prox)
     for number in range(1, plan.rounds + 1):
         correct(admm)
         if number > 1:
             removed = 1 / (1 + smoothed(_finest(admm.x) ** 2) / np.float32(plan.variance))
-        w = np.float32(plan.weight) + np.float32(plan.price) * inactive
-        for _ in range(plan.inner):
-            admm.step(w, prox)
-        score = gradient_norm(smooth(admm.x, 0.7), grid.aspect)
-        inactive = 1 / (1 + (score / np.float32(plan.threshold)) ** 2)
-        step = Step(
-            "pursuit", admm, inactive < 0.5, score, plan.inner, stop="rounds" if number == plan.rounds else None
-        )
+        pursuit.round(Weights(plan.weight, plan.price, plan.threshold), plan.inner)
+        stop = "rounds" if number == plan.rounds else None
+        step = Step("pursuit", admm, pursuit.inactive < 0.5, pursuit.score, plan.inner, stop=stop)
         yield step
     if plan.detail.steps:
         steps = gather(admm, plan.detail, sensor.floor, correct)
-        yield replace(step, stage="detail", inner=steps, stop="done")
+        yield replace(step, stage="detail", inner=steps, stop="done", has_residuals=False)
 
 
 def _finest(stack: Floats) -> Floats:

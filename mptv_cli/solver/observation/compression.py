@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ...image.levels import LUMA
 from ..core.compiled import Floats
 from ..core.grid import Sensor
-from ..core.operators import apply
 from ..core.vectors import DCT, SIZE
 from .samples import lay_grey
 
@@ -33,7 +32,7 @@ def hides_blur(stacks: Sequence[Floats], kernel: NDArray[np.floating], error: fl
     if not error:
         return False
     grids = [lay_grey(stack, kernel, Sensor()) for stack in stacks]
-    return bool(np.concatenate([(apply(g.y, g.k) - g.y)[g.m > 0] for g in grids]).std() < error)
+    return bool(np.concatenate([(g.blur.apply(g.y) - g.y)[g.m > 0] for g in grids]).std() < error)
 
 
 def _step(stack: Floats) -> float:

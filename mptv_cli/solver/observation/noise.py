@@ -36,7 +36,7 @@ def blind_spots(grid: Grid, low: float, high: float, share: float) -> Floats:
     What an image holds at those frequencies cannot be scene: it is noise, or the kernel is wrong there.
     """
     rough = np.maximum(laplacian(grid.y.shape[1:]), np.float32(1e-6))
-    scene = (grid.k.real**2 + grid.k.imag**2) / (rough * np.sqrt(rough))
+    scene = grid.blur.gain / (rough * np.sqrt(rough))
     inside = scene[(rough > low) & (rough < high)]
     level = max(float(np.quantile(inside[:: inside.size // 20_000 + 1], share)), 1e-14) if inside.size else 1.0
     ratio = rough / np.float32(high)
@@ -52,7 +52,7 @@ def empty_bands(grid: Grid, planes: Sequence[Floats], level: Callable[[Sequence[
     """
     spectra, found = [fft(plane) for plane in planes], 0.0
     power = np.mean([spectrum.real**2 + spectrum.imag**2 for spectrum in spectra], axis=0)
-    rough, gain = laplacian(grid.y.shape[1:]), grid.k.real**2 + grid.k.imag**2
+    rough, gain = laplacian(grid.y.shape[1:]), grid.blur.gain
     for low, high in BANDS:
         band = (rough > low) & (rough <= high)
         if band.sum() < 5 * LEAST_FREQUENCIES:
@@ -73,7 +73,7 @@ def grain(grid: Grid, planes: Sequence[Floats], usable: Sequence[Mask], contrast
     The grain of a film or a plate is faint and equally strong everywhere. So is grass, or tissue; but with the blur
     undone, the power of any scene falls with frequency, and that of grain, which was never blurred, rises.
     """
-    gain = grid.k.real**2 + grid.k.imag**2
+    gain = grid.blur.gain
     raised = (gain > RAISED[0]) & (gain < RAISED[1])
     if not 0.02 < raised.mean() < 0.5:
         return 0.0

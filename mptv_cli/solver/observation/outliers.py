@@ -71,7 +71,7 @@ def _jump(plane: Floats) -> Floats:
 def _screen(grid: Grid, sigma: float, least: float) -> bool:
     """Is the fit worth its time? A speck stands out, by its whole height, in the frequencies that the blur removes."""
     plane, rough = grid.y[0], laplacian(grid.y.shape[1:]) + np.float32(1e-6)
-    scene = np.float32((plane.std() / sigma) ** 2 / 10) * (grid.k.real**2 + grid.k.imag**2) / rough
+    scene = np.float32((plane.std() / sigma) ** 2 / 10) * grid.blur.gain / rough
     response = 1 / (1 + scene)
     height = np.abs(apply(plane, response / max(response.mean(), np.float32(1e-6))))
     loud = (height > least) & (grid.m[0] > 0)
@@ -91,5 +91,5 @@ def _l1_misfit(grid: Grid, sigma: float) -> Floats:
         admm.step(w)
     residual = grid.residual(admm.ax)[0]
     # A misfit in the shape of the kernel is a lamp that the fit has not caught up with.
-    lamps = apply(np.clip(residual / np.float32(cap), -1, 1), grid.k.conj()) > KERNEL_SHAPED
-    return grid.crop(np.abs(residual) * (apply(lamps.astype(np.float32), grid.k) < 2e-3))
+    lamps = grid.blur.adjoint(np.clip(residual / np.float32(cap), -1, 1)) > KERNEL_SHAPED
+    return grid.crop(np.abs(residual) * (grid.blur.apply(lamps.astype(np.float32)) < 2e-3))

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from ...image.levels import to_srgb
 from ...image.patches import Reader
 from ...image.window import Window, extent, whole
-from ..core import field
+from ..core import light
 from ..core.admm import Admm
+from ..core.blur import Blur, Field
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
 from ..core.operators import smooth
-from . import light, samples
+from . import samples
 from .damage import Damage
 from .recording import Recording
 from .samples import NO_PHOTONS
@@ -39,11 +40,11 @@ class OtherFrame:
 
 @dataclass(frozen=True)
 class Problem:
-    """A recording with its blur and its measures. `size` and `kernel` are on the grid that is solved."""
+    """A recording with its blur and its measures. `size` and `blur` are on the grid that is solved."""
 
     recording: Recording
     survey: Survey
-    kernel: NDArray[np.float64]
+    blur: Blur
     size: tuple[int, ...]
     sampling: Sampling = DIRECT
     kernel_error: float = 0.0  # from 0 to 1: the evidence that this kernel will ring
@@ -54,12 +55,13 @@ class Problem:
     @property
     def overall_kernel(self) -> NDArray[np.float64]:
         """One kernel that passes each frequency as the whole problem does."""
+        first = self.blur.local(whole(self.size))
         if not self.others:
-            return field.local(self.kernel, self.size, whole(self.size))
-        shares, shape = [frame.share for frame in self.others], [2 * n + 1 for n in self.kernel.shape]
-        spectra = np.fft.fft2([self.kernel, *(frame.kernel for frame in self.others)], shape)
+            return first
+        shares, shape = [frame.share for frame in self.others], [2 * n + 1 for n in first.shape]
+        spectra = np.fft.fft2([first, *(frame.kernel for frame in self.others)], shape)
         power = np.tensordot([1 - sum(shares), *shares], np.abs(spectra) ** 2, 1)
-        middle = tuple(slice(n - n // 2, 2 * n - n // 2) for n in self.kernel.shape)
+        middle = tuple(slice(n - n // 2, 2 * n - n // 2) for n in first.shape)
         kernel = np.fft.fftshift(np.fft.ifft2(np.sqrt(power)).real)[middle]
         return np.asarray(kernel / kernel.sum())
 
@@ -81,7 +83,7 @@ class Problem:
 
     def view(self, window: Window, periodic: bool = False, anchor: Window | None = None) -> View:
         """One window, ready to be solved. A field gives it the kernel at the centre of `anchor`."""
-        kernel = field.local(self.kernel, self.size, anchor or window)
+        kernel = self.blur.local(anchor or window)
         stack, damage = self.recording.read(self.sampling.recorded(window))
         grid = self._laid(self.sampling.spread(stack)[:, *whole(extent(window))], kernel, periodic)
         others = [self._laid(frame.read(window), frame.kernel, periodic) for frame in self.others]
@@ -122,18 +124,18 @@ class View:
 
         In a volume m follows the light that the estimate predicts. Taken from the samples, it would follow their noise.
         """
-        kernel, photons = self.problem.kernel, self.problem.survey.photons
+        blur, photons = self.problem.blur, self.problem.survey.photons
         if len(self.problem.size) == 3:
             return lambda admm: setattr(admm.data[0], "m", self.grid.m / photons.variance(smooth(admm.ax, 1.0)))
-        if not field.is_field(kernel):
+        if not isinstance(blur, Field):
             return lambda admm: None
-        blur = field.Blur(kernel, self.problem.size, self.window, self.grid.y.shape[1:])
-        if any(np.abs(kernel[cell] - kernel[blur.cells[len(blur.cells) // 2]]).sum() >= UNLIKE for cell in blur.cells):
+        varying = blur.on(self.window, self.grid.y.shape[1:])
+        if any(np.abs(each - varying.kernels[len(varying.kernels) // 2]).sum() >= UNLIKE for each in varying.kernels):
             return lambda admm: None  # the neighbours show another blur, not a change in this one
         recorded = self.grid.y.copy()
 
         def correct(admm: Admm) -> None:
-            true = blur(admm.x)
+            true = varying.apply(admm.x)
             admm.to_rgb(true)
             self.grid.y[:] = recorded - (true - admm.ax)
 

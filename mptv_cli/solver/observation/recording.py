@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...image import patches
 from ...image.frame import Frame
 from ...image.window import Window
-from ..core import field
+from ..core.blur import Blur
 from ..core.compiled import Floats
 from ..core.grid import Sensor
 from . import clipping, damage
@@ -32,14 +31,10 @@ class Source:
 class Recording:
     """A source, with its true clipping level, and clean patches that stand for it."""
 
-    def __init__(
-        self, source: Source, kernel: NDArray[np.floating] | None, brief: bool = False, literal: bool = False
-    ) -> None:
+    def __init__(self, source: Source, blur: Blur | None, brief: bool = False, literal: bool = False) -> None:
         """A `literal` recording takes every sample at its word, as the textbook methods do."""
-        self.source, self.kernel, self.literal = source, kernel, literal
-        self.windows = windows = patches.sample(
-            source.read, source.size, 1 if kernel is None else max(field.span(kernel)), brief
-        )
+        self.source, self.blur, self.literal = source, blur, literal
+        self.windows = windows = patches.sample(source.read, source.size, max(blur.span) if blur else 1, brief)
         stacks = [source.read(window) for window in windows]
         self.sensor = source.sensor if literal else clipping.locate(stacks, source.sensor)
         self._known = [(window, self._damage(window, stack)) for window, stack in zip(windows, stacks, strict=True)]
@@ -56,13 +51,7 @@ class Recording:
         return self.read(patches.ranked_windows(self.source.read, self.source.size, side)[-1])[0]
 
     def _damage(self, window: Window, stack: Floats) -> Damage:
-        kernel = self.kernel
-        if kernel is not None and field.is_field(kernel):  # the scene may be as sharp as the mildest of them allows
-            rows, columns = (
-                field.weights(np.arange(span.start, span.stop) + 0.5, length, cells).any(axis=0)
-                for span, length, cells in zip(window, self.source.size, kernel.shape, strict=False)
-            )
-            kernel = max(kernel[rows][:, columns].reshape(-1, *kernel.shape[2:]), key=np.max)
+        kernel = self.blur.sharpest(window) if self.blur else None  # the scene may be as sharp as that allows
         return Damage() if self.literal else damage.find(stack, kernel, self.sensor)
 
 

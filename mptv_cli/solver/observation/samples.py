@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.levels import from_srgb
+from ..core import light
 from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor, lay_out
 from ..core.operators import smooth, smooth_depth
-from . import light
 
 MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
 MISFIT_WIDTH = 2.0  # pixels; a PSF that is too wide leaves a misfit of about this size

@@ -14,7 +14,8 @@ from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats, Mask
 from ..core.grid import Grid, Sensor
 from ..core.operators import apply, gradient_norm, smooth
-from . import compression, light, noise, samples
+from ..core.reweighting import Pursuit, Weights, pooling
+from . import compression, noise, samples
 from .samples import Photons
 from .white import LEAST, MOST_SAMPLES, deviation
 
@@ -90,9 +91,10 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
 
     open_areas, bands = [_open(grid) for grid in grids], 0.0
     trials = [Admm(grid, grid.y, Penalties(1, 1)) for grid in grids]
+    pursuits = [Pursuit(trial, TRIAL_OPENING, linear, pooling(1.0)) for trial in trials]
     for number in range(TRIAL_ROUNDS):
-        for trial in trials:
-            _trial_round(trial, sigma, contrast, linear, opening=number == 0)
+        for pursuit in pursuits:
+            _trial_round(pursuit, sigma, contrast)
         calm = [_away_from_lamps(trial, ok, kernel, sensor) for trial, ok in zip(trials, usable, strict=True)]
         residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
         white = float(np.clip(ABSORBED * level([apply(r, fine) for r in residuals], calm), SURELY_NOISE * first, first))
@@ -130,19 +132,12 @@ def _ceiling(trials: Sequence[Admm], white: float) -> float:
     return white + HEADROOM * max(float(np.quantile(clipped, 0.8)) - white, 0)
 
 
-def _trial_round(trial: Admm, sigma: float, contrast: float, linear: bool, opening: bool) -> None:
-    """One round of a plain soft pursuit that does tolerably on any content."""
+def _trial_round(pursuit: Pursuit, sigma: float, contrast: float) -> None:
+    """One round of a pursuit that does tolerably on any content."""
     ratio = sigma / contrast / TYPICAL_NOISE
     weight = TRIAL_WEIGHT * sigma * ratio**0.4
-    trial.retune(Penalties(TRIAL_MU * ratio**0.7, TRIAL_RHO * weight / contrast))
-    inactive = np.full(trial.x.shape[1:], TRIAL_OPENING, np.float32)
-    slope = light.slope_of(trial.x, linear)
-    if not opening:
-        score = slope * smooth(gradient_norm(trial.x), 1.0) / np.float32(TRIAL_THRESHOLD * sigma * ratio**-0.7)
-        inactive = np.reciprocal(1 + score * score)
-    w = np.asarray(weight * slope * (1 + TRIAL_PRICE * inactive), np.float32)
-    for _ in range(TRIAL_INNER):
-        trial.step(w)
+    weights = Weights(weight, TRIAL_PRICE * weight, TRIAL_THRESHOLD * sigma * ratio**-0.7)
+    pursuit.round(weights, TRIAL_INNER, Penalties(TRIAL_MU * ratio**0.7, TRIAL_RHO * weight / contrast))
 
 
 def spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, float, float]:

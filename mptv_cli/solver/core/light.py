@@ -10,9 +10,9 @@ from dataclasses import astuple
 import numpy as np
 
 from ...image.levels import from_srgb
-from ..core.compiled import Floats
-from ..core.grid import Sensor
-from ..core.operators import smooth
+from .compiled import Floats
+from .grid import Sensor
+from .operators import smooth
 
 PEDESTAL = 0.005  # of white; it levels the slope off in the deepest shadows, where read noise rules
 BRIGHTEST = 2.5  # times white; the slope falls no further, or nothing would keep the inside of a lamp smooth
