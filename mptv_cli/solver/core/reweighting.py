@@ -21,11 +21,11 @@ from .operators import gradient_norm, smooth
 
 @dataclass(frozen=True)
 class Weights:
-    """One round of a schedule. All three are intensities."""
+    """One round of a schedule. All three are intensities, the same everywhere or a plane of them."""
 
-    active: float  # λ, the weight of an active gradient
-    penalty: float  # p, which an inactive one has on top
-    threshold: float  # τ, the score at which a gradient is half active
+    active: float | Floats  # λ, the weight of an active gradient
+    penalty: float | Floats  # p, which an inactive one has on top
+    threshold: float | Floats  # τ, the score at which a gradient is half active
 
 
 class Pursuit:
@@ -53,7 +53,7 @@ class Pursuit:
         """‖Dx‖ in recorded values, as a plane."""
         return gradient_norm(self.admm.x, self.admm.grid.aspect) * self.slope()
 
-    def activate(self, threshold: float) -> None:
+    def activate(self, threshold: float | Floats) -> None:
         """Score the present estimate."""
         self.score = self._pooled(self.lengths())
         self.inactive = 1 / (1 + (self.score / np.float32(threshold)) ** 2)

@@ -9,7 +9,6 @@ import numpy as np
 from ..observation.survey import Survey
 from .constants import SharedConstants
 
-KERNEL_ERROR = 0.1  # in texture: the least noise assumed when the kernel is wholly in doubt
 ERROR_SCALE = 0.45  # the kernel's errors, in texture, for each unit of effective over white noise
 MOST_EXCESS = 10.0  # effective over white noise; beyond this the white part has merely been filtered away
 BLOCK_NOISE = 0.8  # the least noise, in the steps between the blocks of a JPEG
@@ -20,15 +19,15 @@ ERROR_RANGE = (0.6, 2.0)  # of those errors, in texture
 class ErrorBudget:
     """Deviations of the mean of the channels."""
 
-    sigma: float  # the greatest of the sensor's noise, the curve's error, the kernel's and the compression's
+    sigma: float  # the greatest of the sensor's noise, the curve's error and the compression's
     kernel: float  # the scale of the kernel's errors, were it wholly in doubt
     inexact: float  # by which noise that is not white does more harm than its level says
 
     @classmethod
-    def of(cls, found: Survey, laws: SharedConstants, text: float, guard: float) -> ErrorBudget:
-        """`text` is the picture's share of print, and `guard` the doubt in its kernel; both from 0 to 1."""
+    def of(cls, found: Survey, laws: SharedConstants, text: float) -> ErrorBudget:
+        """`text` is the picture's share of text, from 0 to 1."""
         excess = min(found.noise / found.white_noise, MOST_EXCESS)
         inexact = 1 if found.linear else excess**laws.excess
         kernel = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
         sensor, curve = found.noise * inexact ** (1 + 2 * text), laws.curve_error * found.contrast * found.linear
-        return cls(max(sensor, curve, guard * KERNEL_ERROR * kernel, BLOCK_NOISE * found.block_error), kernel, inexact)
+        return cls(max(sensor, curve, BLOCK_NOISE * found.block_error), kernel, inexact)

@@ -58,7 +58,7 @@ def pursue(
         threshold = plan.threshold * recipe.fall ** (1 - progress)
         pursuit.round(Weights(plan.weight, plan.price, threshold), iterations, penalties)
         correct(admm)
-        samples.distrust_misfit(admm, plan.tolerance, plan.laws.distrust)
+        samples.distrust(admm, plan.tolerance, plan.laws.distrust, plan.displacement)
         valid.follow()
 
     solve(0, plan.opening, plan.opening_penalties)

@@ -11,28 +11,31 @@ import numpy as np
 
 from ..core import light
 from ..core.admm import Admm, Penalties
-from ..core.compiled import Floats
-from ..core.operators import smooth
+from ..core.compiled import TINY, Floats
+from ..core.operators import gradient_norm, smooth
 from ..core.reweighting import Pursuit, Weights, pooling
 from .plan import Plan
 
-# Intensities are in units of `Plan.error`.
+# Intensities are in units of the kernel's local error, which is `Plan.error` at the most.
 PRICE = 0.15  # of an inactive gradient
 ACTIVE_SHARE = 0.03  # of that price, for an active one
 THRESHOLD = 0.5  # the pooled gradient that activates
 FAINT = 2.5  # a greater difference is a small object that the outline missed
 RIPPLE = 1.5  # pixels; ripples wider than this Gaussian go, finer grain stays
 ROUNDS = 3
+# Far from steep edges there is less to ring. Pixels over which the squared gradient is averaged, and its least share.
+SPREAD, LEAST_STEEPNESS = 12.0, 0.02
 
 
 def remove_ringing(admm: Admm, plan: Plan) -> int:
     """Correct `admm.x` in place, and return the number of ADMM iterations spent."""
     inner = min(plan.inner, 8)
-    outline, inactive = _outline(admm, plan, inner)
+    slope = light.slope_of(admm.x, plan.linear)
+    steepness = smooth((gradient_norm(admm.x) * slope) ** 2, SPREAD) + TINY
+    error = np.float32(plan.error) * np.sqrt(np.clip(steepness / admm.grid.crop(steepness).mean(), LEAST_STEEPNESS, 1))
+    outline, inactive = _outline(admm, plan, inner, error)
     difference = admm.x - outline
-    size = smooth((difference**2).mean(axis=0) * light.slope_of(admm.x, plan.linear) ** 2, 0.7) / np.float32(
-        (FAINT * plan.error) ** 2
-    )
+    size = smooth((difference**2).mean(axis=0) * slope**2, 0.7) / (FAINT * error) ** 2
     faint = 1 / (1 + size * size) + np.float32(1e-6)
     share = np.float32(plan.guard) * smooth(inactive, 1.0) / smooth(faint, RIPPLE)
     for plane, ripples in zip(admm.x, difference, strict=True):
@@ -41,15 +44,15 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
     return ROUNDS * inner
 
 
-def _outline(admm: Admm, plan: Plan, inner: int) -> tuple[Floats, Floats]:
+def _outline(admm: Admm, plan: Plan, inner: int, error: Floats) -> tuple[Floats, Floats]:
     """The picture of the main edges, and how inactive each of its gradients is."""
-    price = PRICE * plan.error * plan.gain
+    price = PRICE * error * plan.gain
     start = _in_rgb(admm) if plan.linear else admm.grid.y
     coarse = Admm(admm.grid, start, Penalties(0.3, 2.5 * PRICE), chroma=plan.laws.chroma_weight)
     pursuit = Pursuit(coarse, 0.5, plan.linear, pooling(0.8))
     for _ in range(ROUNDS):
-        pursuit.round(Weights(ACTIVE_SHARE * price, price, THRESHOLD * plan.error), inner)
-    pursuit.activate(THRESHOLD * plan.error)
+        pursuit.round(Weights(ACTIVE_SHARE * price, price, THRESHOLD * error), inner)
+    pursuit.activate(THRESHOLD * error)
     return coarse.x, pursuit.inactive
 
 

@@ -12,9 +12,9 @@ from ..core import light
 from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor, lay_out
-from ..core.operators import smooth, smooth_depth
+from ..core.operators import gradient_norm, smooth, smooth_depth
 
-MISFIT_POOLING = 3.0  # pixels over which the local misfit is averaged
+ERROR_POOLING = 3.5  # pixels over which the model's error is averaged
 MISFIT_WIDTH = 2.0  # pixels; a PSF that is too wide leaves a misfit of about this size
 MOST_WEIGHT = 10.0  # of a dark sample, over one of mean brightness
 SPILL = 0.1  # share of the brightest channel that counts in the others, whose noise it raises in a colour file
@@ -89,12 +89,18 @@ def contrast(stack: Floats) -> float:
     ) or 1.0
 
 
-def distrust_misfit(admm: Admm, tolerance: float, rate: float) -> None:
-    """Lower the weights where the misfit is beyond the noise, so that a model error there does not ring."""
+def distrust(admm: Admm, tolerance: float, rate: float, displacement: float) -> None:
+    """Lower m where the model's error passes the noise, `tolerance`, so that it does not ring there.
+
+    That error is the local misfit, and what a kernel that is off by `displacement` pixels would misplace. A solve
+    hides most of the second in ripples, so it is taken from the steepness of Ax: around a lamp it is large.
+    """
     for term in admm.data:
         grid = term.grid
-        misfit = smooth((grid.m * grid.residual(term.ax) ** 2).mean(axis=0), MISFIT_POOLING)
-        term.m = grid.m / (1 + np.float32(rate) * np.maximum(misfit * np.float32(grid.share / tolerance**2) - 1, 0))
+        misfit = (grid.m * grid.residual(term.ax) ** 2).mean(axis=0) * np.float32(grid.share)
+        misplaced = grid.m.mean(axis=0) * (np.float32(displacement) * gradient_norm(term.ax)) ** 2
+        error = smooth(misfit + misplaced, ERROR_POOLING) / np.float32(tolerance**2)
+        term.m = grid.m / (1 + np.float32(rate) * np.maximum(error - 1, 0))
 
 
 def make_up_for_absent(grid: Grid, spacing: int) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...image.levels import to_srgb
 from ..core.admm import Admm, Penalties
-from ..core.compiled import Floats, Mask
+from ..core.compiled import TINY, Floats, Mask
 from ..core.grid import Grid, Sensor
 from ..core.operators import apply, gradient_norm, smooth
 from ..core.reweighting import Pursuit, Weights, pooling
@@ -31,10 +31,11 @@ CORRELATED = 1.25  # times the noise found so far: beyond this the coarse bands 
 LEAST_OPEN = (
     0.2  # share of the unclipped pixels that lie far from clipping; with fewer, only the white noise can be measured
 )
-LAMP = 1.3  # times white; the misfit around brighter spots is not noise
+LAMP = 1.3  # times white: a spot that is brighter is a lamp
 MOST_LAMPS = 0.2  # share of the picture; more is paper or sky
 PHOTON_LIMITED = 0.1  # white noise over contrast
 SMALLEST, NOISY = 48, 0.08  # pixels a side, and white noise over contrast: see `is_informative`
+QUIET, MOST_LOUDNESS = 0.3, 3.0  # a quantile of the local misfit, and how many times that noise may be
 HEADROOM = 2.0  # the trial finds the least level above white that will do
 
 
@@ -95,10 +96,11 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     for number in range(TRIAL_ROUNDS):
         for pursuit in pursuits:
             _trial_round(pursuit, sigma, contrast)
-        calm = [_away_from_lamps(trial, ok, kernel, sensor) for trial, ok in zip(trials, usable, strict=True)]
-        residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
-        white = float(np.clip(ABSORBED * level([apply(r, fine) for r in residuals], calm), SURELY_NOISE * first, first))
-        wide = [ok & clear for ok, clear in zip(calm, open_areas, strict=True)]
+        residuals = _without_model_error(trials, usable, white)
+        white = float(
+            np.clip(ABSORBED * level([apply(r, fine) for r in residuals], usable), SURELY_NOISE * first, first)
+        )
+        wide = [ok & clear for ok, clear in zip(usable, open_areas, strict=True)]
         if sum(map(np.count_nonzero, wide)) < LEAST_OPEN * sum(
             np.count_nonzero(grid.m[0] * (grid.side[0] == 0)) for grid in grids
         ):
@@ -167,9 +169,10 @@ def _open(grid: Grid) -> Mask:
     return smooth(closed, 3.0) < 0.03 if closed.any() else ~closed
 
 
-def _away_from_lamps(trial: Admm, usable: Mask, kernel: NDArray[np.floating], sensor: Sensor) -> Mask:
-    lamps = trial.x[0] > LAMP * sensor.white
-    if not lamps.any():
-        return usable
-    calm = usable & (smooth(lamps.astype(np.float32), min(max(kernel.shape), 100) / 5 + 1) < 1e-4)
-    return calm if calm.sum() > 500 else usable
+def _without_model_error(trials: Sequence[Admm], usable: Sequence[Mask], white: float) -> list[Floats]:
+    """The residuals, faded out where they are far above those of the quiet places. Noise is the same everywhere."""
+    residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
+    powers = [smooth(trial.grid.m[0] * each**2, 4.0) + TINY for trial, each in zip(trials, residuals, strict=True)]
+    pooled = np.concatenate([power[ok][::7] for power, ok in zip(powers, usable, strict=True)])
+    most = np.float32(MOST_LOUDNESS * max(np.quantile(pooled, QUIET) if pooled.size else 0, white**2))
+    return [each * (most / np.maximum(power, most)) for each, power in zip(residuals, powers, strict=True)]
