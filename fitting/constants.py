@@ -13,8 +13,9 @@ from mptv_cli.files import atomic
 from mptv_cli.image.canvas import Canvas
 from mptv_cli.image.frame import Frame
 from mptv_cli.psf.kernels import trim
-from mptv_cli.psf.record import Psf
+from mptv_cli.psf.record import Origin, Psf
 from mptv_cli.restore.decision import decide
+from mptv_cli.restore.options import Options
 from mptv_cli.settings import Settings
 from mptv_cli.solver.methods import constants, content
 from mptv_cli.solver.solve import Solver
@@ -45,8 +46,8 @@ def slopes(task):
     random, shares = np.random.default_rng([7, number]), np.array(list(cases.WEIGHTS.values()))
     kind = random.choice(list(cases.WEIGHTS), p=shares / shares.sum())
     case = cases.photographed(photos, number) if random.random() < cases.PHOTOGRAPHED else cases.draw(kind, number)
-    frame, psf = Frame(case.image), Psf(trim(case.kernel, 1e-4), measured=True, linear=case.linear)
-    problems = decide(frame, psf, Settings(), None, Progress(no_tick)).problems
+    frame, psf = Frame(case.image), Psf(trim(case.kernel, 1e-4), Origin.MEASURED, linear=case.linear)
+    problems = decide(frame, psf, Settings(), Options(), Progress(no_tick)).problems
 
     def score(logs):
         canvas, tried = Canvas(frame, frame.whole, None), constants.Constants.from_table(scaled(table, logs))

@@ -1,7 +1,4 @@
-"""The scores that rank the candidates of a search, and the confidence in the one that wins.
-
-A search needs those scores itself, so here it runs with the rough ones of `start/`.
-"""
+"""The scores that rank the candidates of a search, and the confidence in the one that wins."""
 
 from dataclasses import replace
 
@@ -9,19 +6,22 @@ import numpy as np
 from PIL import Image
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind.ranking import JUDGED_SIDE
-from mptv_cli.psf.blind.search import Search
+from mptv_cli.psf.blind import search
+from mptv_cli.psf.blind.ranking import PATCH_SIDE
+from mptv_cli.psf.blind.view import View
 from mptv_cli.psf.evidence import blur_map, judge, luma
 from mptv_cli.psf.evidence.part import clean_part
 from mptv_cli.psf.evidence.regression import chance
+from mptv_cli.psf.kernels import centred
 from mptv_cli.settings import Settings
+from mptv_cli.system.progress import no_tick
 
 from . import regression, results, store
 from .camera import sensor
 from .results import DECISIVE, verdict_on
 
 KINDS = results.SEARCHED | {"subject": 0.01, "portrait": 0.02, "none": 0.03, "focus": 0.2}
-LONG_SIDE, LONG = 432, {"shake": 0.7, "line": 0.1, "focus": 0.2}  # every third search is for a long blur
+LONG_SIDE, LONG = 432, {"shake": 0.7, "line": 0.1, "focus": 0.2}  # every fifth search is for a long blur
 WORST = -1.5  # dB: all harm beyond this ranks alike
 WIDE = 100  # a deviation that no measure reaches
 HARM, GOOD = -0.3, 1.0  # dB
@@ -29,29 +29,36 @@ HARM, GOOD = -0.3, 1.0  # dB
 
 def searched(photos, number):
     """Every candidate of a search with its true gain, whether or not the map would have asked for a search."""
-    side, longest, kinds = (LONG_SIDE, 80, LONG) if number % 3 == 2 else (JUDGED_SIDE, 34, KINDS)
+    side, longest, kinds = (LONG_SIDE, 80, LONG) if number % 5 == 2 else (PATCH_SIDE, 32, KINDS)
     shot = results.shot("blind", number, photos, side, 0, kinds=kinds, longest=longest)[1]
     frame = Frame(shot.image)
     stack, camera = clean_part(frame)
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return None
-    search = Search.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
-    (ranking, entries), stack = search.ranked(map, results.quiet()), search.pyramid.stack
+    view = View.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
+    ranking, tried = search.candidates(view, map, no_tick, merit=lambda candidate: candidate.verdict.decibels)
+    stack = view.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
-    def measures(entry):
-        by_fit = {key.removeprefix("fit_"): value for key, value in entry.evidence.items() if key.startswith("fit_")}
-        return {"fit": by_fit, "rank": entry.evidence | entry.verdict.measures()}
+    def measures(candidate):
+        by_fit = {key[4:]: value for key, value in candidate.measures.items() if key.startswith("fit_")}
+        return {
+            "name": candidate.proposal.name,
+            "fit": by_fit,
+            "rank": candidate.measures | candidate.verdict.measures(),
+        }
 
-    def with_gain(entry):
+    def with_gain(candidate):
         """The gain is that on the whole picture, which the ranking may have seen only in part or shrunk."""
         if ranking.patch.stack.shape == stack.shape:
-            result = results.scored(*entry.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
+            result = results.scored(*candidate.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
         else:
-            result = results.tried(shot, stack, entry.kernel, search.sensor, entry.fit.linear)
-        return result | measures(entry)
+            proposal = candidate.proposal
+            result = results.tried(shot, stack, centred(proposal.kernel), view.sensor, proposal.linear)
+        return result | measures(candidate)
 
-    return {"candidates": [*map(with_gain, entries), measures(ranking.identity) | {"gain": 0.0}]}
+    candidates = [*map(with_gain, tried), measures(ranking.identity) | {"gain": 0.0}]
+    return {"scene": shot.scene, "blur": shot.blur, "candidates": candidates}
 
 
 def _column(case, key):
@@ -90,7 +97,7 @@ def uncapped(model):
 
 
 def main():
-    known, held = store.split_cases(searched, store.parser(__doc__, cases=400).parse_args())
+    known, held = store.split_cases(searched, store.parser(__doc__, cases=320).parse_args())
     fit = store.save_model("fit", uncapped(fit_score("fit", known)))
     rank = store.save_model("rank", fit_score("rank", known))
     best = np.mean([max(_column(case, "gain")) for case in held])

@@ -4,7 +4,8 @@ import numpy as np
 
 from mptv_cli.image.frame import Frame
 from mptv_cli.psf.given import correction, review
-from mptv_cli.psf.record import Psf
+from mptv_cli.psf.record import Origin, Psf
+from mptv_cli.solver.core.blur import Uniform
 from mptv_cli.solver.observation.recording import Recording, source_of
 from mptv_cli.solver.observation.survey import survey
 
@@ -17,7 +18,7 @@ def refined(photos, number):
     """The measures of a user's kernel and of its refinement, and the decibels that the second wins."""
     random, shot = results.shot("refined", number, photos, results.LARGE, kinds=shots.EVEN, resizing=False)
     (kind, kernel), frame, linear = as_given(random, shot.kernel), Frame(shot.image), shot.linear
-    recording = Recording(source_of(frame, slice(0, shot.image.shape[2])), kernel)
+    recording = Recording(source_of(frame, slice(0, shot.image.shape[2])), Uniform(kernel))
     stack, camera = frame.read(frame.whole), recording.sensor
     if not (found := survey(recording.patches, kernel, camera, linear)).is_informative:
         return None
@@ -26,7 +27,7 @@ def refined(photos, number):
     signs = correction.signs_of_error(patch, fit, found)
     lead = correction.lead_in_fit(correction.compared_in(recording, kernel), fit, better)
     old, new = (results.verdict_on(results.tried(shot, stack, each, camera, linear)) for each in (kernel, better))
-    before, after = (results.finished(shot, Psf(k, measured=True, linear=linear))["gain"] for k in (kernel, better))
+    before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
     return {"kind": kind, "rough": signs, "refine": signs | lead | new.over(old), "won": after - before}
 
 

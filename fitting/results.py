@@ -7,10 +7,10 @@ import numpy as np
 from PIL import Image
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind import defocus, ranking, shake
-from mptv_cli.psf.evidence import judge, luma, network, pyramid, refinement, trial
+from mptv_cli.psf.blind import defocus, shake
+from mptv_cli.psf.evidence import judge, luma, network, pyramid, refiner, trial
 from mptv_cli.psf.kernels import recentred, trim, zoomed
-from mptv_cli.psf.record import Psf
+from mptv_cli.psf.record import Origin, Psf
 from mptv_cli.restore import frame as solving
 from mptv_cli.restore.decision import decide
 from mptv_cli.restore.options import Options
@@ -63,9 +63,9 @@ def finished(made, psf):
     """A whole run with this record, up to the judge."""
     frame, settings = Frame(made.image), Settings(threads=1, linear=psf.linear)
     canvas = Options().canvas(frame, settings)
-    solving.solve(canvas, decide(frame, psf, settings, None, quiet()), None, settings, Options(), quiet())
+    solving.solve(canvas, decide(frame, psf, settings, Options(), quiet()), None, settings, Options(), quiet())
     readers = [canvas.read_input, canvas.read, lambda window: made.truth.transpose(2, 0, 1)[:, *window]]
-    return scored(*luma.planes(readers, frame.whole, judge.shrink_for(psf.kernel, psf.pitch))[0])
+    return scored(*luma.planes(readers, frame.whole, judge.shrink_for(psf.kernel, psf.estimate.enlargement))[0])
 
 
 def verdict_on(result):
@@ -86,7 +86,7 @@ def given(photos, number):
     """A whole run with a kernel of the user's, and now and then in the wrong light."""
     random, made = shot("given", number, photos, LARGE, kinds=shots.EVEN, resizing=False)
     kernel, linear = as_given(random, made.kernel)[1], made.linear != (random.random() < WRONG_LIGHT)
-    return {"finished": [finished(made, Psf(kernel, measured=True, linear=linear))]}
+    return {"finished": [finished(made, Psf(kernel, Origin.MEASURED, linear=linear))]}
 
 
 def defocused(photos, number):
@@ -113,10 +113,10 @@ def guessed(photos, number):
     simple = blurs.kernel_of(random, random.choice(["slight", "line", "bell", "focus"]), 12 + 2 * spread)
     rough = trim(simple, 1e-3) if random.random() < 0.5 else as_given(random, near)[1]
     if random.random() < 0.3 and np.ptp(stack):
-        found = shake.descend(pyramid.Pyramid(stack), shake.STARTS[random.integers(len(shake.STARTS))])[0]
+        found = shake.descend(pyramid.Pyramid(stack), (shake.SHORT, shake.LONG)[random.integers(2)])[0]
     else:
         found = as_given(random, near)[1] if random.random() < 0.7 else zoomed(near, random.uniform(0.3, 0.8))
-    found = refinement.refine(stack, found, camera, linear, ranking.BRIEF)
+    found = refiner.refined(pyramid.Pyramid(stack), found, camera, linear)
     found = trim(recentred(found, tuple(2 * n + 1 for n in found.shape)))
     trials = [tried(made, stack, each, camera, linear) for each in (rough, as_given(random, near)[1], found)]
     return {"scene": made.scene, "blur": made.blur, "trials": trials}

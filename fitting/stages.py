@@ -22,13 +22,16 @@ STAGES = {
     "volumes": Stage(("volume.json",), (), "--steps 1"),
     "blur_map": Stage(("blur_map.npz",), (), "--cases 40 --steps 3"),
     "sharpness": Stage(("blurred.json", "moving.json"), ("blur_map.npz",), "--cases 24"),
-    "judge": Stage(("judge.npz",), ("constants.json", "blur_map.npz"), "--cases 8 --steps 3"),
-    "confidence": Stage(("confidence.json",), (*TRIAL, "blur_map.npz"), "--cases 8"),
+    "step": Stage(("step.npz",), (), "--steps 3"),
+    "judge": Stage(("judge.npz",), ("constants.json", "blur_map.npz", "step.npz"), "--cases 8 --steps 3"),
+    "confidence": Stage(("confidence.json",), (*TRIAL, "blur_map.npz", "step.npz"), "--cases 8"),
     "light": Stage(LIGHT, (*TRIAL, "blur_map.npz"), "--cases 8"),
     "rank": Stage(
-        ("fit.json", "rank.json", "agreement.json"), (*TRIAL, "blur_map.npz", "confidence.json"), "--cases 3"
+        ("fit.json", "rank.json", "agreement.json"),
+        (*TRIAL, "blur_map.npz", "step.npz", "confidence.json"),
+        "--cases 3",
     ),
-    "refinement": Stage(("rough.json", "refine.json"), TRIAL, "--cases 6"),
+    "refinement": Stage(("rough.json", "refine.json"), (*TRIAL, "step.npz"), "--cases 6"),
 }
 
 

@@ -33,7 +33,7 @@ def slopes(task):
     seed, laws = task
     stack, random, settings = microscope.record(seed), np.random.default_rng([*seed, 1]), Settings()
     frame, aspect = Frame(stack.image, volume=True), stack.voxel[1] / stack.voxel[0]
-    problem = decide(frame, Psf(stack.kernel), settings, None, Progress(no_tick), aspect).problems[0][1]
+    problem = decide(frame, Psf(stack.kernel), settings, Options(), Progress(no_tick), aspect).problems[0][1]
     terms = volume.terms_of(problem.survey.noise, problem.survey.texture, stack.kernel)
 
     def score(nudges):

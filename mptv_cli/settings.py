@@ -96,7 +96,9 @@ class Settings:
     )
     kernel_key: str | None = _setting(None, str, "kernel", "Which kernel of a .mat or FITS file: a name or a number.")
     kernel_size: int | None = _setting(None, int, "kernel", "The longest blur that 'auto' looks for.", 3, 255)
-    kernel_region: str | None = _setting(None, str, "kernel", "Estimate the kernel from the region X,Y,W,H.")
+    kernel_region: str | None = _setting(
+        None, str, "kernel", "The region X,Y,W,H to read: it decides the kernel and the noise."
+    )
     kernel_refine: bool | None = _setting(
         None, bool, "kernel", "Improve the kernel from the image. [default: for a photo, if that pays]"
     )

@@ -40,6 +40,7 @@ class Canvas:
         self.gain = gain
         self.frame, self.wanted, self.scale = frame, wanted, scale
         self.clipped, self._lock = 0, threading.Lock()
+        self.has_input = False  # some or all of the input was put back
         stored = frame.array.dtype
         kind = np.dtype(dtype or (np.uint8 if stored.kind == "b" else stored.newbyteorder("=")))
         if kind != stored.newbyteorder("=") and kind.kind != "f" and kind.name not in ("uint8", "uint16"):
@@ -93,12 +94,13 @@ class Canvas:
 
     def copy_input(self) -> None:
         """Fill the canvas with the input: its very bits, unless it is converted or enlarged."""
+        self.has_input = True
         for band in self._bands():
             self._colour[band] = self._input(band)
 
     def blend_input(self, shares: NDArray[np.float32], side: float) -> None:
         """Mix in the input, by a share for each cell of `side` pixels that is interpolated between them."""
-        cells = Image.fromarray(np.pad(shares, 1, "edge"))
+        cells, self.has_input = Image.fromarray(np.pad(shares, 1, "edge")), True
         for band in self._bands():
             box = (1, 1 + band[0].start / side, 1 + band[1].stop / side, 1 + band[0].stop / side)
             share = np.asarray(cells.resize(list(extent(band)[::-1]), Image.Resampling.BILINEAR, box))[..., None]

@@ -17,15 +17,18 @@ PATH_THICKNESS = 0.3  # see `thickness`
 MOST_THINNING = 1.2  # pixels² of variance; a kernel that is wider still is no path
 
 
-def trim(kernel: Kernel, loss: float = NEGLIGIBLE) -> Kernel:
-    """Cut away the empty canvas, leaving an odd size around the same centre, and scale to a sum of 1."""
-    for axis in (0, 1):
+def trim(kernel: Kernel, loss: float = NEGLIGIBLE, axes: int = 2) -> Kernel:
+    """Cut away the empty canvas, leaving an odd size around the same centre, and scale to a sum of 1.
+
+    Each of the first `axes` axes may lose the share `loss` of the light. A further one is that of channels.
+    """
+    for axis in range(axes):
         size = kernel.shape[axis]
         rings = np.bincount(np.abs(np.arange(size) - size // 2), profile(kernel, axis))
         radius = int(np.count_nonzero(np.cumsum(rings[::-1]) > loss * rings.sum())) - 1
         padded = np.pad(kernel, [(0, int(n == axis)) for n in range(kernel.ndim)])
         kernel = np.take(padded, size // 2 + np.arange(-radius, radius + 1), axis)
-    return np.asarray(kernel / kernel.sum(axis=(0, 1)))
+    return np.asarray(kernel / kernel.sum(axis=tuple(range(axes))))
 
 
 def length(kernel: Kernel) -> int:
@@ -44,11 +47,11 @@ def moments(kernel: Kernel) -> tuple[Kernel, float]:
     return np.array(centroid), float(np.sqrt(variance))
 
 
-def centred(kernel: Kernel) -> Kernel:
-    """The kernel moved by whole pixels so that its centroid is at the centre, on a canvas grown to hold it."""
-    shift = np.rint(moments(kernel)[0]).astype(int)
-    padded = np.pad(kernel, [(abs(n), abs(n)) for n in shift] + [(0, 0)] * (kernel.ndim - 2))
-    return np.roll(padded, tuple(-shift), (0, 1))
+def centred(kernel: Kernel, offset: NDArray | None = None) -> Kernel:
+    """The kernel moved by whole pixels so that its centroid, or the place at this `offset`, is at the centre."""
+    shift = np.rint(moments(kernel)[0] if offset is None else offset).astype(int)
+    padded = np.pad(kernel, [(abs(n), abs(n)) for n in shift] + [(0, 0)] * (kernel.ndim - len(shift)))
+    return np.roll(padded, tuple(-shift), tuple(range(len(shift))))
 
 
 def stacked(kernels: list[Kernel]) -> Kernel:

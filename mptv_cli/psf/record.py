@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -25,34 +26,48 @@ TRY = (
 )
 
 
+class Origin(Enum):
+    """Where a kernel came from."""
+
+    GIVEN = auto()
+    REFINED = auto()  # from a given one, with the image
+    MEASURED = auto()  # in the image, so that it needs no review
+    BLIND = auto()  # from the scene, with no point of light to go by: the judge may prefer the input
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a blind estimate found beside the kernel."""
+
+    confidence: float | None = None  # that using the kernel beats leaving the picture alone
+    candidates: tuple[Candidate, ...] = ()  # best first
+    blur_map: BlurMap | None = None
+    mask: NDArray[np.uint8] | None = None  # the part that moved, if the rest is sharp; as `Frame.mask`
+    enlargement: float = 1.0  # pixels for each of the camera's, in a picture that was enlarged
+    binning: int = 1  # a large photo is solved so many times smaller, which is the scale of the three fields above
+    binned_kernel: Kernel | None = None
+
+
 @dataclass(frozen=True)
 class Psf:
     """A kernel that sums to 1, where it came from, and what the user should know.
 
-    It is (rows, columns), with three channels last or a Z axis first, or a field.
+    The array is as `Result.kernel` has it, and `solver.core.blur.blurs_of` makes the solver's blur of it.
     """
 
     kernel: Kernel
+    origin: Origin = Origin.GIVEN
     notes: tuple[Message, ...] = ()
     warnings: tuple[Message, ...] = ()
-    refined: bool = False  # from the image, so that it is no longer the one given
-    measured: bool = False  # from the image, so that it needs no review
-    blind: bool = False  # from the scene, with no point of light to go by: the judge may prefer the input
+    linear: bool | None = None  # it acts on linear light, and not on the encoded values
     stars: bool = False  # the picture is known to be a star field
-    free_form: bool = False  # fitted to the image entry by entry, so that it matches it better than it deserves
     kernel_error: float = 0.0  # the least `Problem.kernel_error`, for a kernel that is known to be approximate
-    linear: bool | None = None  # the light in which it fits
-    pitch: float = 1.0  # pixels for each of the camera's, in a picture that was enlarged
-    confidence: float | None = None  # that using it beats leaving the picture alone, if it is blind
-    candidates: tuple[Candidate, ...] = ()
-    blur_map: BlurMap | None = None
-    mask: NDArray[np.uint8] | None = None  # the part that moved, if the rest is sharp; as `Frame.mask`
-    coarse: tuple[int, Psf] | None = None  # the pitch at which a large photo is solved, and the record at that pitch
+    estimate: Estimate = Estimate()
 
     @property
     def leaves_alone(self) -> bool:
         """Is the input to be handed back?"""
-        return self.blind and self.kernel.size == 1
+        return self.origin is Origin.BLIND and self.kernel.size == 1
 
     def noted(self, note: Message, **changes: Any) -> Psf:
         """With one more note."""
@@ -62,8 +77,12 @@ class Psf:
         """With one more warning."""
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, warning))), **changes)
 
+    def estimated(self, **changes: Any) -> Psf:
+        """With other fields of its `estimate`."""
+        return replace(self, estimate=replace(self.estimate, **changes))
 
-def left_alone(reason: Message, advice: str = "", **known: Any) -> Psf:
+
+def left_alone(reason: Message, advice: str = "", confidence: float = 0.0) -> Psf:
     """The identity, under which the output is the input."""
     warning = Message(reason.code, f"{reason}, {messages.UNCHANGED} (the kernel is a single point){advice}")
-    return replace(Psf(IDENTITY, warnings=(warning,), measured=True, blind=True, confidence=0.0), **known)
+    return Psf(IDENTITY, Origin.BLIND, warnings=(warning,), estimate=Estimate(confidence))

@@ -1,4 +1,4 @@
-"""A large photo, deblurred at the pitch where it has detail. What that changes is enlarged, and added to the input."""
+"""A large photo, deblurred at the scale where it has detail. What that changes is enlarged, and added to the input."""
 
 from __future__ import annotations
 
@@ -16,20 +16,22 @@ from ..settings import Settings
 from ..solver.result import Result
 from ..system.progress import Progress
 from . import unchanged
-from .decision import decide
-from .frame import restore
+from .frame import restore_alone
 from .options import Options
 
 
 def restore_coarsely(
     frame: Frame, psf: Psf, truth: Frame | None, settings: Settings, options: Options, progress: Progress
 ) -> tuple[Result, Psf]:
-    """As `frame.restore`, for a record that has a `coarse` one."""
-    assert psf.coarse
-    (pitch, own), plain = psf.coarse, replace(settings, crop=None)
-    small, inner = frame.binned(pitch), replace(options, dtype=None, gain=None, curve=curve_of(frame, options.curve))
-    part = small.masked(own.mask)
-    result, judged = restore(part, decide(part, own, plain, inner.curve, progress), None, plain, inner, progress)
+    """As `frame.restore`, for a kernel that was estimated with binning."""
+    assert psf.estimate.binned_kernel is not None
+    binning, own, plain = (
+        psf.estimate.binning,
+        replace(psf, kernel=psf.estimate.binned_kernel),
+        replace(settings, crop=None),
+    )
+    small, inner = frame.binned(binning), replace(options, dtype=None, gain=None, curve=curve_of(frame, options.curve))
+    result, judged = restore_alone(small, own, plain, inner, progress)
     canvas = options.canvas(frame, settings)
     if judged.leaves_alone:
         canvas.copy_input()
@@ -40,7 +42,7 @@ def restore_coarsely(
         write, (rows, columns) = canvas.writer(np.s_[:], 1.0), canvas.wanted
         for top in range(rows.start, rows.stop, ROWS):
             band = slice(top, min(top + ROWS, rows.stop)), columns
-            box = (columns.start / pitch, top / pitch, columns.stop / pitch, band[0].stop / pitch)
+            box = (columns.start / binning, top / binning, columns.stop / binning, band[0].stop / binning)
             added = [plane.resize(list(extent(band)[::-1]), Image.Resampling.LANCZOS, box) for plane in planes]
             write(band, np.nan_to_num(frame.read(band)) + np.array(added))
     told = result.settings | {"crop": settings.crop}
@@ -48,6 +50,4 @@ def restore_coarsely(
         result, image=canvas.image, settings=told, clipped=canvas.clipped, missing=frame.levels.missing, notes=[]
     )
     unchanged.close(result, canvas, truth, options)
-    notes = judged.notes if judged.leaves_alone else (*psf.notes, *judged.notes[len(own.notes) :])
-    kernel = judged.kernel if judged.leaves_alone else psf.kernel
-    return result, replace(psf, kernel=kernel, notes=notes, warnings=judged.warnings, confidence=judged.confidence)
+    return result, judged if judged.leaves_alone else replace(judged, kernel=psf.kernel)

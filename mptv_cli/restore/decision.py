@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 from ..errors import MptvError
 from ..image.frame import Frame
+from ..image.window import Window
 from ..messages import Message
 from ..psf.evidence.ringing import kernel_error
 from ..psf.given.review import review
-from ..psf.record import Psf
+from ..psf.record import Origin, Psf
 from ..settings import Settings
 from ..solver.core.blur import Blur, Field, Uniform, blurs_of
 from ..solver.methods.plan import BRIEF
@@ -22,6 +23,7 @@ from ..solver.observation.volume import VolumeRecording
 from ..solver.observation.white import LEAST
 from ..system.progress import Progress
 from . import parts
+from .options import Options, kernel_window
 
 TEXTURE_FALL = 0.5  # power of the enlargement: edges keep their gradient, and slopes lose theirs
 
@@ -34,17 +36,12 @@ class Decision:
     problems: tuple[tuple[parts.Part, Problem], ...]
     surveys: dict[int | None, Survey]  # by part, at the pitch of the recording
 
-    def without_text(self) -> Decision:
-        """The same for a picture that is known to be no print."""
-        problems = ((part, replace(p, survey=replace(p.survey, may_be_text=False))) for part, p in self.problems)
-        return replace(self, problems=tuple(problems))
-
 
 def decide(
     frame: Frame,
     psf: Psf,
     settings: Settings,
-    curve: str | None,
+    options: Options,
     progress: Progress,
     aspect: float = 1.0,
     first: Decision | None = None,
@@ -56,15 +53,15 @@ def decide(
     """
     problems, surveys = [], {}
     for part in parts.split(frame, psf.kernel):
-        source = source_of(frame, part.channels, curve)
+        source = source_of(frame, part.channels, options.curve)
         shared = first.surveys.get(part.channel) if first and alike else None
         if len(frame.size) == 3:
             psf, problem = _volume(source, psf, settings, aspect)
         elif frame.mosaic:
             problem = _mosaic(source, frame.mosaic, part.blur, settings, _is_brief(settings, part.blur, shared))
         else:
-            psf, problem = _plane(source, part, psf, settings, progress, first, shared)
-        surveys[part.channel] = found = shared or problem.survey
+            psf, problem = _plane(source, part, psf, settings, progress, first, shared, kernel_window(frame, settings))
+        surveys[part.channel] = found = replace(shared or problem.survey, is_instrument=options.is_instrument)
         problem = replace(problem, survey=found)
         problems.append((part, _enlarged(problem, settings.scale) if settings.scale > 1 else problem))
     return Decision(psf, tuple(problems), surveys)
@@ -87,12 +84,13 @@ def _plane(
     progress: Progress,
     first: Decision | None,
     shared: Survey | None,
+    region: Window | None,
 ) -> tuple[Psf, Problem]:
     """The problem of an ordinary picture, and the record with what that showed of its kernel."""
     blur, literal, varying = part.blur, settings.method != "mptv", isinstance(part.blur, Field)
-    recording = Recording(source, blur, _is_brief(settings, blur, shared), literal)
+    recording = Recording(source, blur, _is_brief(settings, blur, shared), literal, region)
     local = blur.local(recording.windows[-1])
-    if first or psf.measured or _is_by_hand(settings):
+    if first or psf.origin in (Origin.MEASURED, Origin.BLIND) or _is_by_hand(settings):
         linear = bool(psf.linear if settings.linear is None else settings.linear)
         found = shared or survey(recording.patches, local, recording.sensor, linear)
     elif varying or part.channel is not None:  # one patch or one channel must not change the kernel

@@ -10,7 +10,7 @@ import numpy as np
 from ..image.canvas import Canvas
 from ..image.frame import Frame
 from ..messages import Message
-from ..psf.record import WORSE, Psf
+from ..psf.record import WORSE, Origin, Psf
 from ..settings import Settings
 from ..solver.history import History
 from ..solver.result import IDLE, Result, Round
@@ -19,8 +19,8 @@ from ..system import resources
 from ..system.progress import Progress
 from . import unchanged, verdict
 from .blocks import Work
-from .decision import Decision
-from .options import Options, wanted
+from .decision import Decision, decide
+from .options import Options, kernel_window, wanted
 
 UNEXPLAINED = 1.4  # a volume's misfit, where 1 is the noise
 RUNTIME_BYTES = 0.2e9  # Python, NumPy and the compiled loops
@@ -30,7 +30,7 @@ STREAM_BYTES = 0.15e9  # zarr, and the chunks that are on their way
 def restore(
     frame: Frame, decision: Decision, truth: Frame | None, settings: Settings, options: Options, progress: Progress
 ) -> tuple[Result, Psf]:
-    """The result, and the record of its kernel with what the judge said."""
+    """The result, and the record of its kernel with what the judge said. `frame` is what the judge may put back."""
     if decision.psf.stars and settings.content == "auto":
         settings = replace(settings, content="stars")
     if options.stream:
@@ -39,18 +39,29 @@ def restore(
         canvas = options.canvas(frame, settings)
         result = solve(canvas, decision, truth, settings, options, progress)
     psf = decision.psf
-    if psf.blind:
-        psf, changed = verdict.chosen(canvas, psf)
-        if changed:
-            unchanged.close(result, canvas, truth, options)
+    region = None if options.stream else kernel_window(frame, settings)  # what is streamed cannot be mended
+    if psf.origin is Origin.BLIND:
+        psf = verdict.chosen(canvas, psf, region)
+    elif decision.problems[0][1].others:
+        psf = verdict.merged(canvas, psf, region)
     elif result.estimates.get("misfit", 0) > UNEXPLAINED:
         psf = psf.warned(
             Message("psf_misfit", f"the PSF does not explain the stack, so {WORSE}; check the PSF and the voxel size")
         )
     elif len(frame.size) == 2 and settings.method == "mptv" and not frame.mosaic:
-        psf = verdict.warned(canvas, psf)
+        psf = verdict.warned(canvas, psf, region)
+    if canvas.has_input:
+        unchanged.close(result, canvas, truth, options)
     result.clipped = 0 if psf.leaves_alone else canvas.clipped
     return result, psf
+
+
+def restore_alone(
+    frame: Frame, psf: Psf, settings: Settings, options: Options, progress: Progress
+) -> tuple[Result, Psf]:
+    """`restore` for a frame that follows no other, and has no ground truth."""
+    part = frame.masked(psf.estimate.mask)
+    return restore(part, decide(part, psf, settings, options, progress), None, settings, options, progress)
 
 
 def solve(

@@ -36,7 +36,7 @@ class Options:
     dtype: DTypeLike | None = None
     curve: str | None = None
     gain: float | None = None  # see `Canvas`
-    may_be_text: bool = True  # an instrument's spots have edges as steep as print's
+    is_instrument: bool = False  # see `Survey`
     keep_rounds: bool = False
     keep_all: bool = True  # else only the first page's rounds are kept
     middle_only: bool = False  # of each channel's series, only the page or volume that the others follow is solved
@@ -54,3 +54,10 @@ def wanted(frame: Frame, settings: Settings) -> Window:
     """The part of a frame that is asked for, in pixels of the output."""
     window = frame.window(region(settings.crop), "crop") if settings.crop else frame.whole
     return tuple(slice(settings.scale * span.start, settings.scale * span.stop) for span in window)
+
+
+def kernel_window(frame: Frame, settings: Settings) -> Window | None:
+    """The part of a plane that the user wants to read, in pixels of the input; None if that is all of it."""
+    if not settings.kernel_region or len(frame.size) == 3:
+        return None
+    return frame.window(region(settings.kernel_region), "kernel region")

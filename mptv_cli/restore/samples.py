@@ -14,6 +14,7 @@ from ..settings import Settings
 from ..solver.result import Result
 from .options import Options
 
+CAMERA_LEVELS = 2**14  # an instrument's camera stays below them, and a photo of 16 bits does not
 MOST_CLIPPED = 0.02  # share of a photo's samples; a little overshoot at its highlights is usual, and does no harm
 
 
@@ -25,7 +26,15 @@ def is_measurement(picture: Picture, curve: str | None) -> bool:
     if len(picture.pages) > 1 or page.dtype == np.uint8:
         return len(picture.pages) > 1
     levels = Frame(page).levels
-    return levels.counts or (page.dtype == np.uint16 and page.ndim == 2 and levels.highest < 2**14)
+    return levels.counts or (page.dtype == np.uint16 and page.ndim == 2 and levels.highest < CAMERA_LEVELS)
+
+
+def is_instrument(picture: Picture, curve: str | None) -> bool:
+    """Is it such data by its own word, or by its 16 bits? Pages and a scale alone may be those of scanned text."""
+    page = picture.pages[0]
+    if page.dtype != np.uint16 or curve == "linear":
+        return curve == "linear" and not picture.colour_chunks
+    return len(picture.pages) > 1 or Frame(page).levels.highest < CAMERA_LEVELS
 
 
 def with_gain(options: Options, picture: Picture, settings: Settings) -> tuple[Options, list[Message]]:

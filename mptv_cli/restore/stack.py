@@ -19,7 +19,7 @@ from ..messages import Message
 from ..psf.given import volume
 from ..psf.models.description import CONFOCAL, ESTIMATED, STARS, WIDEFIELD, parse
 from ..psf.prepare import prepare
-from ..psf.record import Psf
+from ..psf.record import Origin, Psf
 from ..settings import RULES, Settings
 from ..solver.result import Result
 from ..system import pairs, resources
@@ -27,7 +27,7 @@ from ..system.progress import Progress, no_tick
 from .layout import Layout, arrange
 from .masks import doubts, page_masks
 from .options import Options
-from .samples import clipping, is_measurement, with_gain
+from .samples import clipping, is_instrument, is_measurement, with_gain
 from .series import following
 from .unchanged import hand_back
 
@@ -90,8 +90,7 @@ def restore_picture(
             )
         )
     warnings = (doubts(mask) if mask else []) + _voxel_doubts(kernel, layout)
-    in_linear_light = options.curve == "linear" and not picture.colour_chunks
-    options = replace(options, may_be_text=not (in_linear_light or _is_lens(kernel)))
+    options = replace(options, is_instrument=is_instrument(picture, options.curve) or _is_lens(kernel))
     ticks = [progress.part(1 / math.prod(layout.pages.shape[:2])) for _ in np.ndindex(layout.pages.shape[:2])]
     own_stars = isinstance(kernel, str) and kernel == STARS
 
@@ -102,7 +101,7 @@ def restore_picture(
         keep, own = options.keep_rounds and (options.keep_all or unit[0] == 0), Progress(ticks.pop())
         wanted = replace(options, dtype=dtypes[unit[0]], keep_rounds=keep, unit=tuple(unit.tolist()))
         with pairs.helped(settings.threads or resources.cores()):
-            if lead is None or lead.psf.mask is not None:  # what moved in one page says nothing of the next
+            if lead is None or lead.psf.estimate.mask is not None:  # what moved in one page says nothing of the next
                 lead = _Lead(frame, _prepared(layout, channel, frame, settings, wanted, own))
             elif own_stars:
                 lead = _own_stars(lead, frame, settings)
@@ -167,7 +166,7 @@ def _restored(
     if psf.leaves_alone:
         result = hand_back(frame, psf, truth, settings, options)
         progress.part(1)(1)
-    elif psf.coarse:
+    elif psf.estimate.binning > 1:
         from .coarse import restore_coarsely
 
         result, psf = restore_coarsely(frame, psf, truth, settings, options, progress)
@@ -175,15 +174,16 @@ def _restored(
         from .decision import decide  # these load the solver
         from .frame import restore
 
-        part = frame.masked(psf.mask)
-        decision = decide(part, psf, settings, options.curve, progress, layout.aspect, lead.decision, bool(alike))
-        decision = decision if options.may_be_text else decision.without_text()
+        part = frame.masked(psf.estimate.mask)
+        decision = decide(part, psf, settings, options, progress, layout.aspect, lead.decision, bool(alike))
         result, psf = restore(part, decision, truth, settings, options, progress)
         lead = lead if lead.decision else _Lead(frame, decision.psf, decision)
     notes = psf.notes if psf.leaves_alone else (*psf.notes, *result.notes)  # of a solve that was thrown away
-    told = replace(result, warnings=list(psf.warnings), notes=list(dict.fromkeys(notes)))
-    told = replace(told, kernel=psf.kernel, refined=psf.refined, confidence=psf.confidence, blur_map=psf.blur_map)
-    return replace(told, candidates=list(psf.candidates)), lead
+    result.warnings, result.notes = list(psf.warnings), list(dict.fromkeys(notes))
+    result.kernel, result.refined = psf.kernel, psf.origin is Origin.REFINED
+    result.confidence, result.blur_map = psf.estimate.confidence, psf.estimate.blur_map
+    result.candidates = list(psf.estimate.candidates)
+    return result, lead
 
 
 def _own_stars(lead: _Lead, frame: Frame, settings: Settings) -> _Lead:

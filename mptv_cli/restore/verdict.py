@@ -3,76 +3,109 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ..image.canvas import Canvas
 from ..image.patches import ranked_windows
-from ..image.window import Window, extent, whole
+from ..image.window import Window, extent, overlap, whole, within
 from ..messages import Message
 from ..psf.evidence import judge, luma
-from ..psf.evidence.network import CELL
+from ..psf.evidence.network import CELL, Planes
+from ..psf.kernels import zoomed
 from ..psf.record import DOUBTS, NOT_FOUND, TRY, UNCERTAIN, WORSE, Psf, left_alone
 
-SIDE, AREA, MOST = (
-    384,
-    1e6,
-    4,
-)  # a given kernel is judged in squares of this side: one for each such area, so many at most
+# A given kernel is judged in squares of this side: one for each such area, and so many at the most.
+SIDE, AREA, MOST = 384, 1e6, 4
 SMALLEST = 48  # pixels a side; the judge can say nothing of less
 MIN_CONFIDENCE = 0.5  # confidence in the result of a given kernel, below which there is a warning
 MIN_GAIN = 0.3  # decibels that an estimated blur must be expected to gain, for the picture to be changed at all
+MIN_NOTED = 0.005  # share of the image that must be mostly the input, for a note
 CAUSES = "the kernel may be wrong or too wide, or the image may have been resized since the kernel was measured"
 
 
-def seen(canvas: Canvas, psf: Psf, window: Window) -> tuple[list[luma.Bytes], float]:
-    """The input and the result in a window of the canvas as the judge sees them, and how much they were shrunk."""
-    shrink = canvas.scale * judge.shrink_for(psf.kernel, psf.pitch)
-    return luma.planes([canvas.read_input, canvas.read], window, shrink)[0], shrink
+def warned(canvas: Canvas, psf: Psf, region: Window | None) -> Psf:
+    """The record of a kernel that the user chose, with a warning if its result is unlikely to be better.
 
-
-def warned(canvas: Canvas, psf: Psf) -> Psf:
-    """The record of a kernel that the user chose, with a warning if its result is unlikely to be better."""
-    size, shrink = extent(canvas.wanted), canvas.scale * judge.shrink_for(psf.kernel, psf.pitch)
-    if (
-        min(size) < SMALLEST * shrink
-        or psf.kernel.size == 1
-        or psf.stars
-        or any(warning.code in DOUBTS for warning in psf.warnings)
-    ):
+    With a `region` of the input it is judged there, and elsewhere the input is put back where that is better.
+    """
+    size, shrink = extent(canvas.wanted), _shrink(canvas, psf)
+    if min(size) < SMALLEST * shrink or psf.kernel.size == 1 or psf.stars:
         return psf
-    count = min(math.ceil(math.prod(size) / shrink**2 / AREA), MOST)
-    windows = ranked_windows(canvas.read, size, round(SIDE * shrink))[::-1][: 3 * count : 3]
-    confidence = np.mean([judge.compare(*seen(canvas, psf, window)[0]).confidence() for window in windows])
+    if any(warning.code in DOUBTS for warning in psf.warnings):
+        return psf
+    if region:
+        verdict = _verdict(canvas, whole(size), shrink)
+        cells, shares = _cells(canvas, region, shrink), verdict.shares.copy()
+        confidence, shares[cells] = verdict.within(cells).confidence(), 1
+        psf = _blended(canvas, psf, shares, shrink)
+    else:
+        count = min(math.ceil(math.prod(size) / shrink**2 / AREA), MOST)
+        windows = ranked_windows(canvas.read, size, round(SIDE * shrink))[::-1][: 3 * count : 3]
+        confidence = float(np.mean([_verdict(canvas, window, shrink).confidence() for window in windows]))
     return psf.warned(Message("doubtful", f"{WORSE}: {CAUSES}")) if confidence < MIN_CONFIDENCE else psf
 
 
-def chosen(canvas: Canvas, psf: Psf) -> tuple[Psf, bool]:
-    """The record of an estimated blur, and whether the input was put back on the canvas where that is better."""
-    planes, shrink = seen(canvas, psf, whole(extent(canvas.wanted)))
-    verdict = judge.compare(*planes)
-    lead = psf.candidates[0].score if psf.candidates and psf.kernel.ndim == 2 else None
-    confidence, used = verdict.confidence(verdict.shares, lead), verdict.measures(verdict.shares)["used"]
-    if shrink > canvas.scale * psf.pitch:  # shrinking hides small print that a kernel has ruined
-        fine = judge.compare(
-            *luma.planes([canvas.read_input, canvas.read], whole(extent(canvas.wanted)), canvas.scale * psf.pitch)[0]
-        )
+def chosen(canvas: Canvas, psf: Psf, region: Window | None) -> Psf:
+    """The record of an estimated blur, after the input was put back on the canvas wherever that is better.
+
+    The confidence is that in the `region` of the input, if there is one.
+    """
+    everything, shrink, found = whole(extent(canvas.wanted)), _shrink(canvas, psf), psf.estimate
+    verdict = _verdict(canvas, everything, shrink)
+    read = verdict.within(_cells(canvas, region, shrink))
+    lead = found.candidates[0].score if found.candidates and psf.kernel.ndim == 2 else None
+    confidence = read.confidence(read.shares, lead)
+    if shrink > (least := canvas.scale * found.enlargement):  # shrinking hides small text that a kernel has ruined
+        fine = _verdict(canvas, everything, least).within(_cells(canvas, region, least))
         confidence = min(confidence, fine.confidence(fine.shares))
-    if confidence < judge.BELIEVABLE or verdict.decibels < MIN_GAIN or not verdict.shares.any():
+    if confidence < judge.BELIEVABLE or read.decibels < MIN_GAIN or not read.shares.any():
         canvas.copy_input()
-        return left_alone(NOT_FOUND, TRY, confidence=confidence, candidates=psf.candidates, blur_map=psf.blur_map), True
-    psf = replace(psf, confidence=confidence)
-    if confidence < judge.LIKELY:
-        psf = psf.warned(UNCERTAIN)
-    if used == 1:
-        return psf, False
-    canvas.blend_input(1 - verdict.shares, CELL * shrink)
-    if (kept := np.mean(verdict.shares < 0.5)) >= 0.005:
-        psf = psf.noted(
-            Message(
-                "partly_kept",
-                f"in {kept:.0%} of the image the result seemed no better, so there it is mostly the input",
-            )
-        )
-    return psf, True
+        return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=found.candidates, blur_map=found.blur_map)
+    psf = _blended(canvas, psf.estimated(confidence=confidence), verdict.shares, shrink)
+    return psf.warned(UNCERTAIN) if confidence < judge.LIKELY else psf
+
+
+def merged(canvas: Canvas, psf: Psf, region: Window | None) -> Psf:
+    """The record of a burst, after its sharpest frame, the canvas's input, was put back wherever that is better."""
+    # Not shrunk back to the frames' scale: a finer grid shows what their shifts have won.
+    size, shrink = extent(canvas.wanted), judge.shrink_for(zoomed(psf.kernel, canvas.scale), 1.0)
+    if min(size) < SMALLEST * shrink or psf.stars:
+        return psf
+    verdict = _verdict(canvas, whole(size), shrink)
+    read = verdict.within(_cells(canvas, region, shrink))
+    psf = _blended(
+        canvas, psf.estimated(confidence=(confidence := read.confidence(read.shares))), verdict.shares, shrink
+    )
+    doubt = Message("doubtful", "the result may be worse than the sharpest frame; compare the two")
+    return psf.warned(doubt) if confidence < judge.BELIEVABLE else psf
+
+
+def _shrink(canvas: Canvas, psf: Psf) -> float:
+    """How much smaller the canvas is judged."""
+    return canvas.scale * judge.shrink_for(psf.kernel, psf.estimate.enlargement)
+
+
+def _verdict(canvas: Canvas, window: Window, shrink: float) -> judge.Verdict:
+    return judge.compare(*luma.planes([canvas.read_input, canvas.read], window, shrink)[0])
+
+
+def _cells(canvas: Canvas, region: Window | None, shrink: float) -> Window:
+    """The judge's cells that a region of the input touches; all of them if none of it is on the canvas."""
+    shown = region and overlap(
+        tuple(slice(canvas.scale * s.start, canvas.scale * s.stop) for s in region), canvas.wanted
+    )
+    if not shown or min(extent(shown)) < shrink:
+        return np.s_[:, :]
+    side = CELL * shrink
+    return tuple(slice(int(span.start / side), math.ceil(span.stop / side)) for span in within(shown, canvas.wanted))
+
+
+def _blended(canvas: Canvas, psf: Psf, shares: Planes, shrink: float) -> Psf:
+    """Keep these `shares` of the result, one for each of the judge's cells."""
+    if shares.min() < 1:
+        canvas.blend_input(1 - shares, CELL * shrink)
+    if (kept := np.mean(shares < 0.5)) < MIN_NOTED:
+        return psf
+    text = f"in {kept:.0%} of the image the result seemed no better, so there it is mostly the input"
+    return psf.noted(Message("partly_kept", text))

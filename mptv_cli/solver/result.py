@@ -111,6 +111,7 @@ class Result:
     blur_map: BlurMap | None = None  # with the kernels "auto" and "defocus"
     snapshots: list[Snapshot] = field(default_factory=list)  # one a round, with `keep_rounds`
     frames: list[BurstFrame] = field(default_factory=list)  # with `burst`
+    sharpest: NDArray[Any] | None = None  # of a burst: its sharpest frame, in the first one's view and exposure
 
 
 def merged(results: list[Result]) -> Result:

@@ -75,9 +75,10 @@ def estimate_kernel(image: Path, kind: str, field: bool, settings: Settings, out
             return _from_beads(picture, image, settings, output)
         frame = Frame(picture.pages[len(picture.pages) // 2], mosaic=picture.bayer)
         psf = prepare(kind, frame, settings, picture.curve, Progress(lambda share: tick(2 * share)), single=not field)
-    if psf.confidence is not None and psf.confidence < LIKELY and not psf.leaves_alone:
+    confidence = psf.estimate.confidence
+    if confidence is not None and confidence < LIKELY and not psf.leaves_alone:
         psf = psf.warned(UNCERTAIN)
-    sure = "" if psf.confidence is None else f", confidence {psf.confidence:.2f}"
+    sure = "" if confidence is None else f", confidence {confidence:.2f}"
     return [
         *(
             f"note: {image}: {text}"

@@ -121,12 +121,12 @@ def test_the_lens_model_takes_back_the_haze_of_distant_planes():
 
 def test_what_moved_is_found_anew_in_each_page(monkeypatch):
     from mptv_cli.psf.blind import auto
-    from mptv_cli.psf.record import Psf
+    from mptv_cli.psf.record import Origin, Psf
 
     def left_or_right(frame, *_):
         mask = np.zeros(frame.size, np.uint8)
         mask[:, np.s_[:30] if frame.array[0, 0] else np.s_[-30:]] = 255
-        return Psf(kernel, measured=True, mask=mask)
+        return Psf(kernel, Origin.MEASURED).estimated(mask=mask)
 
     kernel = make.shake(1, 7)
     pages = np.array([make.stored(make.degrade(make.photo("camera", 80), kernel)[0])] * 2)

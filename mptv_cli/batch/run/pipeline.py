@@ -197,7 +197,8 @@ def _write_pictures(job: Job, picture: Picture, restored: Restored) -> list[str]
         from ...report import sheet
         from ...restore.samples import is_measurement
 
-        before = Picture([np.asarray(picture.pages[index][_crop(job)]) for index in restored.first]).as_array()
+        pages = picture.pages if results[0].sharpest is None else [results[0].sharpest]
+        before = Picture([np.asarray(pages[index][_crop(job)]) for index in restored.first]).as_array()
         measured = is_measurement(picture, picture.curve) and not job.settings.burst
         voxel = _calibrated(job, picture).voxel
         figure = sheet.draw(before, results[0], job.input.name, len(restored.first) > 1, voxel, measured)

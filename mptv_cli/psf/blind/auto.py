@@ -49,11 +49,11 @@ def estimate(
     shown, cells = blur_map.survey(part.read, part.whole)
     odds, moved = blur_map.odds_of_blur(cells), window == frame.whole and moving.is_likely(shown)
     blurred = odds >= WORTH_A_SEARCH or moved
-    if may_shrink and blurred and (pitch := _pitch(frame, shown, settings)) > 1:
-        return _coarsely(frame, pitch, settings, curve, progress, single)
+    if may_shrink and blurred and (binning := _binning(frame, shown, settings)) > 1:
+        return _binned(frame, binning, settings, curve, progress, single)
     if not blurred:
         is_mostly_soft = blur_map.measures(shown)["soft"] > 0.5
-        psf = left_alone(SHARP, TRY_DEFOCUS if is_mostly_soft else "", confidence=float(chance(odds)))
+        psf = left_alone(SHARP, TRY_DEFOCUS if is_mostly_soft else "", float(chance(odds)))
     else:
         from . import search  # which loads the solver
 
@@ -63,12 +63,12 @@ def estimate(
         if mask is not None and psf.leaves_alone:
             part = part.masked(mask)
             cells = blur_map.survey(part.read, part.whole)[1]
-            psf = replace(search.best_kernel(part, cells, settings, curve, progress, True), mask=mask)
-    psf = orientation.undone(replace(psf, blur_map=shown))
+            psf = search.best_kernel(part, cells, settings, curve, progress, True).estimated(mask=mask)
+    psf = orientation.undone(psf.estimated(blur_map=shown))
     return psf if psf.leaves_alone else _described(psf)
 
 
-def _pitch(frame: Frame, shown: BlurMap, settings: Settings) -> int:
+def _binning(frame: Frame, shown: BlurMap, settings: Settings) -> int:
     """How much smaller a photo is deblurred. Under a wide blur, its finest detail is only grain."""
     if settings.scale > 1 or settings.kernel_region or settings.effort > 1 or frame.mosaic:
         return 1
@@ -79,44 +79,36 @@ def _pitch(frame: Frame, shown: BlurMap, settings: Settings) -> int:
     )
 
 
-def _coarsely(frame: Frame, pitch: int, settings: Settings, curve: str | None, progress: Progress, single: bool) -> Psf:
+def _binned(frame: Frame, factor: int, settings: Settings, curve: str | None, progress: Progress, single: bool) -> Psf:
+    """The estimate in a picture that is so many times smaller, with its kernel and its names at full size."""
     from ..evidence import light
     from . import parametric
 
-    size = settings.kernel_size and max(3, settings.kernel_size // pitch)
-    small = replace(settings, kernel_size=size)
-    own = estimate(frame.binned(pitch), small, light.curve_of(frame, curve), progress, single, may_shrink=False)
-    if own.leaves_alone:
-        return own
-    flat = own.kernel.reshape(-1, *own.kernel.shape[-2:])
-    kernel = np.reshape(fine := [zoomed(each, pitch) for each in flat], (*own.kernel.shape[:-2], *fine[0].shape))
+    small = replace(settings, kernel_size=settings.kernel_size and max(3, settings.kernel_size // factor))
+    psf = estimate(frame.binned(factor), small, light.curve_of(frame, curve), progress, single, may_shrink=False)
+    if psf.leaves_alone:
+        return psf
+    cells = [zoomed(each, factor) for each in psf.kernel.reshape(-1, *psf.kernel.shape[-2:])]
     candidates = tuple(
-        replace(each, name=parametric.scaled(each.name, pitch) if each.described else each.name)
-        for each in own.candidates
+        replace(each, name=parametric.scaled(each.name, factor)) if each.described else each
+        for each in psf.estimate.candidates
     )
-    psf = _described(replace(own, kernel=kernel, notes=(), candidates=candidates, coarse=(pitch, own)))
-    return psf.noted(
-        Message(
-            "shrunk",
-            f"it was deblurred {pitch} times smaller, and keeps its own grain (--preset best works at full size)",
-        )
-    )
+    psf = psf.estimated(candidates=candidates, binning=factor, binned_kernel=psf.kernel)
+    psf = replace(psf, kernel=np.reshape(cells, (*psf.kernel.shape[:-2], *cells[0].shape)), notes=())
+    text = f"it was deblurred {factor} times smaller, and keeps its own grain (--preset best works at full size)"
+    return _described(psf).noted(Message("shrunk", text))
 
 
 def _described(psf: Psf) -> Psf:
-    psf = psf.noted(Message("blur_found", f"the blur {_in_words(psf)}"))
-    return (
-        psf
-        if psf.mask is None
-        else psf.noted(
-            Message("moved", f"{np.mean(psf.mask > 0):.0%} of the image moved; the rest is sharp, and is kept")
-        )
-    )
-
-
-def _in_words(psf: Psf) -> str:
+    """With notes on what was found."""
+    best, mask = psf.estimate.candidates[0], psf.estimate.mask
     if psf.kernel.ndim == 4:
-        return "varies, in a field of {}x{} kernels".format(*psf.kernel.shape[1::-1])
-    if psf.free_form:
-        return "is a path or of no simple shape, {1}x{0} pixels".format(*trim(psf.kernel, 0.02).shape)
-    return "is " + next(each.name for each in psf.candidates if each.described)
+        blur = "varies, in a field of {}x{} kernels".format(*psf.kernel.shape[1::-1])
+    elif best.described:
+        blur = f"is {best.name}"
+    else:
+        blur = "is a path or of no simple shape, {1}x{0} pixels".format(*trim(psf.kernel, 0.02).shape)
+    psf = psf.noted(Message("blur_found", f"the blur {blur}"))
+    if mask is None:
+        return psf
+    return psf.noted(Message("moved", f"{np.mean(mask > 0):.0%} of the image moved; the rest is sharp, and is kept"))

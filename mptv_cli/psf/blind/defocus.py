@@ -26,7 +26,7 @@ from ...system.progress import Progress
 from ..evidence import blur_map, light, regression
 from ..kernels import IDENTITY, Kernel, stacked, trim
 from ..models import shapes
-from ..record import SHARP, Psf, left_alone
+from ..record import SHARP, Origin, Psf, left_alone
 from .cells import Cells
 
 CELLS, SMALLEST_CELL = 150, 48
@@ -66,12 +66,12 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     radii = np.minimum(radii, _bounds(shown, cells))
     soft = radii > SOFT
     if not soft.any():
-        return left_alone(SHARP, blur_map=shown)
+        return left_alone(SHARP).estimated(blur_map=shown)
     kernels = stacked([_disk(radius) if radius > SOFT else IDENTITY for radius in radii.flat])
     spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
     note = Message("blur_found", f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}")
     field = kernels.reshape(*cells.shape, *kernels.shape[1:])  # no such disk is exact
-    return Psf(field, (note,), measured=True, blind=True, kernel_error=1.0, linear=linear, blur_map=shown)
+    return Psf(field, Origin.BLIND, (note,), kernel_error=1.0, linear=linear).estimated(blur_map=shown)
 
 
 def _bounds(shown: BlurMap, cells: Cells) -> np.ndarray:

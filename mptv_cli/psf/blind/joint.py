@@ -18,16 +18,15 @@ from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick
 from ..evidence import judge, luma
+from ..evidence.alternation import COMPARING, Latent, Schedule, relative_noise
 from ..evidence.pyramid import SIDE, STEP, Pyramid
-from ..evidence.refinement import COMPARING, Latent, Schedule, relative_noise
 from ..kernels import IDENTITY, PATH_THICKNESS, Kernel, recentred, stacked, thickness, thinned, trim, zoomed
 from . import common_blur, shake
 from .latent import Style
 
 STARTS = (
-    shake.Start("long", (0.008, 0.0008), (0.5, 0.1), Style(), coarsest=50, room=6),
-    # For what repeats, as windows do.
-    shake.Start("short", (0.008, 0.0008), (0.3, 0.03), Style(), coarsest=110, room=4),
+    shake.Descent((0.5, 0.1), Style(), coarsest=50, room=6),
+    shake.Descent((0.3, 0.03), Style(), coarsest=110, room=4),  # for what repeats, as windows do
 )
 PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
 ROOM = 2  # pixels
@@ -60,7 +59,7 @@ class Frames:
         return Latent(first, kernels[0], self.sensor, linear, plan, samples.contrast(first), others)
 
 
-def searched(frames: Frames, start: shake.Start, linear: bool, longest: int | None, tick: Tick) -> Kernel:
+def searched(frames: Frames, start: shake.Descent, linear: bool, longest: int | None, tick: Tick) -> Kernel:
     """Rough kernels, from coarse to fine. `longest` limits their side."""
     count = len(frames.stacks)
     if frames.sharp.all():

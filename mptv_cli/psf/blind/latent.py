@@ -1,7 +1,7 @@
 """A latent image of the scene: few edges, all sharp. A kernel that is fitted to it moves far in one step.
 
 It minimises ‖y − k * x‖² + price · ‖Dx‖₀ by half-quadratic splitting (Xu et al., CVPR 2013), optionally with a
-sparse or bounded intensity (Pan et al., CVPR 2014).
+bounded intensity (Pan et al., CVPR 2014).
 """
 
 from __future__ import annotations
@@ -21,7 +21,6 @@ from ..kernels import Kernel
 
 STIFFEST, STIFFENING = 30.0, 2.5  # the splitting's last penalty, and its growth in each step
 EDGE = 0.02  # fainter gradients say nothing about the kernel
-CLIPPED = 0.97  # of white
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,7 @@ class Style:
     """What a latent image assumes of the scene."""
 
     edge_share: float = 0.2  # of the gradients: the strongest, to which the kernel is fitted
-    tie: float = 0.0  # of the latent image to its bounded intensities, over that to its gradients
-    dark: float | None = None  # intensities below this are zero, as at night; None keeps them to [0, 1], as in print
+    bounding: float = 0.0  # the weight that keeps intensities to [0, 1], as in text, over that of the gradients
     whitened: bool = True  # see `kernel_step.whitening`, which can break up a very long shake
 
 
@@ -50,12 +48,11 @@ class SparseLatent:
         filled = [fill_holes(plane) for plane in planes]
         low, span = _stretch(filled[0])
         self._y = self._seen = np.stack([wrapped((plane - low) / span, self.shape) for plane in filled])
-        self._known, self._clipped = np.zeros((2, *self._y.shape), bool)
+        self._known = np.zeros(self._y.shape, bool)
         self._known[:, *whole(size)] = np.isfinite(planes)
-        self._clipped[:, *whole(size)] = (planes > CLIPPED) & (style.dark is not None)
         self._linked = np.zeros(self.shape, bool)
         self._linked[: size[0] - 1, : size[1] - 1] = True
-        self._stiffness = laplacian(self.shape) + np.float32(style.tie)
+        self._stiffness = laplacian(self.shape) + np.float32(style.bounding)
 
     def advance(self, kernels: Kernel, price: float) -> None:
         """Solve afresh. Inactive gradients are forbidden, as in the paper; the threshold falls as the penalty grows."""
@@ -63,15 +60,14 @@ class SparseLatent:
         data, gain = (k.conj() * fft(self._y)).mean(axis=0), (k.real**2 + k.imag**2).mean(axis=0)
         x, style = self._y.mean(axis=0), self.style
         pull, spectrum, penalty = np.empty_like(x), np.empty_like(data), 2 * float(price)
-        bounds = (0.0, 1.0) if style.dark is None else (style.dark, np.inf)
         while penalty < STIFFEST:
-            _hard_step(x, price / penalty, penalty, style.tie, *bounds, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
+            _hard_step(x, price / penalty, penalty, style.bounding, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
             _solve_step(fft(pull, spectrum), data, gain, self._stiffness, penalty)
             ifft(spectrum, x)
             penalty *= STIFFENING
         self._x, ax = x, ifft(fft(x, spectrum) * k, np.empty_like(self._y))
         # The model stands in where nothing was seen.
-        self._y = np.where(self._known & ~(self._clipped & (ax > self._seen)), self._seen, ax)
+        self._y = np.where(self._known, self._seen, ax)
 
     def normal_equations(self) -> tuple[Floats, Spectrum]:
         """The spectra of the Hessian of ‖Dy − k * edges‖² in k, and of each frame's descent."""
@@ -86,22 +82,14 @@ class SparseLatent:
 
 
 @loop
-def _hard_step(
-    x: Floats, least: float, penalty: float, tie: float, low: float, high: float, rows: Floats, out: Floats
-) -> None:
-    """out = penalty · (Dᵀz + tie · v). z is Dx where ‖Dx‖² > least; v is x up to `high`, and zero below `low`.
+def _hard_step(x: Floats, least: float, penalty: float, bounding: float, rows: Floats, out: Floats) -> None:
+    """out = penalty · (Dᵀz + bounding · v). z is Dx where ‖Dx‖² > least; v is x held to [0, 1].
 
     `rows` is scratch, 3 · columns + 1 zeros.
     """
     height, width = x.shape
     above, down, across = at(rows, 0), at(rows, width), at(rows, 2 * width)
-    limit, scale, share, bottom, top = (
-        np.float32(least),
-        np.float32(penalty),
-        np.float32(tie),
-        np.float32(low),
-        np.float32(high),
-    )
+    limit, scale, share = np.float32(least), np.float32(penalty), np.float32(bounding)
     for i in range(height):
         here, below, row = at(x, i * width), at(x, (i + 1) % height * width), at(out, i * width)
         for j in range(width - 1):
@@ -113,7 +101,7 @@ def _hard_step(
             down[j], across[j + 1] = keep * v, keep * h
         across[0] = across[width]
         for j in range(width):
-            bounded = min(here[j], top) * np.float32(here[j] > bottom)
+            bounded = max(min(here[j], np.float32(1)), np.float32(0))
             row[j] = above[j] - down[j] + across[j] - across[j + 1] + scale * share * bounded
             above[j] = down[j]
     row = at(out, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.frame import Frame
-from ...solver.result import BlurMap
+from ...solver.result import BlurMap, Candidate
 from ..kernels import Kernel
 from ..models import description
 from ..record import Psf
@@ -39,12 +39,14 @@ class Orientation:
 
     def undone(self, psf: Psf) -> Psf:
         """What was found in the turned picture, as it lies in the picture itself."""
-        candidates = tuple(
-            replace(each, name=self._name(each.name), kernel=self._kernel(each.kernel)) for each in psf.candidates
+        found = psf.estimate
+        return replace(psf, kernel=self._kernel(psf.kernel)).estimated(
+            candidates=tuple(
+                replace(each, name=self._name(each), kernel=self._kernel(each.kernel)) for each in found.candidates
+            ),
+            blur_map=found.blur_map and self._map(found.blur_map),
+            mask=None if found.mask is None else self._back(found.mask),
         )
-        blur_map = psf.blur_map and self._map(psf.blur_map)
-        mask = None if psf.mask is None else self._back(psf.mask)
-        return replace(psf, kernel=self._kernel(psf.kernel), candidates=candidates, blur_map=blur_map, mask=mask)
 
     def _back(self, array: NDArray) -> NDArray:
         return (array.swapaxes(0, 1) if self.swapped else array)[:: self.down, :: self.across]
@@ -52,10 +54,12 @@ class Orientation:
     def _angle(self, degrees: NDArray | float) -> NDArray:
         return np.asarray((90 - degrees if self.swapped else degrees) * self.down * self.across % 180)
 
-    def _name(self, name: str) -> str:
-        if not name.startswith("motion:"):
-            return name
-        model, values = description.parse(name)
+    def _name(self, candidate: Candidate) -> str:
+        if not candidate.described:
+            return candidate.name
+        model, values = description.parse(candidate.name)
+        if model != "motion":
+            return candidate.name
         return description.describe(model, values | {"angle": float(self._angle(values["angle"]))})
 
     def _kernel(self, kernel: Kernel) -> Kernel:

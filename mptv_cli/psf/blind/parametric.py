@@ -59,14 +59,14 @@ def like(kernel: Kernel) -> list[str]:
     return [text for text in texts if likeness(trimmed_kernel(text), kernel) > ALIKE]
 
 
-def spreading(covariance: NDArray[np.float64], ripples: SpectralPattern, pitch: float) -> list[str]:
-    """Descriptions of blurs that spread light about so. `ripples` are those of a picture `pitch` times smaller."""
+def spreading(covariance: NDArray[np.float64], pattern: SpectralPattern, pitch: float) -> list[str]:
+    """Descriptions of blurs that spread light about so. `pattern` is that of a picture `pitch` times smaller."""
     spread, axes = np.linalg.eigh(covariance)
     sigma, length = max(spread.clip(0).mean() ** 0.5, 0.6), math.sqrt(12 * np.ptp(spread))
     texts = [f"gaussian:{0.85 * sigma:.2f}", f"moffat:{1.5 * sigma:.1f}"] if sigma < 20 else []
     if length < max(LEAST_LENGTH, 2 * sigma):
         return texts
-    echoes = ripples.echoes()
+    echoes = pattern.echoes()
     places = pitch * (np.moveaxis(np.indices(echoes.shape), 0, 2) - np.array(echoes.shape) // 2)
     along, aside = np.moveaxis(np.abs(places @ axes[:, ::-1]), 2, 0)
     sought = (

@@ -18,8 +18,8 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
+from ..evidence.alternation import Latent, Schedule, relative_noise
 from ..evidence.kernel_step import lags
-from ..evidence.refinement import Latent, Schedule, relative_noise
 from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, moments, trim, zoomed
 from .cells import Cells

@@ -18,12 +18,10 @@ from .latent import SparseLatent, Style
 
 
 @dataclass(frozen=True)
-class Start:
-    """One way down the pyramid. The problem has many local minima, and no single way avoids them all."""
+class Descent:
+    """One way down the pyramid."""
 
-    name: str
-    prices: tuple[float, float]  # of a gradient, at the coarsest level and at the finest; the contrast is 1
-    # On the kernel, likewise. It keeps the sharp outlines of clipped lamps from passing for no blur.
+    # On the kernel, at the coarsest level and the finest. It keeps clipped lamps' outlines from passing for no blur.
     ridges: tuple[float, float]
     style: Style
     power: float = 1.0  # raises the intensities towards linear light
@@ -31,46 +29,42 @@ class Start:
     room: int = 8  # pixels by which the kernel may grow at each level
 
 
-STARTS = (
-    Start("light", (0.008, 0.0008), (0.3, 0.03), Style(), power=2.2, coarsest=70, room=4),
-    Start("long", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1, whitened=False), room=30),
-    Start("short", (0.008, 0.0008), (0.3, 0.03), Style(tie=0.2), coarsest=70, room=4),
-    Start("lamps", (0.012, 0.0008), (3.0, 7.0), Style(tie=0.15, dark=0.15), power=1.4),
-    Start("lines", (0.008, 0.0008), (5.0, 0.3), Style(edge_share=0.15, tie=0.1), room=30),
-)
-LEVELS = 10  # over which the price falls, at the most
+SHORT = Descent((0.3, 0.03), Style(), power=2.2, coarsest=70, room=4)
+LONG = Descent((5.0, 0.3), Style(edge_share=0.15, bounding=0.1, whitened=False), room=30)
+PENALTIES = (0.008, 0.0008)  # of a gradient, at the coarsest level and at the finest; the contrast is 1
+LEVELS = 10  # over which the penalty falls, at the most
 MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel
 LONGEST = 80  # pixels; a kernel that has grown this long is taken no further down
 ALTERNATIONS = 5  # at each level
-EASING = 0.7  # a level's last price over its first, so that finer edges come to help
+EASING = 0.7  # a level's last penalty over its first, so that finer edges come to help
 KERNEL_STEPS = 30
 FAINT, SPECK = 0.04, 0.01  # see `tidied`
 GAP, STRAY = 5, 0.15  # pixels, and share of the light: lighter pieces further from the rest are dropped
 
 
-def descend(pyramid: Pyramid, start: Start, longest: int | None = None) -> tuple[Kernel, int]:
+def descend(pyramid: Pyramid, descent: Descent, longest: int | None = None) -> tuple[Kernel, int]:
     """A kernel, and the level that it belongs to. `longest` limits its side, in pixels of the picture."""
-    top, kernel = pyramid.top(start.coarsest), np.ones((1, 1))
+    top, kernel = pyramid.top(descent.coarsest), np.ones((1, 1))
     bottom = min(1, top) if min(pyramid.size) > 300 else 0
     for level in range(top, bottom - 1, -1):
         plane = pyramid.plane(level)
         most = max(5.0, MOST_SHARE * min(plane.shape)) if longest is None else max(3.0, longest / STEP**level)
         kernel = zoomed(kernel, STEP) if level < top else kernel
-        (kernel,) = alternate(plane[None], with_room(kernel[None], start, most), start, top - level, top + 1)
+        (kernel,) = alternate(plane[None], with_room(kernel[None], descent, most), descent, top - level, top + 1)
         if max(trim(kernel).shape) > LONGEST and level > 1:
             break
     return trim(kernel), level
 
 
-def alternate(planes: Floats, kernels: Kernel, start: Start, depth: int, levels: int) -> Kernel:
+def alternate(planes: Floats, kernels: Kernel, descent: Descent, depth: int, levels: int) -> Kernel:
     """The kernels of one level, `depth` below the coarsest of so many `levels`: one for each frame of a burst."""
     ends = [min(1.0, (depth + part) / min(levels, LEVELS)) for part in (0, 0.8)]
-    first, last = (start.prices[0] ** (1 - end) * start.prices[1] ** end for end in ends)
-    prices = np.geomspace(first / EASING**0.5, last * EASING**0.5, ALTERNATIONS)
-    ridge = start.ridges[0] ** (1 - ends[0]) * start.ridges[1] ** ends[0]
-    latent = SparseLatent(np.maximum(planes, 0) ** np.float32(start.power), kernels, start.style)
-    for price in prices:
-        latent.advance(kernels, float(price))
+    first, last = (PENALTIES[0] ** (1 - end) * PENALTIES[1] ** end for end in ends)
+    penalties = np.geomspace(first / EASING**0.5, last * EASING**0.5, ALTERNATIONS)
+    ridge = descent.ridges[0] ** (1 - ends[0]) * descent.ridges[1] ** ends[0]
+    latent = SparseLatent(np.maximum(planes, 0) ** np.float32(descent.power), kernels, descent.style)
+    for penalty in penalties:
+        latent.advance(kernels, float(penalty))
         power, slopes = latent.normal_equations()
         steps = zip(kernels, slopes, strict=True)
         kernels = np.stack([_in_one_piece(fitted(k, power, g, latent.shape, KERNEL_STEPS, ridge)) for k, g in steps])
@@ -78,10 +72,10 @@ def alternate(planes: Floats, kernels: Kernel, start: Start, depth: int, levels:
     return kernels
 
 
-def with_room(kernels: Kernel, start: Start, most: float) -> Kernel:
+def with_room(kernels: Kernel, descent: Descent, most: float) -> Kernel:
     """Kernels on a canvas on which they can grow, up to a side of `most`."""
     radii = np.array(trim(kernels.sum(axis=0)).shape) // 2
-    shape = tuple(int(min(2 * (r + max(start.room, 0.3 * radii.max())), most)) | 1 for r in radii)
+    shape = tuple(int(min(2 * (r + max(descent.room, 0.3 * radii.max())), most)) | 1 for r in radii)
     return np.stack([recentred(kernel, shape, kernels[0]) for kernel in kernels])
 
 

@@ -11,14 +11,15 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..evidence import light, trial
+from ..evidence.alternation import Schedule
 from ..evidence.judge import Verdict
 from ..evidence.kernel_step import tidied
-from ..evidence.pyramid import STEP, Pyramid, softened
-from ..evidence.refinement import Schedule
-from ..kernels import PATH_THICKNESS, Kernel, stacked, thickness, thinned, trim, zoomed
+from ..evidence.pyramid import STEP, softened
+from ..kernels import PATH_THICKNESS, Kernel, centred, stacked, thickness, thinned, trim, zoomed
 from . import rotation
 from .cells import Cells
-from .ranking import JUDGED_LENGTH, Entry
+from .ranking import RANKED_LENGTH, Proposal
+from .view import View
 
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
@@ -37,16 +38,16 @@ FIELD_CELLS = 100
 
 
 def field(
-    pyramid: Pyramid, sensor: Sensor, curve: str | None, best: Entry, each: Callable, progress: Progress
+    view: View, curve: str | None, best: Proposal, each: Callable, progress: Progress
 ) -> tuple[Kernel, bool, float] | None:
     """The field of a camera's path, its light and the confidence in it, if that beats the `best` single kernel."""
-    kernel, linear = best.kernel, best.fit.linear
+    pyramid, sensor, kernel, linear = view.pyramid, view.sensor, centred(best.kernel), best.linear
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(pyramid.size):
         return None
     # Long kernels are judged in a smaller picture, as in the ranking.
     coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
-    level = int(np.clip(round(math.log(length / JUDGED_LENGTH, STEP)), fine + 1, coarse))
+    level = int(np.clip(round(math.log(length / RANKED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
     one = trial.verdict(stack, small, softened(sensor, level), linear)
     if one.decibels > SUFFICIENT_GAIN:

@@ -26,7 +26,7 @@ from . import regression
 from .spectrum import SpectralPattern
 
 BLOCK = 5  # pixels a side
-PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `refinement.Schedule`
+PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `alternation.Schedule`
 ROUNDS = (6, 5, 5)  # ADMM iterations
 RIM = 4  # pixels along the border that do not count
 

@@ -55,6 +55,10 @@ class Verdict:
         pooled = network.binomial(self.reach * weight) / network.binomial(weight)
         return np.interp(pooled, KEPT, (0, 1)).astype(np.float32)
 
+    def within(self, cells: tuple[slice, ...]) -> Verdict:
+        """That on some rows and columns of the cells."""
+        return Verdict(self.reach[cells], self.gain[cells], self.error[cells], self.change[cells])
+
     @property
     def decibels(self) -> float:
         """What the whole result is expected to gain."""

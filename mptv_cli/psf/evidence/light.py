@@ -16,15 +16,16 @@ from ...image.patches import ranked_windows, richest
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import gradient_norm
-from ...solver.observation import noise, samples
+from ...solver.observation import noise, photons, samples
 from ...solver.result import BlurMap
 from ..kernels import Kernel, trim
 from . import blur_map, luma, regression, trial
+from .alternation import Latent, Schedule, relative_noise
 from .fit import Patch
-from .refinement import LAMPS, Latent, Schedule, relative_noise
 
 TRIAL = Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1)  # loose and long, since lamps are slow to gather
 PRICE = 0.001
+LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
 SEEN_SIDE = 288  # pixels of the part that the map is made of
 SIDE, SIDE_IN_KERNELS = 200, 3  # of the part that is solved: in pixels, and at least in kernel sizes
 SMALLEST = 24  # pixels a side; less shows nothing of its light
@@ -80,7 +81,7 @@ def _has_photon_noise(frame: Frame) -> bool:
     """A camera's curve makes it nearly even. In 8 bits it cannot be told from the traces of compression."""
     plane = frame.read(ranked_windows(frame.read, frame.size, 2 * SEEN_SIDE)[-1]).mean(axis=0)
     usable = np.isfinite(noise.curvature(plane)) & (plane > np.min(plane, initial=1, where=np.isfinite(plane)))
-    return noise.photon_gain([np.nan_to_num(plane)], [usable])[0] > 0
+    return photons.of_planes([np.nan_to_num(plane)], [usable]).gain > 0
 
 
 def odds_by_map(cells: BlurMap, curve: str | None) -> float:

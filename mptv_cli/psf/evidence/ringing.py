@@ -10,7 +10,7 @@ from ...solver.observation import noise, samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ..kernels import Kernel
-from .refinement import COMPARING, Latent
+from .alternation import COMPARING, Latent
 from .spectrum import SpectralPattern
 
 RINGING_EXCESS = (1.3, 1.8)  # effective over white noise

@@ -11,13 +11,15 @@ from ...solver.observation import samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ...system.progress import Progress
-from ..evidence import refinement, regression, trial
+from ..evidence import alternation, refiner, regression, trial
+from ..evidence.alternation import COMPARING, Latent, Schedule
 from ..evidence.fit import Fit, Patch
-from ..evidence.refinement import COMPARING, Latent, Schedule
+from ..evidence.pyramid import Pyramid
 from ..evidence.spectrum import reshaping
-from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
+from ..kernels import Kernel, aligned, moments, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
+REFINED_SIDE = 800  # pixels of the part in which that is done
 FAMILIAR = 40  # pixels; the regressions were not fitted on longer kernels, so for those the objective decides
 LOWER = 1.0  # by so much; see `lead_in_fit`
 MIN_LEAD = 0.5  # in the log odds of a fit
@@ -73,13 +75,17 @@ def worth_trying(signs: dict[str, float]) -> float:
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
     """The kernel near `start` that best explains the recording."""
-    *_, kernel = refinement.stages(recording.richest, trim(start, 1e-3), recording.sensor, linear, progress.part(0.5))
-    return trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
+    pyramid, tick = Pyramid(recording.richest(REFINED_SIDE)), progress.part(0.5)
+    kernel = refiner.refined(pyramid, start, recording.sensor, linear)
+    tick(0.3)
+    kernel = refiner.finished(pyramid, kernel, recording.sensor, linear)
+    tick(0.7)
+    return aligned(kernel, start)
 
 
 def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
     """The cheap measures of a rough kernel, such as how far two alternations move it."""
-    moved = reshaping(given.kernel, refinement.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
+    moved = reshaping(given.kernel, alternation.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
     return {name: given.plain[name] for name in ("pattern", "explained", "radius", "passed")} | {
         "moved": math.log(moved + 1e-3),
         "excess": math.log(found.noise / found.white_noise),
@@ -106,7 +112,7 @@ def lead_in_fit(patch: Patch, given: Fit, kernel: Kernel) -> dict[str, float]:
 
 def _gain(patch: Patch, given: Fit, other: Kernel) -> float:
     """The share by which another kernel lowers the pursuit's objective, as a logarithm."""
-    price, contrast = COMPARING.prices(refinement.relative_noise(patch.stack))[-1], samples.contrast(patch.stack)
+    price, contrast = COMPARING.prices(alternation.relative_noise(patch.stack))[-1], samples.contrast(patch.stack)
     old, new = (
         Latent(patch.stack, k, patch.sensor, given.linear, COMPARING, contrast).objective(price)
         for k in (given.kernel, other)

@@ -20,7 +20,7 @@ from ..evidence import light
 from ..evidence.fit import Fit, Patch
 from ..evidence.spectrum import reshaping
 from ..kernels import Kernel, moments, trim
-from ..record import WORSE, Psf
+from ..record import WORSE, Origin, Psf
 from . import correction
 from .correction import DIFFERENT
 
@@ -59,7 +59,7 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
         suspect = inexact or reshaping(kernel, kernel[::-1, ::-1]) <= DIFFERENT
         narrower = correction.narrower_kernel(patch, given) if suspect else None
         psf = _corrected(recording, psf, narrower, settings.kernel_refine, patch, given, found, progress)
-    return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.refined else found
+    return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.origin is Origin.REFINED else found
 
 
 def _open_curve(linear: bool) -> Message:
@@ -113,7 +113,7 @@ def _corrected(
         note = Message(
             "kernel_refined", f"the kernel was refined from the image{how} (--no-kernel-refine keeps it as given)"
         )
-        return psf.noted(note, kernel=kernel, refined=True)
+        return psf.noted(note, kernel=kernel, origin=Origin.REFINED)
     if narrower is not None:
         width = moments(narrower)[1] / moments(given.kernel)[1]
         return psf.warned(

@@ -11,7 +11,7 @@ from ...errors import KernelError
 from ...image.picture import Voxel
 from ...messages import Message
 from ...settings import Settings
-from ..kernels import Kernel, rebinned
+from ..kernels import Kernel, centred, rebinned, trim
 from ..measured.background import denoised
 from ..record import WORSE, Psf
 from .clean import NOISE_CUT, UNWRAPPED, ground_of, is_noisy
@@ -39,7 +39,7 @@ def clean(raw: NDArray, settings: Settings) -> Psf:
         psf = _averaged(psf, recorded)
     if automatic or settings.kernel_origin == "centroid":
         psf = _centred(psf, told=automatic)
-    kernel = trimmed(psf.kernel)
+    kernel = trim(psf.kernel, LOST, 3)
     return replace(psf, kernel=kernel[::-1, ::-1, ::-1] if settings.flip_kernel else kernel)
 
 
@@ -68,7 +68,6 @@ def _averaged(psf: Psf, recorded: Kernel) -> Psf:
             "beads_averaged",
             "the kernel shows several beads, so their mean was used (--kernel-origin centre keeps it as it is)",
         ),
-        measured=False,
     )
 
 
@@ -87,19 +86,14 @@ def _centred(psf: Psf, told: bool) -> Psf:
                 "(--kernel-origin centre keeps it)",
             )
         )
-    return replace(psf, kernel=np.roll(np.pad(psf.kernel, [(abs(n), abs(n)) for n in shift]), -shift, (0, 1, 2)))
+    return replace(psf, kernel=centred(psf.kernel, shift))
 
 
-def trimmed(kernel: Kernel, size: tuple[int, ...] | None = None) -> Kernel:
-    """Odd-sized about the same centre, without its empty margin or what cannot reach across an image of `size`."""
-    for axis, length in enumerate(kernel.shape):
-        profile = kernel.sum(axis=tuple(n for n in range(kernel.ndim) if n != axis))
-        rings = np.bincount(np.abs(np.arange(length) - length // 2), profile)
-        radius = int(np.count_nonzero(np.cumsum(rings[::-1]) > LOST * rings.sum())) - 1
-        radius = min(radius, size[axis] - 1) if size else radius
-        padded = np.pad(kernel, [(0, int(n == axis)) for n in range(kernel.ndim)])
-        kernel = np.take(padded, length // 2 + np.arange(-radius, radius + 1), axis)
-    return np.asarray(kernel / kernel.sum())
+def trimmed(kernel: Kernel, size: tuple[int, ...]) -> Kernel:
+    """Without its empty margin, and without what cannot reach across a volume of `size`."""
+    kernel = trim(kernel, LOST, 3)
+    spans = (slice(max(0, n // 2 - most + 1), n // 2 + most) for n, most in zip(kernel.shape, size, strict=True))
+    return trim(kernel[*spans], axes=3)
 
 
 def resampled(psf: Psf, own: Voxel, wanted: Voxel, axes: int) -> Psf:

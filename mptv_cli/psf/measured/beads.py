@@ -10,7 +10,7 @@ from ...errors import KernelError
 from ...image.picture import Voxel
 from ...messages import Message
 from ..kernels import Kernel
-from ..record import Psf
+from ..record import Origin, Psf
 from .background import denoised, ground
 
 LEAST_PEAK, FAINTEST = 10.0, 0.2  # of a bead: in deviations of the smoothed noise, and over the bright ones
@@ -42,7 +42,7 @@ def estimate(recording: NDArray, voxel: Voxel, white: float = np.inf) -> Psf:
     axes = " and ".join([f"{np.mean(scaled[-2:]):.3g} across", *(f"{each:.3g} along Z" for each in scaled[:-2])])
     note = f"the kernel is the mean of {count} bead(s); their FWHM in {'µm' if all(sides) else 'pixels'} is {axes}"
     others = f" ({len(places) - single.sum()} more were clumped, clipped or cut off)" * bool((~single).any())
-    return Psf(kernel, (Message("blur_found", note + others),), measured=True, linear=False)
+    return Psf(kernel, Origin.MEASURED, (Message("blur_found", note + others),), linear=False)
 
 
 def peaks(light: NDArray, noise: float, faintest: float = FAINTEST) -> NDArray[np.intp]:

@@ -18,7 +18,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import fill_holes
 from ..evidence.part import clean_part
 from ..kernels import Kernel, stacked, trim
-from ..record import Psf
+from ..record import Origin, Psf
 from . import profile
 from .profile import Profile, Stamps
 
@@ -68,7 +68,7 @@ def estimate(frame: Frame, settings: Settings, single: bool = False) -> Psf:
     note = Message(
         "blur_found", f"the kernel was measured from {min(len(stars.places) for stars in found)} stars; {note}"
     )
-    return Psf(kernel, (note,), linear=False, measured=True, stars=True)
+    return Psf(kernel, Origin.MEASURED, (note,), linear=False, stars=True)
 
 
 def full_width(kernel: Kernel) -> float:

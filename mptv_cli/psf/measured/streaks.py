@@ -20,15 +20,15 @@ SIDE = 360  # pixels of the part whose spectrum is consulted
 TRIED = 20  # streaks at each level, the brightest
 
 
-def find(plane: Floats, count: int) -> list[Kernel]:
-    """The streaks whose pattern best matches the plane's spectrum."""
+def find(plane: Floats) -> Kernel | None:
+    """The streak whose pattern best matches the plane's spectrum; None if it has none."""
     light = from_srgb(np.nan_to_num(plane))
     ground = ndimage.grey_opening(light, WIDEST)
-    ridges, found = light - ground, []
-    if np.mean((ridges > LEVELS[2]) & (light > STANDS_OUT * ground)) > CROWDED:
-        return []
+    ridges, stands_out, found = light - ground, light > STANDS_OUT * ground, []
+    if np.mean((ridges > LEVELS[2]) & stands_out) > CROWDED:
+        return None
     for level in LEVELS:
-        pieces, number = ndimage.label((ridges > level) & (light > STANDS_OUT * ground), np.ones((3, 3)))
+        pieces, number = ndimage.label((ridges > level) & stands_out, np.ones((3, 3)))
         boxes = ndimage.find_objects(pieces)
         totals = np.bincount(pieces.ravel(), ridges.ravel(), number + 1)[1:]
         fitting = [
@@ -38,5 +38,7 @@ def find(plane: Floats, count: int) -> list[Kernel]:
             box = tuple(slice(max(0, span.start - 1), span.stop + 1) for span in boxes[index])
             streak = ridges[box] * ndimage.binary_dilation(pieces[box] == index + 1)
             found.append(recentred(streak.astype(float), tuple(2 * n + 1 for n in streak.shape)))
-    ripples = SpectralPattern(richest(plane[None], SIDE)[0], axes=False) if found else None
-    return sorted(found, key=lambda kernel: -sum(ripples.match(kernel)))[:count] if ripples else []
+    if not found:
+        return None
+    pattern = SpectralPattern(richest(plane[None], SIDE)[0], axes=False)
+    return max(found, key=lambda kernel: sum(pattern.match(kernel)))

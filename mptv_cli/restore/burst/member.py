@@ -18,6 +18,7 @@ from ...psf.kernels import Kernel, trim, zoomed
 from ...solver.core.compiled import Floats, Mask
 from ...solver.core.grid import Sensor, fill_holes, lay_out
 from . import comparison, registration
+from .focus import Focus
 from .registration import SAME_VIEW, Homography
 
 AREA = (0.1e6, 0.4e6)  # pixels: a frame of more than the first is compared shrunk, to at most the second
@@ -37,6 +38,7 @@ class Member:
     tone: NDArray[np.float64] | None = None  # see `comparison.tone_curves`
     moved: Mask | None = None  # in the first frame's view, of the size of `small`
     count: int = 1  # of the frames that it is the mean of
+    focus: Focus | None = None  # of the first frame: where the others are registered, if not all over
 
     @classmethod
     def of(cls, name: str, source: Reader, size: tuple[int, ...], white: float) -> Member:
@@ -72,29 +74,40 @@ class Member:
 
     def searched(self, first: Member, linear: bool) -> tuple[Member, float]:
         """In register with the first frame as far as their blurs allow, and how alike the two are."""
-        motion, likeness = registration.searched(first.small.mean(axis=0), self.small.mean(axis=0))
+        if focus := first.focus:
+            pair = focus.template(first.source(focus.window)), self.source(focus.window).mean(axis=0)
+            motion, likeness = registration.searched(*pair)
+            motion = focus.in_frame(motion)
+        else:
+            motion, likeness = registration.searched(first.small.mean(axis=0), self.small.mean(axis=0))
         fixed, moving = (_softened(each, linear) for each in (first.small, registration.warped(self.small, motion)))
         return self._compared(fixed, moving, motion), likeness
 
     def polished(self, first: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Member:
         """In close register, given the first frame's kernel and its own: under each other's the two are the same."""
         assert self.motion is not None
-        theirs, ours = (zoomed(kernel, 1 / self.pitch) if self.pitch > 1 else kernel for kernel in kernels)
+        theirs, ours = (zoomed(kernel, 1 / self.pitch) for kernel in kernels)
         fixed = _blurred(first.small, ours, linear)
         moving = _blurred(registration.warped(self.small, self.motion), theirs, linear)
-        rest = registration.polished(fixed.mean(axis=0), moving.mean(axis=0))
+        if focus := first.focus:
+            template = focus.template(_blurred(first.source(focus.window), kernels[1], linear))
+            own = _blurred(replace(self, moved=None).read(focus.window), kernels[0], linear)
+            rest = focus.in_frame(registration.polished(template, own.mean(axis=0)))
+        else:
+            rest = registration.polished(fixed.mean(axis=0), moving.mean(axis=0))
         reach = max(trim(ours, 0.1).shape) // 2
         return self._compared(fixed, registration.warped(moving, rest), self.motion @ rest, reach)
 
-    def differing(self, other: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Mask:
-        """Where it shows something else than another frame in register, given that one's kernel and its own."""
-        theirs, ours = (zoomed(kernel, 1 / self.pitch) if self.pitch > 1 else kernel for kernel in kernels)
-        fixed, moving = _blurred(other._seen(), ours, linear), _blurred(self._seen(), theirs, linear)
-        return comparison.moved(fixed, moving, max(trim(ours, 0.1).shape) // 2)
-
-    def _seen(self) -> Floats:
+    def seen(self) -> Floats:
+        """`small` in the first frame's view, at its exposure."""
         assert self.motion is not None and self.tone is not None
         return comparison.toned(registration.warped(self.small, self.motion), self.tone)
+
+    def differing(self, other: Floats, kernels: tuple[Kernel, Kernel], linear: bool) -> Mask:
+        """Where it shows something else than another frame as that is `seen`, given that one's kernel and its own."""
+        theirs, ours = (zoomed(kernel, 1 / self.pitch) for kernel in kernels)
+        fixed, moving = _blurred(other, ours, linear), _blurred(self.seen(), theirs, linear)
+        return comparison.moved(fixed, moving, max(trim(ours, 0.1).shape) // 2)
 
     def _compared(self, fixed: Floats, moving: Floats, motion: Homography, reach: int = 0) -> Member:
         tone = comparison.tone_curves(fixed, moving)

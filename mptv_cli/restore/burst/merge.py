@@ -11,20 +11,18 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ...errors import KernelError, MptvError
-from ...image.canvas import Canvas
 from ...image.frame import Frame
+from ...image.levels import ROWS
 from ...image.mosaic import demosaiced
-from ...image.patches import ranked_windows
 from ...image.picture import Picture
-from ...image.window import Window, extent
+from ...image.window import Window
 from ...messages import Message
 from ...psf.blind import joint
-from ...psf.evidence import judge, luma
 from ...psf.kernels import IDENTITY, Kernel, trim
 from ...psf.models.description import AUTO, STARS
 from ...psf.prepare import prepare
-from ...psf.record import Psf
-from ...settings import Settings, frame_range, region
+from ...psf.record import Origin, Psf
+from ...settings import Settings, frame_range
 from ...solver.core.blur import Uniform
 from ...solver.core.compiled import Floats
 from ...solver.observation.problem import OtherFrame, Problem
@@ -33,17 +31,17 @@ from ...solver.result import BurstFrame, Result
 from ...system import pairs, resources
 from ...system.progress import Progress
 from ..decision import decide
-from ..frame import solve
+from ..frame import restore
 from ..masks import doubts, page_masks
-from ..options import Options
+from ..options import Options, kernel_window
 from ..samples import with_gain
 from ..stack import restore_picture
 from . import blurs
 from .blurs import Blurs
+from .focus import Focus
 from .member import Member
 from .selection import Burst, Selection, empty_at_start, select
 
-JUDGED_SIDE = 800  # pixels
 NAMED = 8  # frames that a warning lists
 NOTICEABLE = 0.01  # share of a frame that must have moved for a note
 
@@ -64,11 +62,11 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
     known = None if truth is None else Frame(truth.pages[0], like=first)
     if known:
         first.check_matches(known, settings.scale)
-    if settings.kernel_region:
-        first.window(region(settings.kernel_region), "kernel region")
+    region = kernel_window(first, settings)
     recording = Recording(source_of(first, slice(0, first.colour.shape[2]), options.curve), None, brief=True)
     curve, given = "linear" if settings.linear is False else recording.source.curve, _Given(burst, first, settings)
-    chosen = select(burst, first, recording.sensor.white, curve != "linear", None if given.blind else given, progress)
+    kernels, focus = None if given.blind else given, Focus(region, first.size) if region else None
+    chosen = select(burst, first, recording.sensor.white, curve != "linear", kernels, focus, progress)
     if len(chosen.members) == 1:
         alone, rest = replace(settings, bayer=None), replace(options, on_progress=progress.part(1))
         (result,) = restore_picture(picture, burst.kernel(0), truth, alone, rest, [options.dtype], mask).results
@@ -78,27 +76,28 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
         ]
         return replace(result, warnings=warnings + result.warnings, notes=[*result.notes, *empty])
 
-    threads, canvas = settings.threads or resources.cores(), options.canvas(first, settings)
+    threads = settings.threads or resources.cores()
     with ThreadPoolExecutor(threads) as pool:
         found = blurs.find(chosen, recording.sensor, curve, settings, pool.map, progress)
-    psf = replace(given.said, kernel=found.kernels[0], measured=given.blind or given.said.stars, linear=found.linear)
-    settled = replace(settings, linear=found.linear, kernel_refine=False)
-    settled = replace(settled, content="stars") if psf.stars and settings.content == "auto" else settled
+    origin = Origin.MEASURED if given.blind else given.said.origin
+    psf = replace(given.said, kernel=found.kernels[0], origin=origin, linear=found.linear)
+    settled, best = replace(settings, linear=found.linear, kernel_refine=False), joint.sharpest(found.kernels)
+    sharpest = _in_view(first, found.members[best])
     with pairs.helped(threads):
-        decision = decide(_without_outvoted(first, found.members[0]), psf, settled, options.curve, progress)
+        decision = decide(_without_outvoted(first, found.members[0]), psf, settled, options, progress)
         problems = tuple((part, _joined(problem, part.channels, found)) for part, problem in decision.problems)
-        result = solve(canvas, replace(decision, problems=problems), known, settled, options, progress)
-    confidence, warnings = _judged(canvas, found)
+        decision = replace(decision, psf=replace(decision.psf, kernel=found.kernels[best]), problems=problems)
+        result, psf = restore(sharpest, decision, known, settled, options, progress)
     frames = zip(found.members, found.kernels, _contributions(found), strict=True)
     return replace(
         result,
         kernel=trim(found.kernels[0]),
         refined=found.refined,
-        clipped=canvas.clipped,
-        confidence=confidence if given.blind else None,
-        warnings=[*(doubts(mask) if mask else []), *_strangers(chosen), *decision.psf.warnings, *warnings],
-        notes=[*_notes(burst, found.members), *decision.psf.notes, *result.notes, *notes, *empty],
+        confidence=psf.estimate.confidence if given.blind else None,
+        warnings=[*(doubts(mask) if mask else []), *_strangers(chosen), *psf.warnings],
+        notes=[*_notes(burst, found.members, best), *psf.notes, *result.notes, *notes, *empty],
         frames=[BurstFrame(each.name, trim(kernel), float(share), each.share_moved) for each, kernel, share in frames],
+        sharpest=np.asarray(sharpest.array),
     )
 
 
@@ -113,7 +112,7 @@ class _Given:
         kernel = self._burst.kernel(number)
         frame = Frame(self._burst.load(number)) if isinstance(kernel, str) and kernel == STARS else self._first
         psf = prepare(kernel, frame, self._settings, single=True)
-        if psf.kernel.ndim > 2 or psf.blind:
+        if psf.kernel.ndim > 2 or psf.origin is Origin.BLIND:
             raise KernelError("a burst takes a grey kernel for each frame, and no field; give such kernels, or auto")
         warnings = tuple(dict.fromkeys(self.said.warnings + psf.warnings))
         self.said = replace(self.said if number else psf, warnings=warnings)
@@ -137,6 +136,20 @@ def _without_outvoted(first: Frame, member: Member) -> Frame:
         return first
     kept = Image.fromarray(~member.moved).resize(list(first.size[::-1]), Image.Resampling.NEAREST)
     return first.masked(np.asarray(kept) * np.uint8(255))
+
+
+def _in_view(first: Frame, member: Member) -> Frame:
+    """The first frame with the samples of another, wherever that shows the scene."""
+    if member.motion is None or first.array.dtype == bool:
+        return first
+    other, (rows, columns) = Frame(np.array(first.array), mask=first.mask), first.size
+    other.levels = first.levels
+    for top in range(0, rows, ROWS):
+        band = np.s_[top : min(top + ROWS, rows), 0:columns]
+        unit = np.moveaxis(member.read(band), 0, 2)
+        stored = first.levels.to_stored(np.nan_to_num(unit), first.array.dtype)[0]
+        other.colour[band] = np.where(np.isfinite(unit), stored, other.colour[band])
+    return other
 
 
 def _joined(problem: Problem, channels: slice, found: Blurs) -> Problem:
@@ -163,28 +176,6 @@ def _contributions(found: Blurs) -> NDArray[np.float64]:
     return np.asarray(passed / passed.sum())
 
 
-def _judged(canvas: Canvas, found: Blurs) -> tuple[float, list[Message]]:
-    """The confidence that the result beats the sharpest frame, and a warning if it is low."""
-    best, scale = joint.sharpest(found.kernels), canvas.scale
-    member, corner = found.members[best], [span.start // scale for span in canvas.wanted]
-
-    def frame(window: Window) -> Floats:
-        """Where it shows nothing, there is no change to judge."""
-        own = member.read(tuple(slice(s.start + n, s.stop + n) for s, n in zip(window, corner, strict=True)))
-        return np.where(np.isnan(own), result(window), own)
-
-    def result(window: Window) -> Floats:
-        fine = canvas.read(tuple(slice(scale * span.start, scale * span.stop) for span in window))
-        return fine.reshape(len(fine), -1, scale, fine.shape[2] // scale, scale).mean(axis=(2, 4))
-
-    window = ranked_windows(result, tuple(n // scale for n in extent(canvas.wanted)), JUDGED_SIDE)[-1]
-    planes = luma.planes([frame, result], window, judge.shrink_for(found.kernels[best], 1.0))[0]
-    confidence = judge.compare(*planes).confidence()
-    return confidence, [
-        Message("doubtful", f"the result may be worse than the sharpest frame, {member.name}; compare the two")
-    ] * (confidence < judge.BELIEVABLE)
-
-
 def _strangers(chosen: Selection) -> list[Message]:
     more = len(chosen.strangers) - NAMED
     names = ", ".join(chosen.strangers[:NAMED]) + f" and {more} more" * (more > 0)
@@ -195,9 +186,12 @@ def _strangers(chosen: Selection) -> list[Message]:
     )
 
 
-def _notes(burst: Burst, members: list[Member]) -> list[Message]:
+def _notes(burst: Burst, members: list[Member], best: int) -> list[Message]:
     used, moved = sum(member.count for member in members), max(member.share_moved for member in members)
-    notes = [Message("merged", f"{used} of {len(burst.names)} frames were merged")]
+    notes = [
+        Message("merged", f"{used} of {len(burst.names)} frames were merged"),
+        Message("sharpest_frame", f"the sharpest is {members[best].name}"),
+    ]
     if moved >= NOTICEABLE:
         notes.append(
             Message("moved", f"up to {moved:.0%} of a frame showed something else than the rest, and was left out")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +16,10 @@ from ...psf.kernels import Kernel, stacked
 from ...solver.core.compiled import Floats
 from ...system.progress import Progress
 from . import registration
+from .focus import Focus
 from .member import Mean, Member
 
-MOST = 10  # frames that get a kernel and a term of their own
-SHARPEST = 0.25  # share of a long burst that is used; those beyond the first `MOST` are averaged into one more frame
+MOST = 10  # frames that get a kernel and a term of their own; the rest that are used are averaged into one more
 # The correlation with the first frame below which one shows another scene: at a glance, and once it is in register.
 UNLIKE, OTHER_SCENE = 0.25, 0.55
 MIN_DETAIL = 0.1  # of the middle frame's; with less a frame is empty, as before a planet drifts into view
@@ -70,7 +69,13 @@ def empty_at_start(burst: Burst) -> int:
 
 
 def select(
-    burst: Burst, first: Frame, white: float, linear: bool, given: Callable[[int], Kernel] | None, progress: Progress
+    burst: Burst,
+    first: Frame,
+    white: float,
+    linear: bool,
+    given: Callable[[int], Kernel] | None,
+    focus: Focus | None,
+    progress: Progress,
 ) -> Selection:
     """`white` is where the sensor clipped, and `linear` whether light must be decoded to be averaged."""
 
@@ -78,9 +83,9 @@ def select(
         frame = _like(first, burst, number) if number else first
         return Member.of(burst.names[number], frame.read, frame.size, white)
 
-    lead, count = member(0), len(burst.names)
+    lead, count = replace(member(0), focus=focus), len(burst.names)
     order, strangers = _ranked(member, lead, count, progress) if count > MOST else (list(range(1, count)), [])
-    own, used = set(order[: MOST - 1]), sorted(order[: max(MOST, math.ceil(SHARPEST * count)) - 1])
+    own, used = set(order[: MOST - 1]), sorted(order)
     members, kernels, tick = [lead], [given(0)] if given else [], progress.part(0.1 if count <= MOST else 0.4)
     mean, summed = Mean(lead) if len(used) > len(own) else None, np.zeros((1, 1))
     for number in used:
@@ -117,14 +122,25 @@ def _like(first: Frame, burst: Burst, number: int) -> Frame:
 def _ranked(
     member: Callable[[int], Member], lead: Member, count: int, progress: Progress
 ) -> tuple[list[int], list[int]]:
-    """The frames after the first that look like it, the sharpest first; and those that do not."""
+    """The frames after the first that are worth using, the sharpest first; and those that do not look like it."""
     glance, scores, tick = registration.thumbnail(lead.small.mean(axis=0)), {}, progress.part(0.2)
     for number in range(1, count):
         grey = member(number).small.mean(axis=0)
         if registration.best_shift(glance, registration.thumbnail(grey))[1] >= UNLIKE:
             scores[number] = _sharpness(grey)
         tick(1 / (count - 1))
-    return sorted(scores, key=lambda number: -scores[number]), [n for n in range(1, count) if n not in scores]
+    order = sorted(scores, key=lambda number: -scores[number])
+    worth = max(MOST - 1, _worth_averaging([scores[number] for number in order]))
+    return order[:worth], [number for number in range(1, count) if number not in scores]
+
+
+def _worth_averaging(sharpness: list[float]) -> int:
+    """How many of the sharpest frames give the mean whose fine detail stands highest above its noise.
+
+    The sharpness is a power. Under a Gaussian blur its square is the amplitude at twice the frequency.
+    """
+    amplitudes = np.square(sharpness)
+    return int(np.argmax(np.cumsum(amplitudes) ** 2 / np.arange(1, len(amplitudes) + 1))) + 1 if sharpness else 0
 
 
 def _sharpness(grey: Floats) -> float:

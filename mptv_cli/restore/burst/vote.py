@@ -28,9 +28,10 @@ def voted(members: list[Member], kernels: Kernel, linear: bool, each: Callable) 
     if not count:
         return members
     best, trimmed = 1 + joint.sharpest(kernels[1:]), [trim(kernel, 1e-3) for kernel in kernels]
+    reference = members[best].seen()
 
     def from_best(member: Member, kernel: Kernel) -> np.ndarray:
-        return member.differing(members[best], (trimmed[best], kernel), linear)
+        return member.differing(reference, (trimmed[best], kernel), linear)
 
     differing = list(each(from_best, others, trimmed[1:]))
     numbers = np.arange(1, count + 1)

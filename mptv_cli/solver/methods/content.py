@@ -22,7 +22,7 @@ def likeness(found: Survey) -> dict[str, float]:
     # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
     stars = ramp(found.peak / found.upper, *STARS_RAMP) * ramp(found.peak / found.contrast, 1.5, 2.5)
     text *= not found.lamps  # the edges of lamps are as high as those of print
-    if not found.may_be_text:  # and so are those of an instrument's spots and filaments
+    if found.is_instrument:
         text, stars = 0.0, max(stars, text)
     return {"text": text, "shapes": shapes, "stars": stars}
 

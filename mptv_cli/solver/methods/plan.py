@@ -26,8 +26,8 @@ LOW_RANK_STEPS = 11  # times the root of the effort
 LOW_RANK_VARIANCE, LOW_RANK_Q = 1.25, -0.4  # over that of the block filter, and its power of q
 QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser μ, or their borders never settle
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
-SKY_Q = 4.0  # q of the ground between stars; the texture that the survey measures there is the stars'
-DISPLACEMENT = 0.7  # pixels by which a camera's kernel is taken to be off, and again one that is wholly in doubt
+SKY_Q = 4.0  # q of the ground between stars, at the least; the texture that the survey measures there is the stars'
+DISPLACEMENT = 0.4  # pixels by which a kernel that is wholly in doubt is taken to be off
 Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
 
 
@@ -58,7 +58,7 @@ class Plan:
     linear: bool
     stars: float  # above 0, points of light are a layer of their own
     guard: float
-    displacement: float  # pixels; see `samples.distrust`. Text has little, as all of it is steep
+    displacement: float  # pixels; see `samples.distrust`
     error: float  # the scale of the kernel's errors, as an intensity
     gain: float  # √channels: luminance over the mean of the channels
 
@@ -87,7 +87,7 @@ def plan(
     laws = replace(laws, distrust=laws.distrust * (not found.photon_limited) * (1 - stars))
     budget = ErrorBudget.of(found, laws, shares["text"])
     sigma = settings.strength * (budget.sigma if settings.noise is None else settings.noise / gain)
-    texture = found.texture ** (1 - stars) * (budget.sigma / TYPICAL_RATIO / SKY_Q) ** stars
+    texture = found.texture * min(budget.sigma / TYPICAL_RATIO / SKY_Q / found.texture, 1) ** stars
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * texture)
     q = min(sigma / texture / TYPICAL_RATIO, Q_RANGE[1])
     seen = _seen(kernel, laws.visible * q**1.3) / TYPICAL_SEEN
@@ -130,7 +130,7 @@ def plan(
         linear=found.linear,
         stars=stars,
         guard=guard,
-        displacement=DISPLACEMENT * (found.linear + guard) * (1 - shares["text"]),
+        displacement=DISPLACEMENT * guard,
         error=budget.kernel * settings.strength,
         gain=gain,
     )

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.blur import Convolution
-from ..core.compiled import Floats
-from ..core.operators import reach, smooth
+from ..core.compiled import TINY, Floats, Mask
+from ..core.operators import laplacian, reach, smooth
 
 ROUNDS, FITS = 4, 6  # of activation, and Gauss-Newton steps in each
 MIN_PEAK = 6.0  # local deviations of the filtered residual, from which a peak is a point
 KERNEL_ERROR = 0.03  # share of a point's light that may be misplaced; the data under it are trusted accordingly
+MAX_MISFIT = 0.1  # of its peak: the most that a point may leave unexplained around it
 DAMPING = 0.7  # of a step; neighbours are fitted at once, and would overshoot together
 STAMP, GROUND = 2.0, 7.0  # kernel radii to either side: the part that a point is fitted in, and held against
 OWN_VARIANCE = (-0.05, 0.15)  # kernel radii²; a wider thing, such as a galaxy's core, is no point
@@ -58,7 +59,17 @@ def found(y: Floats, precision: Floats, blur: Convolution, kernel: NDArray[np.fl
             light = blur.apply(drawn(table, y.shape))
         table = table[table[:, 3] < _variances(radius)[1]]
         light = blur.apply(drawn(table, y.shape))
-    return table
+    return table[_is_explained(table, y - light, precision, kernel, radius)] if len(table) else table
+
+
+def _is_explained(
+    table: Table, residual: Floats, precision: Floats, kernel: NDArray[np.floating], radius: float
+) -> Mask:
+    """Is the residual around each point small beside it? The rim of a bright area has peaks too, which leave much."""
+    rough = smooth((residual - smooth(residual, 2 * radius)) ** 2 * (precision > 0), radius)
+    places = tuple(np.rint(table[:, axis + 1]).astype(int) % n for axis, n in enumerate(residual.shape))
+    noise = 1 / (smooth(precision, radius)[places] + TINY)
+    return np.asarray(rough[places] < MIN_PEAK * noise + (MAX_MISFIT * table[:, 0] * kernel.max()) ** 2)
 
 
 def radius_of(kernel: NDArray[np.floating]) -> float:
@@ -84,7 +95,10 @@ def _peaks(residual: Floats, error: Floats, precision: Floats, blur: Convolution
     matched = blur.adjoint(residual)
     matched -= smooth(matched, radius)
     usual = 1.48 * local_median(np.abs(matched), GROUND * radius)
-    bound = MIN_PEAK * usual + error
+    typical = np.median(precision[precision > 0]) if precision.any() else 1.0
+    # Where most samples hold no photon the median is zero, so the noise counts as well.
+    noise = np.sqrt(np.mean(blur.gain * (1 - np.exp(-laplacian(matched.shape) * radius**2 / 2)) ** 2) / typical)
+    bound = MIN_PEAK * np.maximum(usual, noise) + error
     is_peak = (matched == ndimage.maximum_filter(matched, 3, mode="wrap")) & (matched > bound)
     return np.argwhere(is_peak & (smooth(precision > 0, radius) > 0.1))
 

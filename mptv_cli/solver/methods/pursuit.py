@@ -52,13 +52,14 @@ def pursue(
     """Run the pursuit and the stages after it, yielding after each round. `correct` is called between rounds."""
     recipe, admm = plan.recipe, Admm(grid, grid.y, plan.opening_penalties, chroma=plan.laws.chroma_weight)
     valid, pooled = ValidRange(admm, sensor, floor), pooling(recipe.pooling, recipe.locality / (1 + recipe.locality))
+    white = sensor.white if plan.linear else np.inf  # only in linear light are lamps as bright as they were
     pursuit = Pursuit(admm, recipe.opening, plan.linear, pooled, valid)
 
     def solve(progress: float, iterations: int, penalties: Penalties) -> None:
         threshold = plan.threshold * recipe.fall ** (1 - progress)
         pursuit.round(Weights(plan.weight, plan.price, threshold), iterations, penalties)
         correct(admm)
-        samples.distrust(admm, plan.tolerance, plan.laws.distrust, plan.displacement)
+        samples.distrust(admm, white, plan.tolerance, plan.laws.distrust, plan.displacement)
         valid.follow()
 
     solve(0, plan.opening, plan.opening_penalties)

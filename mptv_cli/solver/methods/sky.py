@@ -34,7 +34,7 @@ def take_out(grid: Grid, kernel: NDArray[np.floating], noise: float) -> Layer:
 
     `noise` is the deviation of a sample whose weight is 1.
     """
-    radius, precisions = points.radius_of(kernel), grid.m * (grid.side == 0) / np.float32(noise**2)
+    radius, precisions = points.radius_of(kernel), grid.m * (grid.side <= 0) / np.float32(noise**2)
     tables = [points.found(y, precision, grid.blur, kernel) for y, precision in zip(grid.y, precisions, strict=True)]
     layer = np.stack([points.drawn(table, grid.y.shape[1:]) for table in tables])
     darkest = _least(smooth(grid.y, 1.0), points.GROUND * radius)

@@ -1,4 +1,4 @@
-"""Estimates of the noise: its white part, its growth with brightness, and its level where it does harm."""
+"""Estimates of the noise: its white part, and its level where it does harm."""
 
 from __future__ import annotations
 
@@ -10,16 +10,12 @@ from ..core.compiled import Floats, Mask
 from ..core.fourier import fft, ifft
 from ..core.grid import Grid
 from ..core.operators import apply, laplacian, smooth
-from .white import MOST_SAMPLES, deviation
 
-BRIGHTNESS_BINS = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 0.99, 1)  # quantiles; fine at the top, where stars are
 BANDS = ((0.8, 2.4), (0.4, 1.2), (0.2, 0.6), (0.1, 0.3))  # of |D|²
 LEAST_FREQUENCIES = 24  # that a measure rests on
 LEAK = 0.03  # the most that the scene may add to the power of an empty band
-NONE = 0.0, 0.0, 0.0
 RAISED = (0.02, 0.4)  # of |K|²
 EVEN, FAINT = 0.66, 0.15  # of grain: its quiet level over its usual one, and that over the contrast
-PHOTON_RATIO = 4.0  # bright over dark variance from which photon noise is believed; texture alone stays below
 
 
 def curvature(plane: Floats) -> Floats:
@@ -99,24 +95,3 @@ def unevenness(residual: Floats) -> float:
     """The level of the misfit in its worst places over that in its quiet ones; about 1.4 for noise of any colour."""
     quiet, worst = np.quantile(smooth(smooth(residual, 1.5)[8:-8, 8:-8] ** 2, 5.0)[::2, ::2], [0.2, 0.9])
     return float(np.sqrt(worst / max(quiet, 1e-4 * worst, 1e-30)))
-
-
-def photon_gain(planes: Sequence[Floats], usable: Sequence[Mask]) -> tuple[float, float, float]:
-    """The fields of `samples.Photons`, with the mean brightness for the level.
-
-    The gain is zero unless the variance rises steadily and steeply with brightness.
-    """
-    brightness = np.concatenate([smooth(plane, 1.0)[ok] for plane, ok in zip(planes, usable, strict=True)])
-    noise = np.concatenate([curvature(plane)[ok] for plane, ok in zip(planes, usable, strict=True)])
-    if brightness.size < 4000:
-        return NONE
-    stride = brightness.size // MOST_SAMPLES + 1
-    order = stride * np.argsort(brightness[::stride])
-    bins = np.split(order, (np.array(BRIGHTNESS_BINS[1:-1]) * order.size).astype(int))
-    level = np.array([brightness[part[part.size // 2]] for part in bins], float)
-    variance = np.array([deviation([noise[part]]) ** 2 for part in bins])
-    if variance.min() <= 0 or variance[-3:].min() < PHOTON_RATIO * variance[:2].min() or level[-1] <= level[0]:
-        return NONE
-    slope, base = np.polyfit(level - level[0], variance, 1, w=1 / variance)
-    mean, base = float(brightness.mean()), max(base, variance.min())
-    return (float(slope / (base + slope * max(mean - level[0], 0))), mean, float(level[0])) if slope > 0 else NONE

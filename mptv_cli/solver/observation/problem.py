@@ -20,8 +20,8 @@ from ..core.grid import Grid, Sensor
 from ..core.operators import smooth
 from . import samples
 from .damage import Damage
+from .photons import NO_PHOTONS
 from .recording import Recording
-from .samples import NO_PHOTONS
 from .sampling import DIRECT, Sampling
 from .survey import Survey
 

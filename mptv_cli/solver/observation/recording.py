@@ -8,7 +8,7 @@ import numpy as np
 
 from ...image import patches
 from ...image.frame import Frame
-from ...image.window import Window
+from ...image.window import Window, extent, placed, whole
 from ..core.blur import Blur
 from ..core.compiled import Floats
 from ..core.grid import Sensor
@@ -31,10 +31,21 @@ class Source:
 class Recording:
     """A source, with its true clipping level, and clean patches that stand for it."""
 
-    def __init__(self, source: Source, blur: Blur | None, brief: bool = False, literal: bool = False) -> None:
-        """A `literal` recording takes every sample at its word, as the textbook methods do."""
-        self.source, self.blur, self.literal = source, blur, literal
-        self.windows = windows = patches.sample(source.read, source.size, max(blur.span) if blur else 1, brief)
+    def __init__(
+        self,
+        source: Source,
+        blur: Blur | None,
+        brief: bool = False,
+        literal: bool = False,
+        region: Window | None = None,
+    ) -> None:
+        """A `literal` recording takes every sample at its word, as the textbook methods do.
+
+        The patches are cut from the `region`, if there is one.
+        """
+        self.source, self.blur, self.literal, self._region = source, blur, literal, region or whole(source.size)
+        windows = patches.sample(self._read_region, extent(self._region), max(blur.span) if blur else 1, brief)
+        self.windows = windows = [placed(window, self._region) for window in windows]
         stacks = [source.read(window) for window in windows]
         self.sensor = source.sensor if literal else clipping.locate(stacks, source.sensor)
         self._known = [(window, self._damage(window, stack)) for window, stack in zip(windows, stacks, strict=True)]
@@ -48,7 +59,11 @@ class Recording:
 
     def richest(self, side: int) -> Floats:
         """The clean square with the most structure."""
-        return self.read(patches.ranked_windows(self.source.read, self.source.size, side)[-1])[0]
+        window = patches.ranked_windows(self._read_region, extent(self._region), side)[-1]
+        return self.read(placed(window, self._region))[0]
+
+    def _read_region(self, window: Window) -> Floats:
+        return self.source.read(placed(window, self._region))
 
     def _damage(self, window: Window, stack: Floats) -> Damage:
         kernel = self.blur.sharpest(window) if self.blur else None  # the scene may be as sharp as that allows

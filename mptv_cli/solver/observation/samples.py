@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,33 +11,12 @@ from ..core.admm import Admm
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor, lay_out
 from ..core.operators import gradient_norm, smooth, smooth_depth
+from .photons import NO_PHOTONS, Photons
 
-ERROR_POOLING = 3.5  # pixels over which the model's error is averaged
+ERROR_POOLING = 3.0  # pixels over which the model's error is averaged
+LAMP_DISPLACEMENT = 0.7  # pixels; a lamp is so bright that no kernel is exact enough for it
 MISFIT_WIDTH = 2.0  # pixels; a PSF that is too wide leaves a misfit of about this size
-MOST_WEIGHT = 10.0  # of a dark sample, over one of mean brightness
 SPILL = 0.1  # share of the brightest channel that counts in the others, whose noise it raises in a colour file
-
-
-@dataclass(frozen=True)
-class Photons:
-    """The variance at the recorded brightness y is 1 + gain · (y − level) times that at `level`."""
-
-    gain: float = 0.0
-    level: float = 0.0
-    darkest: float = 0.0  # the variance falls no further below this brightness
-
-    @property
-    def dark_gain(self) -> float:
-        """The gain with the darkest brightness for the level, as the log has it."""
-        return self.gain / max(1 + self.gain * (self.darkest - self.level), 1e-9)
-
-    def variance(self, light: Floats) -> Floats:
-        """Over that at `level`."""
-        above = np.maximum(light, np.float32(self.darkest)) - np.float32(self.level)
-        return np.maximum(1 + np.float32(self.gain) * above, np.float32(1 / MOST_WEIGHT))
-
-
-NO_PHOTONS = Photons()
 
 
 def lay(
@@ -89,17 +66,21 @@ def contrast(stack: Floats) -> float:
     ) or 1.0
 
 
-def distrust(admm: Admm, tolerance: float, rate: float, displacement: float) -> None:
+def distrust(admm: Admm, white: float, tolerance: float, rate: float, displacement: float) -> None:
     """Lower m where the model's error passes the noise, `tolerance`, so that it does not ring there.
 
-    That error is the local misfit, and what a kernel that is off by `displacement` pixels would misplace. A solve
-    hides most of the second in ripples, so it is taken from the steepness of Ax: around a lamp it is large.
+    That error is the local misfit, and the light that a kernel would misplace if it were off by `displacement`
+    pixels, or by more for what is above `white`. A solve hides most of the second in ripples, so it is taken from
+    the steepness of Ax.
     """
+    glare = np.maximum(admm.x[:1] / np.float32(len(admm.x) ** 0.5) - np.float32(white), 0)
     for term in admm.data:
         grid = term.grid
-        misfit = (grid.m * grid.residual(term.ax) ** 2).mean(axis=0) * np.float32(grid.share)
-        misplaced = grid.m.mean(axis=0) * (np.float32(displacement) * gradient_norm(term.ax)) ** 2
-        error = smooth(misfit + misplaced, ERROR_POOLING) / np.float32(tolerance**2)
+        error = (grid.m * grid.residual(term.ax) ** 2).mean(axis=0)
+        if displacement or glare.any():
+            moved = np.float32(displacement) * term.ax + np.float32(LAMP_DISPLACEMENT) * grid.blur.apply(glare)
+            error += grid.m.mean(axis=0) * gradient_norm(moved) ** 2
+        error = smooth(error, ERROR_POOLING) * np.float32(grid.share / tolerance**2)
         term.m = grid.m / (1 + np.float32(rate) * np.maximum(error - 1, 0))
 
 

@@ -16,7 +16,7 @@ from ..core.grid import Grid, Sensor
 from ..core.operators import apply, gradient_norm, smooth
 from ..core.reweighting import Pursuit, Weights, pooling
 from . import compression, noise, samples
-from .samples import Photons
+from .photons import NO_PHOTONS, Photons, of_planes
 from .white import LEAST, MOST_SAMPLES, deviation
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
@@ -55,7 +55,7 @@ class Survey:
     lamps: bool = False  # in linear light, small areas are far brighter than white
     ceiling: float = np.inf  # what a scene that clipped seems to keep below
     block_error: float = 0.0  # of a JPEG
-    may_be_text: bool = True
+    is_instrument: bool = False  # its spots and filaments have edges as steep as those of text, and are none
 
     @property
     def photon_limited(self) -> bool:
@@ -74,7 +74,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     usable = [_usable(grid, patch, sensor) for grid, patch in zip(grids, patches, strict=True)]
     planes = [grid.y[0] for grid in grids]
     contrast, upper, peak = spread([grid.crop(grid.y)[grid.crop(grid.m) > 0] for grid in grids], planes)
-    photons = Photons() if linear else Photons(*noise.photon_gain(planes, usable))
+    photons = NO_PHOTONS if linear else of_planes(planes, usable)
     if linear or photons.gain:
         grids = [samples.lay_grey(patch, kernel, sensor, linear, photons) for patch in patches]
     planes, roots = [grid.y[0] for grid in grids], [np.sqrt(grid.m[0]) for grid in grids]

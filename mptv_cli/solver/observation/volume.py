@@ -15,14 +15,12 @@ from ..core.operators import gradient_norm, smooth
 from . import flicker, specks
 from .damage import Damage
 from .empty_band import noise_alone
+from .photons import MIN_RATIO_OF_VOLUMES, fitted
 from .recording import Recording, Source
-from .samples import Photons
 from .survey import Survey, spread
 from .white import LEAST
 
 PLANES, SIDE = 12, 256  # that are measured, and their side in pixels
-BINS = (0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98, 0.995)  # quantiles of the brightness
-PHOTON_RATIO = 1.3  # bright over dark variance from which photon noise is believed
 BELOW_DARKEST = 1.0  # deviations under the darkest light at which the floor lies, at the least
 EMPTY_GAP = 5.0  # deviations of the dark noise by which zeros must lie below the picture to be no part of it
 
@@ -103,27 +101,13 @@ def _measured(recorded: Floats, kernel: NDArray[np.floating], white: float) -> t
     usable = usable < 0.01 if np.count_nonzero(usable < 0.01) > 100 else np.ones(planes.shape, bool)
     levels = smooth(np.pad(planes, [(0, 0), (4, 4), (4, 4)], "symmetric"), 1.5)[:, 4:-4, 4:-4]
     contrast, upper, peak = spread([planes[usable]], list(planes))
-    variance, photons, unlit = _variance_law(levels[usable], noise_alone(planes, kernel)[usable] ** 2)
+    noise = noise_alone(planes, kernel)[usable]
+    # By means, not medians: most samples may hold no photon.
+    photons, variance = fitted(levels[usable], noise, lambda each: float(np.mean(each**2)), MIN_RATIO_OF_VOLUMES)
     sigma = max(variance**0.5, LEAST * contrast)
     dark = sigma * max(1 + photons.gain * (photons.darkest - photons.level), 0) ** 0.5
     darkest = float(np.quantile(levels[usable], 0.001)) - BELOW_DARKEST * dark
-    offset = min(unlit, darkest)
+    offset = min(photons.level - 1 / photons.gain, darkest) if photons.gain else -np.inf  # where the variance would end
     slopes = np.stack([gradient_norm(level[None]) for level in levels])
     texture = max(float(levels[usable].std()), 1e-3 * contrast)
     return Survey(False, sigma, sigma, photons, contrast, upper, peak, slopes, texture), offset
-
-
-def _variance_law(levels: Floats, squares: Floats) -> tuple[float, Photons, float]:
-    """The variance at the mean brightness, how it grows, and the level at which it would end.
-
-    Means are used, not medians: most samples may hold no photon.
-    """
-    bins = np.array_split(np.argsort(levels), (np.array(BINS) * levels.size).astype(int))
-    level, variance = (np.array([each[part].mean() for part in bins if part.size], float) for each in (levels, squares))
-    if variance[-3:].mean() <= PHOTON_RATIO * variance[:3].mean() or level[-1] <= level[0]:
-        return float(squares.mean()), Photons(), -np.inf
-    counts = np.array([part.size for part in bins if part.size])
-    slope, base = np.polyfit(level - level[0], variance, 1, w=counts**0.25 / (variance + 0.1 * squares.mean()))
-    mean, slope = float(levels.mean()), max(slope, 1e-12)
-    usual = max(base + slope * (mean - level[0]), slope * (mean - level[0]), float(variance.min()), 1e-30)
-    return float(usual), Photons(float(slope / usual), mean, float(level[0])), float(level[0] - variance[0] / slope)

@@ -43,4 +43,4 @@ def test_the_streak_of_a_lamp_is_found_and_a_bright_letter_is_none():
     lamps = np.full((200, 221), 0.002)
     lamps[[50, 90, 150], [60, 170, 100]] = 20
     night, letters = to_srgb(np.float32(ndimage.convolve(lamps, KERNEL))), np.float32(make.text(2, 260) < 0.5)
-    assert likeness(streaks.find(night, 1)[0], KERNEL) > 0.9 and not streaks.find(letters, 1)
+    assert likeness(streaks.find(night), KERNEL) > 0.9 and streaks.find(letters) is None

@@ -1,9 +1,9 @@
-"""A nearly right kernel made right: alternate a few steps of the pursuit with a fit of the kernel to its edges."""
+"""Least squares for a kernel that is nearly right: rounds of the pursuit, in turn with a fit to its edges."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,14 +51,6 @@ class Schedule:
 
 
 COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))  # for the objectives of two kernels
-GLARE = 3.0  # times as sparse where there are lamps, whose glare would pass for a haze in the kernel
-PROCESSED = 2.0  # times the last price in a camera's picture, whose sharpening would wear away a path's faint parts
-LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
-# Each with the side of its square, in kernel sizes and in pixels. The second lets the faint parts in.
-STAGES = (
-    (Schedule(), 12, (400, 640)),
-    (Schedule(alternations=8, price=(0.001, 0.0003), sparsity=3e-4, faint=0.002), 20, (400, 800)),
-)
 
 
 class Latent:
@@ -132,19 +124,6 @@ def relative_noise(stack: Floats) -> float:
     """The white noise of the channels' mean, over the contrast."""
     contrast = samples.contrast(stack)
     return first_guess(stack.mean(axis=0), contrast) / contrast
-
-
-def stages(
-    richest: Callable[[int], Floats], kernel: Kernel, sensor: Sensor, linear: bool, tick: Tick
-) -> Iterator[Kernel]:
-    """The kernel after each of the `STAGES`. `richest` gives a square of the picture."""
-    for plan, kernels, sides in STAGES:
-        stack = richest(int(np.clip(kernels * max(kernel.shape), *sides)))
-        if linear:
-            glare, price = GLARE if np.mean(stack >= sensor.white) > LAMPS else 1, PROCESSED * plan.price[1]
-            plan = replace(plan, sparsity=glare * plan.sparsity, faint=glare * plan.faint, price=(plan.price[0], price))
-        kernel = refine(stack, kernel, sensor, linear, plan, lambda share: tick(share / len(STAGES)))
-        yield kernel
 
 
 def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, tick: Tick = no_tick) -> Kernel:

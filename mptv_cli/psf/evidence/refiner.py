@@ -1,0 +1,101 @@
+"""A rough kernel made right: the trained `step` from coarse to fine, and then least squares.
+
+The step finds a kernel from far off, and knows how thick it is. Least squares is the more exact once it is near.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ..kernels import PATH_THICKNESS, Kernel, length, stacked, thickness, thinned, trim, zoomed
+from . import alternation, step, step_networks
+from .deconvolution import Deconvolution
+from .pyramid import STEP, Pyramid, softened
+
+LAYERS = step_networks.Shipped()
+COARSE_LENGTH, FINE_LENGTH, FITTED_LENGTH = 26, 45, 130  # pixels that a kernel spans at the most, at each stage
+COARSE_STEPS, FINE_STEPS = 6, 3  # at the coarsest level, and at each finer one
+SIDE, SIDE_IN_KERNELS = 288, 8  # of the part that the step sees: in pixels, and at least in kernel lengths
+FITTED_SIDE, FITTED_IN_KERNELS = (400, 800), 16  # the same for least squares
+SMALLEST_SIDE = 96  # pixels of a level
+ROOM = 5  # pixels by which a kernel may grow on each side at each level
+FITTING = alternation.Schedule(alternations=8, price=(0.0015, 0.0006), sparsity=3e-4, faint=0.002)
+
+
+def refined(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
+    """A rough kernel after some steps, in a picture so small that it is short. `linear` is the light of the blur."""
+    return _stepped(pyramid, _coarsest(pyramid, kernel), kernel, sensor, linear, COARSE_STEPS)
+
+
+def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, is_refined: bool = True) -> Kernel:
+    """A kernel after steps at the finer levels, if it `is_refined`, and after least squares.
+
+    Those take the scene's own softness for blur, so the kernel is brought back to the thickness that it had.
+    """
+    for level in range(_coarsest(pyramid, kernel) - 1, _level(kernel, FINE_LENGTH) - 1, -1) if is_refined else ():
+        kernel = _stepped(pyramid, level, kernel, sensor, linear, FINE_STEPS)
+    level = _level(kernel, FITTED_LENGTH)
+    start = trim(zoomed(kernel, STEP**-level), 1e-3)
+    stack = pyramid.colours(level, int(np.clip(FITTED_IN_KERNELS * length(start), *FITTED_SIDE)))
+    fitted = alternation.refine(stack, start, softened(sensor, level), linear, FITTING)
+    excess = thickness(fitted) - (thickness(start) if is_refined else PATH_THICKNESS)
+    return trim(zoomed(thinned(np.pad(fitted, 2), excess), STEP**level), 1e-4)
+
+
+def _level(kernel: Kernel, most: int) -> int:
+    """The finest at which a kernel spans no more than so many pixels."""
+    return max(0, math.ceil(math.log(length(kernel) / most, STEP)))
+
+
+def _coarsest(pyramid: Pyramid, kernel: Kernel) -> int:
+    return min(_level(kernel, COARSE_LENGTH), pyramid.top(SMALLEST_SIDE))
+
+
+def _stepped(pyramid: Pyramid, level: int, kernel: Kernel, sensor: Sensor, linear: bool, count: int) -> Kernel:
+    """A kernel of level 0 after steps at another level."""
+    small = zoomed(kernel, STEP**-level)
+    stack = pyramid.colours(level, max(SIDE, SIDE_IN_KERNELS * length(small)))
+    return trim(zoomed(improved([stack], small[None], softened(sensor, level), linear, count)[0], STEP**level))
+
+
+def improved(
+    stacks: Sequence[Floats],
+    kernels: Kernel,
+    sensor: Sensor,
+    linear: bool,
+    count: int,
+    shares: Sequence[float] | None = None,
+) -> Kernel:
+    """The kernels (frames, h, w) of frames of one scene, after `count` steps."""
+    kernels = np.pad(stacked([trim(kernel, 1e-3) for kernel in kernels]), [(0, 0), (ROOM, ROOM), (ROOM, ROOM)])
+    kernels = kernels.astype(np.float32)  # type: ignore[assignment]
+    scene = Deconvolution(stacks, kernels, sensor, linear, shares)
+    for number in range(count):
+        if number:
+            scene.use(kernels)
+        changes = step.updates(np, *normal_equations(scene), scene.shape, kernels.shape[1:])
+        new = np.maximum(step.cleaned(LAYERS, kernels, changes), 0)
+        new = np.where(new.any(axis=(1, 2), keepdims=True), new, kernels)
+        kernels = new / new.sum(axis=(1, 2), keepdims=True)
+    return kernels.astype(float)
+
+
+def normal_equations(scene: Deconvolution) -> tuple[Floats, Floats]:
+    """`step.normal_equations` for each frame. All use the sketch that is drawn beside the first."""
+    observed = _observed(scene)
+    maps = step_networks.scene_network(LAYERS, observed.channels)
+    frames = {
+        "y": np.concatenate([grid.y for grid in scene.grids]),
+        "known": np.stack([step.known(grid) for grid in scene.grids]),
+        "transfer": scene.transfers,
+    }
+    return step.normal_equations(np, observed._replace(**frames), maps)
+
+
+def _observed(scene: Deconvolution) -> step.Observed:
+    return step.Observed(*(each[None] for each in step.observe(scene)))
