@@ -23,7 +23,7 @@ def mapped(photos, number):
 
 
 def main():
-    known, held = store.split_cases(mapped, store.parser(__doc__, cases=2000).parse_args())
+    known, held = store.split_cases(mapped, store.parser(__doc__, cases=1600).parse_args())
     for name, (kinds, least) in QUESTIONS.items():
         model = regression.classifier([c["measures"] for c in known], [c["blur"] in kinds for c in known], hidden=4)
         taken = regression.odds(store.save_model(name, model), [case["measures"] for case in held]) > least

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-LIGHT = ("light_at_sight.json", "light.json", "light_by_trial.json")
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ STAGES = {
     "step": Stage(("step.npz",), (), "--steps 3"),
     "judge": Stage(("judge.npz",), ("constants.json", "blur_map.npz", "step.npz"), "--cases 8 --steps 3"),
     "confidence": Stage(("confidence.json",), (*TRIAL, "blur_map.npz", "step.npz"), "--cases 8"),
-    "light": Stage(LIGHT, (*TRIAL, "blur_map.npz"), "--cases 8"),
+    "light": Stage(("light_at_sight.json", "light.json"), (*TRIAL, "blur_map.npz"), "--cases 8"),
     "rank": Stage(
         ("fit.json", "rank.json", "agreement.json"),
         (*TRIAL, "blur_map.npz", "step.npz", "confidence.json"),

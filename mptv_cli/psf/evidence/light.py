@@ -1,7 +1,6 @@
 """Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
 
-The pixels decide, by what the blur map sees in them, by how a kernel fits in either light, and, if that leaves
-it open, by what the judge says of a trial in each.
+The pixels decide: by what the blur map sees in them and, unless that settles it, by short solves in both lights.
 """
 
 from __future__ import annotations
@@ -33,7 +32,6 @@ DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 UNKNOWN_BLUR = 1.5  # log odds for a blur that has to be estimated: most often it was a camera's
 KNOWN_BLUR = -1.0  # the same for a given one: whoever has the kernel has often applied it, in an editor
-SURE = 3.0  # log odds of the fits alone, either way, from which the judge is not asked
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 
 
@@ -59,9 +57,6 @@ def odds_of_linear(
     if is_open(odds + prior, measures):
         measures |= in_both_lights(stack, kernel, sensor)
         odds = regression.log_odds("light", measures)
-        if abs(odds) < SURE:
-            recorded, decoded = (trial.verdict(_part(stack, kernel), kernel, sensor, each) for each in (False, True))
-            odds = regression.log_odds("light_by_trial", measures | decoded.over(recorded))
     return odds + prior
 
 
@@ -103,17 +98,13 @@ def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
 
 
 def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
-    """By how much each measure of a fit is higher in linear light."""
-    patch = Patch(_part(stack, kernel), sensor)
+    """By how much each measure of a fit is higher in linear light, and by how much the judge prefers that."""
+    patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
     decoded, recorded = (patch.fit(kernel, linear).plain | _solved(patch, kernel, linear) for linear in (True, False))
     names = ("coarse_error", "error", "edges", "steepness", "variation", "sparsity", "misfit")
-    return {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names} | {
-        "pattern": recorded["pattern"]
-    }
-
-
-def _part(stack: Floats, kernel: Kernel) -> Floats:
-    return richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
+    stored, light = (trial.verdict(patch.stack, kernel, sensor, linear) for linear in (False, True))
+    changes = {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names}
+    return changes | {"pattern": recorded["pattern"]} | light.over(stored)
 
 
 def _solved(patch: Patch, kernel: Kernel, linear: bool) -> dict[str, float]:

@@ -17,6 +17,7 @@ ROUNDS, FITS = 4, 6  # of activation, and Gauss-Newton steps in each
 MIN_PEAK = 6.0  # local deviations of the filtered residual, from which a peak is a point
 KERNEL_ERROR = 0.03  # share of a point's light that may be misplaced; the data under it are trusted accordingly
 MAX_MISFIT = 0.1  # of its peak: the most that a point may leave unexplained around it
+MAX_HEIGHT = 100.0  # times the range of the plane: how high a point may be that the sensor clipped
 DAMPING = 0.7  # of a step; neighbours are fitted at once, and would overshoot together
 STAMP, GROUND = 2.0, 7.0  # kernel radii to either side: the part that a point is fitted in, and held against
 OWN_VARIANCE = (-0.05, 0.15)  # kernel radii²; a wider thing, such as a galaxy's core, is no point
@@ -49,13 +50,14 @@ def drawn(table: Table, shape: tuple[int, ...]) -> Floats:
 def found(y: Floats, precision: Floats, blur: Convolution, kernel: NDArray[np.floating]) -> Table:
     """The points of a periodic plane. `precision` is one over each sample's variance."""
     table, light, radius = np.zeros((0, 4)), np.zeros_like(y), radius_of(kernel)
+    most = MAX_HEIGHT * float(np.ptp(y)) / kernel.max()
     for _ in range(ROUNDS):
         places = _peaks(y - light, error_of(light, kernel), precision, blur, radius)
         if not len(places):
             break
         table = np.vstack([table, np.column_stack([np.zeros(len(places)), places, np.zeros(len(places))])])
         for _ in range(FITS):
-            table = _improved(table, y - light, precision, kernel, radius) if len(table) else table
+            table = _improved(table, y - light, precision, kernel, most) if len(table) else table
             light = blur.apply(drawn(table, y.shape))
         table = table[table[:, 3] < _variances(radius)[1]]
         light = blur.apply(drawn(table, y.shape))
@@ -113,8 +115,12 @@ def local_median(plane: Floats, half: float) -> Floats:
     return smooth(coarse[np.ix_(rows, columns)], step)
 
 
-def _improved(table: Table, residual: Floats, precision: Floats, kernel: NDArray[np.floating], radius: float) -> Table:
-    """One Gauss-Newton step for every point, each on a sloping ground of its own. Those with no light go."""
+def _improved(table: Table, residual: Floats, precision: Floats, kernel: NDArray[np.floating], most: float) -> Table:
+    """One Gauss-Newton step for every point, each on a sloping ground of its own.
+
+    Those go that have no light, or more than the `most` flux: under a clipped area the data set no limit.
+    """
+    radius = radius_of(kernel)
     half, (flux, rows, columns, _) = int(np.ceil(STAMP * radius)), table.T
     offsets = np.arange(-half, half + 1)
     down, across = (np.rint(place).astype(int)[:, None] + offsets for place in (rows, columns))
@@ -132,7 +138,7 @@ def _improved(table: Table, residual: Floats, precision: Floats, kernel: NDArray
     steps = np.linalg.solve(normal, weighted @ residual[stamps].reshape(len(table), -1, 1))[:, :4, 0]
     table = table + np.column_stack([np.where(flux, DAMPING, 1) * steps[:, 0], DAMPING * steps[:, 1:].clip(-1, 1)])
     table[:, 3] = table[:, 3].clip(*_variances(radius))
-    return table[table[:, 0] > 0]
+    return table[(table[:, 0] > 0) & (table[:, 0] < most)]
 
 
 def _profiles(table: Table, kernel: NDArray[np.floating], half: int) -> list[NDArray[np.float64]]:
