@@ -18,7 +18,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
-from ..evidence.alternation import Latent, Schedule, relative_noise
+from ..evidence.alternation import MOMENTUM, Latent, Schedule, relative_noise
 from ..evidence.kernel_step import lags
 from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, moments, trim, zoomed
@@ -169,7 +169,7 @@ def refine(
 
         autos, slopes = map(np.array, zip(*each(equations, latents, path.at(places)), strict=True))
         new = _improved(path, places, autos, slopes, plan)
-        ahead = np.maximum(new + plan.momentum * (number < len(prices) - 2) * (new - previous), 0)
+        ahead = np.maximum(new + MOMENTUM * (number < len(prices) - 2) * (new - previous), 0)
         path, previous = Path(ahead / ahead.sum(), path.angles), new
         tick(1 / len(prices))
     return path

@@ -17,9 +17,11 @@ from ...solver.core.operators import gradient, smooth
 from ...solver.core.reweighting import Pursuit, Weights
 from ...solver.observation import samples
 from ...solver.observation.white import first_guess
-from ...system.progress import Tick, no_tick
 from ..kernels import Kernel, trim
 from .kernel_step import fitted, tidied
+
+MOMENTUM = 0.6  # the image adapts to each kernel, so plain steps fall short
+ROOM = 0.1  # share of its side by which a kernel may grow on each side
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,10 @@ class Schedule:
     sparsity: float = 1e-3  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
     mu: float = 0.15
     rho: float = 6.0  # in prices
-    momentum: float = 0.6  # the image adapts to each kernel, so plain steps fall short
     body: float = 0.015  # of the peak: where the sparsity weight halves
     faint: float = 0.005  # see `tidied`
     speck: float = 0.01
     ridge: float = 0.002
-    room: float = 0.1  # share of its side by which the kernel may grow on each side
     most_weight: float = 0.5  # of a sample in the kernel step, whose Hessian holds for even weights only
     steps: int = 30
 
@@ -126,15 +126,26 @@ def relative_noise(stack: Floats) -> float:
     return first_guess(stack.mean(axis=0), contrast) / contrast
 
 
-def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, tick: Tick = no_tick) -> Kernel:
-    """The kernel near the given one that best explains a stack."""
-    kernel = previous = np.pad(kernel, max(3, round(plan.room * max(kernel.shape))))
-    latent = Latent(stack, kernel, sensor, linear, plan, samples.contrast(stack))
-    for number, price in enumerate(plan.prices(relative_noise(stack))):
+def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule) -> Kernel:
+    """The kernel near the given one that best explains a stack of (channels, rows, columns)."""
+    kernels = with_room(kernel[None])
+    latent = Latent(stack, kernels[0], sensor, linear, plan, samples.contrast(stack))
+    return trim(alternate(latent, kernels, plan.prices(relative_noise(stack)), [0])[0])
+
+
+def with_room(kernels: Kernel) -> Kernel:
+    """Kernels of (frames, h, w) on a canvas on which they can grow."""
+    room = max(3, round(ROOM * max(kernels.shape[1:])))
+    return np.pad(kernels, [(0, 0), (room, room), (room, room)])
+
+
+def alternate(latent: Latent, kernels: Kernel, prices: list[float], free: Sequence[int]) -> Kernel:
+    """The kernels of the latent image's frames after an alternation at each price. Only the `free` ones change."""
+    previous = kernels
+    for number, price in enumerate(prices):
         latent.advance(price)
-        new = latent.improved(kernel)
-        kernel = np.maximum(new + plan.momentum * (number < plan.alternations - 2) * (new - previous), 0)
-        kernel, previous = kernel / kernel.sum(), new
-        latent.use(kernel)
-        tick(1 / plan.alternations)
-    return trim(kernel)
+        new = np.stack([latent.improved(each, n) if n in free else each for n, each in enumerate(kernels)])
+        ahead = np.maximum(new + MOMENTUM * (number < len(prices) - 2) * (new - previous), 0)
+        kernels, previous = ahead / ahead.sum(axis=(1, 2), keepdims=True), new
+        latent.use(*kernels)
+    return kernels

@@ -10,18 +10,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...image.patches import ranked_windows
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ..kernels import PATH_THICKNESS, Kernel, length, stacked, thickness, thinned, trim, zoomed
 from . import alternation, step, step_networks
 from .deconvolution import Deconvolution
-from .pyramid import STEP, Pyramid, softened
+from .pyramid import STEP, Pyramid, shrunk, softened
 
 LAYERS = step_networks.Shipped()
 COARSE_LENGTH, FINE_LENGTH, FITTED_LENGTH = 26, 45, 130  # pixels that a kernel spans at the most, at each stage
-COARSE_STEPS, FINE_STEPS = 6, 3  # at the coarsest level, and at each finer one
-SIDE, SIDE_IN_KERNELS = 288, 8  # of the part that the step sees: in pixels, and at least in kernel lengths
+COARSE_STEPS, FINE_STEPS = 5, 3  # at the coarsest level, and at each finer one
+SIDE, SIDE_IN_KERNELS = 224, 6  # of the part that the step sees: in pixels, and at least in kernel lengths
 FITTED_SIDE, FITTED_IN_KERNELS = (400, 800), 16  # the same for least squares
+BURST_SIDE, BURST_STEPS = 288, 6  # the same for a burst, which is stepped at one level
 SMALLEST_SIDE = 96  # pixels of a level
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
 FITTING = alternation.Schedule(alternations=8, price=(0.0015, 0.0006), sparsity=3e-4, faint=0.002)
@@ -47,6 +49,17 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, is_
     return trim(zoomed(thinned(np.pad(fitted, 2), excess), STEP**level), 1e-4)
 
 
+def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, linear: bool) -> Kernel:
+    """The rough kernels (frames, h, w) of a burst after some steps. `stacks` is (frames, channels, rows, columns)."""
+    level, order = _level(kernels.sum(axis=0), FINE_LENGTH), np.argsort(-np.sum(kernels**2, axis=(1, 2)))
+    side, sharpest = round(BURST_SIDE * STEP**level), stacks[order[0]]  # which the scene is sketched beside
+    window = ranked_windows(lambda window: sharpest[:, *window], stacks.shape[2:], side)[-1]
+    parts = [shrunk(np.ascontiguousarray(stacks[number][:, *window]), STEP**level) for number in order]
+    small = np.stack([zoomed(kernels[number], STEP**-level) for number in order])
+    found = _improved(parts, small, softened(sensor, level), linear, BURST_STEPS)[np.argsort(order)]
+    return stacked([trim(zoomed(kernel, STEP**level)) for kernel in found])
+
+
 def _level(kernel: Kernel, most: int) -> int:
     """The finest at which a kernel spans no more than so many pixels."""
     return max(0, math.ceil(math.log(length(kernel) / most, STEP)))
@@ -60,34 +73,27 @@ def _stepped(pyramid: Pyramid, level: int, kernel: Kernel, sensor: Sensor, linea
     """A kernel of level 0 after steps at another level."""
     small = zoomed(kernel, STEP**-level)
     stack = pyramid.colours(level, max(SIDE, SIDE_IN_KERNELS * length(small)))
-    return trim(zoomed(improved([stack], small[None], softened(sensor, level), linear, count)[0], STEP**level))
+    return trim(zoomed(_improved([stack], small[None], softened(sensor, level), linear, count)[0], STEP**level))
 
 
-def improved(
-    stacks: Sequence[Floats],
-    kernels: Kernel,
-    sensor: Sensor,
-    linear: bool,
-    count: int,
-    shares: Sequence[float] | None = None,
-) -> Kernel:
+def _improved(stacks: Sequence[Floats], kernels: Kernel, sensor: Sensor, linear: bool, count: int) -> Kernel:
     """The kernels (frames, h, w) of frames of one scene, after `count` steps."""
     kernels = np.pad(stacked([trim(kernel, 1e-3) for kernel in kernels]), [(0, 0), (ROOM, ROOM), (ROOM, ROOM)])
     kernels = kernels.astype(np.float32)  # type: ignore[assignment]
-    scene = Deconvolution(stacks, kernels, sensor, linear, shares)
+    scene = Deconvolution(stacks, kernels, sensor, linear)
     for number in range(count):
         if number:
             scene.use(kernels)
-        changes = step.updates(np, *normal_equations(scene), scene.shape, kernels.shape[1:])
+        changes = step.updates(np, *_normal_equations(scene), scene.shape, kernels.shape[1:])
         new = np.maximum(step.cleaned(LAYERS, kernels, changes), 0)
         new = np.where(new.any(axis=(1, 2), keepdims=True), new, kernels)
         kernels = new / new.sum(axis=(1, 2), keepdims=True)
     return kernels.astype(float)
 
 
-def normal_equations(scene: Deconvolution) -> tuple[Floats, Floats]:
+def _normal_equations(scene: Deconvolution) -> tuple[Floats, Floats]:
     """`step.normal_equations` for each frame. All use the sketch that is drawn beside the first."""
-    observed = _observed(scene)
+    observed = step.Observed(*(each[None] for each in step.observe(scene)))
     maps = step_networks.scene_network(LAYERS, observed.channels)
     frames = {
         "y": np.concatenate([grid.y for grid in scene.grids]),
@@ -95,7 +101,3 @@ def normal_equations(scene: Deconvolution) -> tuple[Floats, Floats]:
         "transfer": scene.transfers,
     }
     return step.normal_equations(np, observed._replace(**frames), maps)
-
-
-def _observed(scene: Deconvolution) -> step.Observed:
-    return step.Observed(*(each[None] for each in step.observe(scene)))

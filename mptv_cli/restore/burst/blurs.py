@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...image.patches import ranked_windows
 from ...image.window import Window
 from ...psf.blind import joint
-from ...psf.evidence import blur_map, judge, light, luma
+from ...psf.evidence import blur_map, light, luma
 from ...psf.kernels import Kernel, stacked, trim
 from ...settings import Settings, region
 from ...solver.core.compiled import Floats
@@ -40,46 +40,25 @@ class Blurs:
 def find(
     chosen: Selection, sensor: Sensor, curve: str | None, settings: Settings, each: Callable, progress: Progress
 ) -> Blurs:
-    """`each` is `map`, or a pool's. If the judge doubts what one search found, another is tried."""
-    members, counts = chosen.members, np.array([member.count for member in chosen.members])
-    if chosen.kernels:
-        sharp = np.zeros(len(members), bool)
-        return _settled(members, stacked(chosen.kernels), sharp, False, sensor, curve, settings, each, progress)[0]
-    stacks, found = _part(members, SEARCHED_SIDE, settings, each), []
-    frames = joint.Frames(stacks, sensor, counts, np.array([_looks_sharp(stack) for stack in stacks]))
-    for start in joint.STARTS:
-        rough = joint.searched(frames, start, curve != "linear", settings.kernel_size, progress.part(0.15))
-        blurs, part = _settled(members, rough, frames.sharp, True, sensor, curve, settings, each, progress)
-        if frames.sharp.any():
-            return blurs
-        found.append((joint.judged(part, blurs.kernels, blurs.linear, 0).confidence(), blurs))
-        if found[-1][0] >= judge.LIKELY:
-            break
-    return max(found, key=lambda pair: pair[0])[1]
-
-
-def _settled(
-    members: list[Member],
-    kernels: Kernel,
-    sharp: NDArray[np.bool_],
-    blind: bool,
-    sensor: Sensor,
-    curve: str | None,
-    settings: Settings,
-    each: Callable,
-    progress: Progress,
-) -> tuple[Blurs, joint.Frames]:
-    """From first kernels all the rest, and the part of the frames that decided it."""
+    """`each` is `map`, or a pool's."""
+    members, blind = chosen.members, not chosen.kernels
+    counts, sharp = np.array([member.count for member in members]), np.zeros(len(members), bool)
+    if blind:
+        stacks = _part(members, SEARCHED_SIDE, settings, each)
+        sharp = np.array([_looks_sharp(stack) for stack in stacks])
+        frames = joint.Frames(stacks, sensor, counts, sharp)
+        kernels = joint.searched(frames, curve != "linear", settings.kernel_size, progress.part(0.15))
+    else:
+        kernels = stacked(chosen.kernels)
     members = _in_register(members, kernels, curve != "linear", each)
     side = max(REFINED_SIDE, REFINED_IN_KERNELS * max(trim(kernels.sum(axis=0), 0.02).shape))
-    frames = joint.Frames(_part(members, side, settings, each), sensor, np.array([m.count for m in members]), sharp)
+    frames = joint.Frames(_part(members, side, settings, each), sensor, counts, sharp)
     linear = _is_linear(frames, kernels, curve, blind) if settings.linear is None else settings.linear
     if blind or settings.kernel_refine:
-        kernels = (joint.chosen if blind else joint.refined)(frames, kernels, linear, each, progress.part(0.35))
+        kernels = joint.refined(frames, kernels, linear, progress.part(0.35))
         members = _in_register(members, kernels, linear, each)
-    members = voted(members, kernels, linear, each)
-    shares = joint.weighed(frames, kernels, linear)
-    return Blurs(members, kernels, shares, linear, bool(settings.kernel_refine) and not blind), frames
+    shares, refined = joint.weighed(frames, kernels, linear), bool(settings.kernel_refine) and not blind
+    return Blurs(voted(members, kernels, linear, each), kernels, shares, linear, refined)
 
 
 def _part(members: list[Member], side: int, settings: Settings, each: Callable) -> Floats:
