@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from unittest import mock
 
-from mptv_cli.psf.blind import shake
-from mptv_cli.psf.kernels import IDENTITY
+from mptv_cli.psf.blind.starts import STARTS
 
 from . import photos
 
@@ -20,19 +19,20 @@ class Switch:
         return mock.patch(f"mptv_cli.psf.{self.target}", self.stand_in)
 
 
-SHAKES = (photos.shake, photos.long_shake, photos.night, photos.text, photos.plate)
+def _without(start):
+    return {name: each for name, each in STARTS.items() if name != start}
+
+
+SHAKES = (photos.shake, photos.long_shake, photos.night)
 SHAPES = (photos.soft, photos.focus, photos.plate)
 SWITCHES = {
-    "starts": Switch("The three later starts of the search", "blind.shake.STARTS", shake.STARTS[:2], SHAKES),
-    "text": Switch(
-        "The start for text", "blind.two_tone.descend", lambda *_: (IDENTITY, 0), (photos.text, photos.plate)
-    ),
-    "streak": Switch("The start from a lamp's streak", "measured.streaks.find", lambda *_: [], (photos.night,)),
-    "polish": Switch("Polishing the best kernels", "blind.search.MOST_POLISHED", 0, SHAKES),
-    "phase": Switch("Setting their phase first", "blind.phase.in_phase", lambda _, kernel, *__: kernel, SHAKES),
-    "thinning": Switch("Thinning them", "blind.search.thinned", lambda kernel, _: kernel, SHAKES),
-    "shapes": Switch("Disks, lines and bells", "blind.candidates._described", lambda *_: [], SHAPES),
-    "sizes": Switch("Tuning their size", "blind.ranking.Ranking.tuned", lambda _, entry: entry, SHAPES),
+    "step": Switch("The trained step", "evidence.refiner._stepped", lambda _, __, kernel, *___: kernel, SHAKES),
+    "fit": Switch("Least squares after it", "evidence.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
+    "thinning": Switch("Thinning after those", "evidence.refiner.thinned", lambda kernel, _: kernel, SHAKES),
+    "long": Switch("The start for a long shake", "blind.search.STARTS", _without("long shake"), SHAKES[:2]),
+    "text": Switch("The start for text", "blind.search.STARTS", _without("text"), (photos.text, photos.plate)),
+    "streak": Switch("The start from a lamp's streak", "blind.search.STARTS", _without("streak"), (photos.night,)),
+    "shapes": Switch("Disks, lines and bells", "blind.search.described", lambda *_: [], SHAPES),
     "turn": Switch("The path of a camera that turns", "blind.varying.field", lambda *_: None, (photos.turn,)),
     "subject": Switch("The mask of what moved", "blind.moving.is_likely", lambda _: False, (photos.subject,)),
     "given": Switch("Refining a given kernel", "given.correction.better_kernel", lambda *_: None, (photos.given,)),

@@ -122,6 +122,32 @@ def test_text_that_moves_through_a_fixed_view_is_nearly_as_sharp_as_from_one_fra
     assert psnr(merged.image[sign], scenes[0][sign]) > psnr(alone.image[sign], scenes[0][sign]) - 0.75
 
 
+def test_with_a_region_the_frames_add_up_on_what_moves_there():
+    random, scenes, sign = np.random.default_rng(0), [], np.s_[42:76, 24:86]
+    for step in range(0, 18, 3):
+        scenes.append(make.photo("coffee", 130, grey=True)[:, :171])
+        scenes[-1][40:78, 22 + step : 88 + step] = make.text(3, 160)[20:58, 30:96]
+    frames = [make.stored(ndimage.gaussian_filter(s, 1.2) + random.normal(0, 0.02, s.shape)) for s in scenes]
+    plain = {"linear": False, "kernel_refine": False, "content": "photo", "kernel_region": "22,40,66,38"}
+    alone, merged = deblur(frames[0], "gaussian:1.2", **plain), deblur(frames, "gaussian:1.2", burst=True, **plain)
+    assert psnr(merged.image[sign], scenes[0][sign]) > psnr(alone.image[sign], scenes[0][sign]) + 0.5
+
+
+def test_the_sharpest_frame_is_put_back_where_a_wrong_kernel_does_harm():
+    random, scene = np.random.default_rng(0), make.photo("astronaut", 200, grey=True)
+    soft = [ndimage.gaussian_filter(scene, 2.5), scene]
+    frames = [make.stored(each + random.normal(0, 0.003, scene.shape)) for each in soft]
+    result = deblur(frames, ["disk:7", "motion:9,30"], burst=True, linear=False, kernel_refine=False)
+    assert "the sharpest is frame 2" in result.notes and "partly_kept" in [note.code for note in result.notes]
+    assert psnr(result.image, scene) > psnr(result.sharpest, scene) - 0.5 > psnr(frames[0], scene) + 5
+
+
+def test_all_of_many_frames_are_used_if_they_are_equally_sharp():
+    random, soft = np.random.default_rng(0), ndimage.gaussian_filter(make.photo("camera", 64), 1.0)
+    frames = [make.stored(soft + random.normal(0, 0.01, soft.shape)) for _ in range(24)]
+    assert "24 of 24 frames were merged" in deblur(frames, "gaussian:1", **QUICK | {"linear": False}).notes
+
+
 def test_empty_frames_at_the_start_are_passed_over(shots, merged):
     dark = np.random.default_rng(0).integers(0, 4, shots.sharp.shape, np.uint8)
     result = deblur([0 * dark, dark, *shots.frames], ["disk:2"] * 2 + list(shots.kernels), **QUICK)

@@ -65,3 +65,10 @@ def test_an_instruments_data_is_never_taken_for_text():
     image = make.stored(make.degrade(make.text(1, 130), kernel := make.shake(1, 9))[0])
     likeness = [deblur(image, kernel, curve=curve).estimates["text_likeness"] for curve in (None, "linear")]
     assert likeness[0] > 0.5 and likeness[1] == 0
+
+
+def test_a_cameras_sixteen_bits_are_an_instruments_too():
+    kernel = make.shake(3, 9)
+    page = make.degrade(make.text(1, 120), kernel)[0].clip(0, 1)
+    likeness = [deblur(np.uint16(top * page), kernel).estimates["text_likeness"] for top in (65535, 4095)]
+    assert likeness[0] > 0.9 and likeness[1] == 0

@@ -6,7 +6,7 @@ rows, columns), in register, and kernels (frames, h, w).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +21,8 @@ from ..evidence.alternation import COMPARING, Latent, Schedule, relative_noise
 from ..evidence.pyramid import SIDE, STEP, Pyramid
 from ..kernels import IDENTITY, Kernel, recentred, stacked, thickness, thinned, trim, zoomed
 from . import shake
-from .latent import Style
 
-DESCENT = shake.Descent((0.5, 0.1), Style(), coarsest=50, room=6)
+DESCENT = replace(shake.SHORT, power=1.0, room=6)  # the frames are decoded beforehand
 PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
 WEIGHTS = (0.2, 1.5)  # the least and the most that a frame counts, over a typical one
 

@@ -23,7 +23,6 @@ COARSE_LENGTH, FINE_LENGTH, FITTED_LENGTH = 26, 45, 130  # pixels that a kernel 
 COARSE_STEPS, FINE_STEPS = 5, 3  # at the coarsest level, and at each finer one
 SIDE, SIDE_IN_KERNELS = 224, 6  # of the part that the step sees: in pixels, and at least in kernel lengths
 FITTED_SIDE, FITTED_IN_KERNELS = (400, 800), 16  # the same for least squares
-BURST_SIDE, BURST_STEPS = 288, 6  # the same for a burst, which is stepped at one level
 SMALLEST_SIDE = 96  # pixels of a level
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
 FITTING = alternation.Schedule(alternations=8, price=(0.0015, 0.0006), sparsity=3e-4, faint=0.002)
@@ -51,13 +50,15 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, is_
 
 def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, linear: bool) -> Kernel:
     """The rough kernels (frames, h, w) of a burst after some steps. `stacks` is (frames, channels, rows, columns)."""
-    level, order = _level(kernels.sum(axis=0), FINE_LENGTH), np.argsort(-np.sum(kernels**2, axis=(1, 2)))
-    side, sharpest = round(BURST_SIDE * STEP**level), stacks[order[0]]  # which the scene is sketched beside
-    window = ranked_windows(lambda window: sharpest[:, *window], stacks.shape[2:], side)[-1]
-    parts = [shrunk(np.ascontiguousarray(stacks[number][:, *window]), STEP**level) for number in order]
-    small = np.stack([zoomed(kernels[number], STEP**-level) for number in order])
-    found = _improved(parts, small, softened(sensor, level), linear, BURST_STEPS)[np.argsort(order)]
-    return stacked([trim(zoomed(kernel, STEP**level)) for kernel in found])
+    order, together = np.argsort(-np.sum(kernels**2, axis=(1, 2))), kernels.sum(axis=0)
+    stacks, kernels = stacks[order], kernels[order]  # the scene is sketched beside the first, which is the sharpest
+    for level in (_level(together, COARSE_LENGTH), _level(together, FINE_LENGTH)):
+        window = ranked_windows(lambda part: stacks[0][:, *part], stacks.shape[2:], round(SIDE * STEP**level))[-1]
+        parts = [shrunk(np.ascontiguousarray(stack[:, *window]), STEP**level) for stack in stacks]
+        small = np.stack([zoomed(kernel, STEP**-level) for kernel in kernels])
+        found = _improved(parts, small, softened(sensor, level), linear, COARSE_STEPS)
+        kernels = stacked([trim(zoomed(kernel, STEP**level)) for kernel in found])
+    return kernels[np.argsort(order)]
 
 
 def _level(kernel: Kernel, most: int) -> int:

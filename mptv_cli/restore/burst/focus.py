@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...image.window import Window, extent, overlap, whole, within
-from ...solver.core.compiled import Floats
+from ...solver.core.compiled import Mask
 from .registration import Homography
 
 
@@ -25,11 +25,12 @@ class Focus:
         margin = max(extent(self.region)) // 2
         return overlap(tuple(slice(span.start - margin, span.stop + margin) for span in self.region), whole(self.size))
 
-    def template(self, stack: Floats) -> Floats:
-        """The grey of a stack of the window, with NaN outside the region."""
-        plane, inside = np.full(stack.shape[1:], np.nan, np.float32), within(self.region, self.window)
-        plane[inside] = stack[:, *inside].mean(axis=0)
-        return plane
+    @property
+    def inside(self) -> Mask:
+        """Where the region lies in the window."""
+        mask = np.zeros(extent(self.window), bool)
+        mask[within(self.region, self.window)] = True
+        return mask
 
     def in_frame(self, motion: Homography) -> Homography:
         """A motion of the window as one of the whole frame."""

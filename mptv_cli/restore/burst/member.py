@@ -75,8 +75,8 @@ class Member:
     def searched(self, first: Member, linear: bool) -> tuple[Member, float]:
         """In register with the first frame as far as their blurs allow, and how alike the two are."""
         if focus := first.focus:
-            pair = focus.template(first.source(focus.window)), self.source(focus.window).mean(axis=0)
-            motion, likeness = registration.searched(*pair)
+            ours, theirs = (each.source(focus.window).mean(axis=0) for each in (self, first))
+            motion, likeness = registration.searched(theirs, ours, focus.inside)
             motion = focus.in_frame(motion)
         else:
             motion, likeness = registration.searched(first.small.mean(axis=0), self.small.mean(axis=0))
@@ -90,9 +90,9 @@ class Member:
         fixed = _blurred(first.small, ours, linear)
         moving = _blurred(registration.warped(self.small, self.motion), theirs, linear)
         if focus := first.focus:
-            template = focus.template(_blurred(first.source(focus.window), kernels[1], linear))
+            template = _blurred(first.source(focus.window), kernels[1], linear)
             own = _blurred(replace(self, moved=None).read(focus.window), kernels[0], linear)
-            rest = focus.in_frame(registration.polished(template, own.mean(axis=0)))
+            rest = focus.in_frame(registration.polished(template.mean(axis=0), own.mean(axis=0), focus.inside))
         else:
             rest = registration.polished(fixed.mean(axis=0), moving.mean(axis=0))
         reach = max(trim(ours, 0.1).shape) // 2

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage, optimize
 
 from ...psf.evidence.pyramid import shrunk
-from ...solver.core.compiled import Floats
+from ...solver.core.compiled import Floats, Mask
 
 Homography = NDArray[np.float64]
 
 SAME_VIEW = np.eye(3)
 COARSEST, FINEST = 80, 256  # pixels across the levels of a first search; finer ones would show the frames' own blurs
 BAND = (1.2, 5.0)  # pixels: the Gaussians between which detail is compared
-POINTS = 3000  # that are compared, the steepest ones
+POINTS, STEEPEST = 3000, 0.3  # that are compared, and their share of those that are known
 # The size to expect of each entry, in the matrix's units. It decides where the picture does not, as on a planet.
 USUAL = np.array([0.02, 0.02, 1, 0.02, 0.02, 1, 0.003, 0.003])
 ALIKE = 5.0  # the root of how many neighbouring points say the same
@@ -55,12 +55,15 @@ def best_shift(fixed: Floats, moving: Floats) -> tuple[Homography, float]:
     return motion, float(products.max() / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30))
 
 
-def searched(fixed: Floats, moving: Floats) -> tuple[Homography, float]:
-    """The motion between two planes that may be far apart, and the correlation of their coarse detail under it."""
-    coarse = thumbnail(fixed), thumbnail(moving)
+def searched(fixed: Floats, moving: Floats, inside: Mask | None = None) -> tuple[Homography, float]:
+    """The motion between two planes that may be far apart, and the correlation of their coarse detail under it.
+
+    Only what is `inside` counts of the fixed one.
+    """
+    coarse = _only(thumbnail(fixed), inside), thumbnail(moving)
     motion = _fitted(*coarse, best_shift(*coarse)[0])
     for side in (round(math.sqrt(COARSEST * FINEST)), FINEST) if fixed.size > COARSEST**2 else ():
-        motion = _fitted(thumbnail(fixed, side), thumbnail(moving, side), motion)
+        motion = _fitted(_only(thumbnail(fixed, side), inside), thumbnail(moving, side), motion)
     pair = np.array([coarse[0], warped(coarse[1][None], motion)[0]])
     pair = pair[:, np.isfinite(pair).all(axis=0)]
     pair = np.sign(pair) * np.sqrt(np.abs(pair))  # or one bright thing that moved would decide
@@ -68,10 +71,18 @@ def searched(fixed: Floats, moving: Floats) -> tuple[Homography, float]:
     return motion, float(pair[0] @ pair[1] / (np.linalg.norm(pair, axis=1).prod() + 1e-30) * min(1, 2 * shared))
 
 
-def polished(fixed: Floats, moving: Floats) -> Homography:
+def polished(fixed: Floats, moving: Floats, inside: Mask | None = None) -> Homography:
     """The small motion that is left between two planes that are equally blurred."""
-    coarse = _fitted(thumbnail(fixed, FINEST // 2), thumbnail(moving, FINEST // 2), SAME_VIEW)
-    return _fitted(_detail(fixed), _detail(moving), coarse)
+    coarse = _fitted(_only(thumbnail(fixed, FINEST // 2), inside), thumbnail(moving, FINEST // 2), SAME_VIEW)
+    return _fitted(_only(_detail(fixed), inside), _detail(moving), coarse)
+
+
+def _only(plane: Floats, inside: Mask | None) -> Floats:
+    """The plane with NaN outside a mask, which may be of another size."""
+    if inside is None:
+        return plane
+    nearest = (np.arange(n) * size // n for n, size in zip(plane.shape, inside.shape, strict=True))
+    return np.where(inside[np.ix_(*nearest)], plane, np.float32(np.nan))
 
 
 def _detail(plane: Floats) -> Floats:
@@ -91,7 +102,9 @@ def _fitted(fixed: Floats, moving: Floats, start: Homography) -> Homography:
         return start
     step = max(1, math.isqrt(fixed.size // (4 * POINTS)))
     steepness = np.nan_to_num(np.hypot(*np.gradient(fixed)))[::step, ::step]
-    rows, columns = step * np.argwhere(steepness > max(np.quantile(steepness, 0.7), 0)).T
+    rows, columns = (
+        step * np.argwhere(steepness > max(np.quantile(steepness, 1 - STEEPEST * np.mean(steepness > 0)), 0)).T
+    )
     if not rows.size:
         return start
     wanted, planes = fixed[rows, columns], [moving, *np.gradient(moving)]
