@@ -2,7 +2,8 @@
 
 A pursuit at a very high price activates the main edges only, and cannot ring. Its difference from the full
 result is texture, which is fine-grained, plus ringing, which is smooth and faint. The latter is taken
-away wherever that pursuit found no edge.
+away wherever that pursuit found no edge. Faint texture that the solve could not recover is then given back as the
+input has it, or the result would look painted.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ ACTIVE_SHARE = 0.03  # of that price, for an active one
 THRESHOLD = 0.5  # the pooled gradient that activates
 FAINT = 2.5  # a greater difference is a small object that the outline missed
 RIPPLE = 1.5  # pixels; ripples wider than this Gaussian go, finer grain stays
+GRAIN = 0.7  # pixels; the texture that is given back is smoothed by so much
 ROUNDS = 3
 # Far from steep edges there is less to ring. Pixels over which the squared gradient is averaged, and its least share.
 SPREAD, LEAST_STEEPNESS = 12.0, 0.02
@@ -41,7 +43,17 @@ def remove_ringing(admm: Admm, plan: Plan) -> int:
     for plane, ripples in zip(admm.x, difference, strict=True):
         plane -= share * smooth(ripples * faint, RIPPLE)
     admm.blur_again()
+    admm.x += np.float32(plan.guard) * _faint_texture(admm, plan.noise)
+    admm.blur_again()
     return ROUNDS * inner
+
+
+def _faint_texture(admm: Admm, noise: float) -> Floats:
+    """What the input has and the estimate lacks, but for its finest grain and for what is far above the noise."""
+    left = admm.grid.residual(admm.ax)
+    left /= 1 + smooth((admm.grid.m * left**2).mean(axis=0), RIPPLE) / np.float32(noise**2)
+    admm.from_rgb(left)
+    return smooth(left, GRAIN)
 
 
 def _outline(admm: Admm, plan: Plan, inner: int, error: Floats) -> tuple[Floats, Floats]:
