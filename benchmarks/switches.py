@@ -29,7 +29,7 @@ SWITCHES = {
     "step": Switch("The trained step", "evidence.refiner._stepped", lambda _, __, kernel, *___: kernel, SHAKES),
     "fit": Switch("Least squares after it", "evidence.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
     "thinning": Switch("Thinning after those", "evidence.refiner.thinned", lambda kernel, _: kernel, SHAKES),
-    "long": Switch("The start for a long shake", "blind.search.STARTS", _without("long shake"), SHAKES[:2]),
+    "long": Switch("The start for a long shake", "blind.search.STARTS", _without("long"), SHAKES[:2]),
     "text": Switch("The start for text", "blind.search.STARTS", _without("text"), (photos.text, photos.plate)),
     "streak": Switch("The start from a lamp's streak", "blind.search.STARTS", _without("streak"), (photos.night,)),
     "shapes": Switch("Disks, lines and bells", "blind.search.described", lambda *_: [], SHAPES),

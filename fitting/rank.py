@@ -97,7 +97,7 @@ def uncapped(model):
 
 
 def main():
-    known, held = store.split_cases(searched, store.parser(__doc__, cases=320).parse_args())
+    known, held = store.split_cases(searched, store.parser(__doc__, cases=280).parse_args())
     fit = store.save_model("fit", uncapped(fit_score("fit", known)))
     rank = store.save_model("rank", fit_score("rank", known))
     best = np.mean([max(_column(case, "gain")) for case in held])

@@ -32,7 +32,7 @@ def refined(photos, number):
 
 
 def main():
-    known, held = store.split_cases(refined, store.parser(__doc__, cases=270).parse_args())
+    known, held = store.split_cases(refined, store.parser(__doc__, cases=180).parse_args())
     won, odds = np.array([case["won"] for case in known]), {}
     for name in ("rough", "refine"):
         weights = np.minimum(np.abs(won), results.DECISIVE)

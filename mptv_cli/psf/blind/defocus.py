@@ -42,6 +42,7 @@ CERTAINTY = 5.0  # power of the misfit that gives a radius its odds
 QUANTILE = 0.4  # of those odds: a disk that is too wide does harm, and one that is too narrow does not
 SOFT = 1.4  # pixels of radius; less is in focus
 MOST_RADIUS = 3.0  # in deviations of the map's blur; a disk's own is 2
+IN_FOCUS = (-1.0, 0.0)  # log odds of blur, between which a place goes from being left out to being deblurred
 RIM = 0.05  # of the radius: the Gaussian that softens a disk
 
 
@@ -65,13 +66,15 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     radii = np.where(pitch * coarse > 0.7 * RADII[-1], pitch * coarse, fine)
     radii = np.minimum(radii, _bounds(shown, cells))
     soft = radii > SOFT
-    if not soft.any():
+    # What is in focus is left out of the fit with the map's cells around it, so that the blur stops at a depth edge.
+    mask = blur_map.as_mask(np.interp(ndimage.minimum_filter(shown.blurred, 3), IN_FOCUS, (0, 1)), frame.size)
+    if not soft.any() or not mask.any():
         return left_alone(SHARP).estimated(blur_map=shown)
     kernels = stacked([_disk(radius) if radius > SOFT else IDENTITY for radius in radii.flat])
     spared = f"{1 - soft.mean():.0%} of the image is in focus, and is left as it is"
     note = Message("blur_found", f"the defocus has a radius of up to {radii.max():.1f} pixels; {spared}")
     field = kernels.reshape(*cells.shape, *kernels.shape[1:])  # no such disk is exact
-    return Psf(field, Origin.BLIND, (note,), kernel_error=1.0, linear=linear).estimated(blur_map=shown)
+    return Psf(field, Origin.BLIND, (note,), kernel_error=1.0, linear=linear).estimated(blur_map=shown, mask=mask)
 
 
 def _bounds(shown: BlurMap, cells: Cells) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
@@ -33,9 +32,5 @@ def mask(cells: BlurMap, size: tuple[int, ...]) -> NDArray[np.uint8] | None:
     weights = np.abs(smear) ** 2 / cells.error + 1e-9
     along = network.binomial((smear * np.exp(-1j * np.angle(np.sum(weights * smear)))).real.astype(np.float32))
     usual = float(np.quantile(along, 0.5, weights=weights * along.clip(0) + 1e-12, method="inverted_cdf"))
-    shares: NDArray[np.uint8] = np.interp(along / max(usual, 1e-6), FADE, (0, 255)).astype(np.uint8)
-    if not shares.any():
-        return None
-    side = network.CELL * blur_map.shrink_for(size)
-    box = (0, 0, min(size[1] / side, shares.shape[1]), min(size[0] / side, shares.shape[0]))
-    return np.asarray(Image.fromarray(shares).resize((size[1], size[0]), Image.Resampling.BILINEAR, box))
+    shares = np.interp(along / max(usual, 1e-6), FADE, (0, 1))
+    return blur_map.as_mask(shares, size) if shares.any() else None

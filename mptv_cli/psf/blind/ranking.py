@@ -31,7 +31,6 @@ class Proposal:
     rings: float = 0.0  # of a disk: how distinctly the spectrum shows them, from 0 to 1
     text: bool = False  # it started from the picture taken for text
     streak: bool = False  # it started from the trail of a lamp
-    refined: bool = False  # by the trained step
     finished: bool = False  # see `refiner.finished`
 
 
@@ -78,7 +77,7 @@ class Ranking:
         gap = _logarithm(covariance(proposal.kernel)) - _logarithm(self.view.covariance)
         pattern, explained = self.view.match(proposal.kernel)
         fit = (self._unblurred if is_identity else self.patch.fit(small, proposal.linear)).over(self._unblurred)
-        flags = ("described", "rings", "text", "streak", "refined", "finished")
+        flags = ("described", "rings", "text", "streak", "finished")
         return {
             **{f"fit_{key}": value for key, value in fit.items()},
             **{name: float(getattr(proposal, name)) for name in flags},

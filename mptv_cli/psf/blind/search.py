@@ -66,35 +66,25 @@ def candidates(
     view: View, each: Callable, tick: Tick, merit: Callable[[Ranked], float] = SCORE
 ) -> tuple[Ranking, list[Ranked]]:
     """Every candidate after its trial. `each` is `map`, or a pool's, and `merit` says which is taken further."""
-
-    def from_start(name: str) -> list[Proposal]:
-        kernel = STARTS[name](view)
-        tick(0.5 / len(STARTS))
-        if kernel is None:
-            return []
-        rough = Proposal(name, kernel, view.linear, text=name == "text", streak=name == "streak")
-        refined = refiner.refined(view.pyramid, kernel, view.sensor, view.linear)
-        return [replace(rough, name=f"{name}, refined", kernel=refined, refined=True)] + [rough] * (
-            rough.text or rough.streak
-        )
-
-    proposals = [proposal for found in each(from_start, STARTS) for proposal in found]
+    proposals = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
+    tick(0.5)
     ranking = Ranking(view, [proposal.kernel for proposal in proposals])
     tried = list(each(ranking.ranked, proposals))
-    free_form = max(tried, key=merit).proposal
     tick(0.2)
-
-    def finished() -> Ranked:
-        kernel = refiner.finished(view.pyramid, free_form.kernel, view.sensor, free_form.linear, free_form.refined)
-        return ranking.ranked(replace(free_form, name=f"{free_form.name}, finished", kernel=kernel, finished=True))
-
-    shapes = [lambda shape=shape: ranking.ranked(shape) for shape in described(view, free_form.kernel)]
-    tried += each(lambda task: task(), [finished, *shapes])
+    free_form = max(tried, key=merit).proposal
+    further = [free_form, *described(view, free_form.kernel)]
+    tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
     if math.isfinite(view.linear_odds):
         best = max(tried, key=merit).proposal
         tried.append(ranking.ranked(replace(best, linear=not best.linear)))
     tick(0.3)
     return ranking, tried
+
+
+def _finished(view: View, proposal: Proposal) -> Proposal:
+    finish = refiner.fitted if proposal.streak else refiner.finished
+    kernel = finish(view.pyramid, proposal.kernel, view.sensor, proposal.linear)
+    return replace(proposal, name=f"{proposal.name}, finished", kernel=kernel, finished=True)
 
 
 def described(view: View, free_form: Kernel) -> list[Proposal]:

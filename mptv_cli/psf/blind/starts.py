@@ -1,38 +1,47 @@
-"""Rough kernels to refine. The problem has many local minima, and no single start avoids them all."""
+"""First kernels of a search. The problem has many local minima, and no single start avoids them all."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
 
+from ..evidence import refiner
 from ..evidence.pyramid import STEP
-from ..kernels import Kernel, trim, zoomed
+from ..kernels import PATH_THICKNESS, zoomed
 from ..measured import streaks
 from . import shake, two_tone
+from .ranking import Proposal
 from .view import View
 
 
-def _shake(descent: shake.Descent, view: View) -> Kernel:
+def _shake(name: str, descent: shake.Descent, view: View) -> Proposal:
     kernel, level = shake.descend(view.pyramid, descent, view.longest)
-    return zoomed(kernel, STEP**level)
+    return Proposal(
+        name, refiner.refined(view.pyramid, zoomed(kernel, STEP**level), view.sensor, view.linear), view.linear
+    )
 
 
-def _text(view: View) -> Kernel:
+def _text(view: View) -> Proposal:
+    """As it is: on text, the two tones are worth more than the trained step."""
     kernel, level = two_tone.descend(view.pyramid, view.may_be_encoded, view.longest)
-    return zoomed(kernel, STEP**level)
+    return Proposal("text", zoomed(kernel, STEP**level), view.linear, text=True)
 
 
-def _streak(view: View) -> Kernel | None:
-    """The trail that a small lamp drew, which is a picture of the kernel; None if there is none."""
+def _streak(view: View) -> Proposal | None:
+    """The trail that a small lamp drew is a picture of the kernel. The trained step can lose it among clipped lamps."""
     if not view.may_be_encoded or view.longest:
         return None
-    found = streaks.find(view.pyramid.whole(view.spectrum_level).mean(axis=0))
-    return None if found is None else trim(zoomed(found, STEP**view.spectrum_level))
+    if (found := streaks.find(view.pyramid.whole(view.spectrum_level).mean(axis=0))) is None:
+        return None
+    kernel = refiner.fitted(
+        view.pyramid, zoomed(found, STEP**view.spectrum_level), view.sensor, view.linear, PATH_THICKNESS
+    )
+    return Proposal("streak", kernel, view.linear, streak=True)
 
 
-STARTS: dict[str, Callable[[View], Kernel | None]] = {
-    "short shake": partial(_shake, shake.SHORT),
-    "long shake": partial(_shake, shake.LONG),
+STARTS: dict[str, Callable[[View], Proposal | None]] = {
+    "short": partial(_shake, "short shake", shake.SHORT),
+    "long": partial(_shake, "long shake", shake.LONG),
     "text": _text,
     "streak": _streak,
 }

@@ -11,6 +11,7 @@ from dataclasses import astuple
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from ...image.patches import Reader, ranked_windows
 from ...image.window import Window, extent
@@ -125,3 +126,10 @@ def measures(cells: BlurMap) -> dict[str, float]:
 def odds_of_blur(cells: BlurMap) -> float:
     """The log odds that the picture is blurred all over."""
     return regression.log_odds("blurred", measures(cells))
+
+
+def as_mask(shares: NDArray[np.floating], size: tuple[int, ...]) -> NDArray[np.uint8]:
+    """A share from 0 to 1 for each cell of the map of a picture of `size`, as `Frame.mask`."""
+    side, cells = CELL * shrink_for(size), Image.fromarray((255 * shares).astype(np.uint8))
+    box = (0, 0, min(size[1] / side, cells.width), min(size[0] / side, cells.height))
+    return np.asarray(cells.resize((size[1], size[0]), Image.Resampling.BILINEAR, box))

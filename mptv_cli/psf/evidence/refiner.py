@@ -13,7 +13,7 @@ import numpy as np
 from ...image.patches import ranked_windows
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
-from ..kernels import PATH_THICKNESS, Kernel, length, stacked, thickness, thinned, trim, zoomed
+from ..kernels import Kernel, length, stacked, thickness, thinned, trim, zoomed
 from . import alternation, step, step_networks
 from .deconvolution import Deconvolution
 from .pyramid import STEP, Pyramid, shrunk, softened
@@ -33,19 +33,25 @@ def refined(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> K
     return _stepped(pyramid, _coarsest(pyramid, kernel), kernel, sensor, linear, COARSE_STEPS)
 
 
-def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, is_refined: bool = True) -> Kernel:
-    """A kernel after steps at the finer levels, if it `is_refined`, and after least squares.
-
-    Those take the scene's own softness for blur, so the kernel is brought back to the thickness that it had.
-    """
-    for level in range(_coarsest(pyramid, kernel) - 1, _level(kernel, FINE_LENGTH) - 1, -1) if is_refined else ():
+def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
+    """A `refined` kernel after steps at the finer levels, and then `fitted`."""
+    finest = _level(kernel, FINE_LENGTH)
+    for level in range(max(_coarsest(pyramid, kernel) - 1, finest), finest - 1, -1):
         kernel = _stepped(pyramid, level, kernel, sensor, linear, FINE_STEPS)
+    return fitted(pyramid, kernel, sensor, linear)
+
+
+def fitted(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, wanted: float | None = None) -> Kernel:
+    """A kernel after least squares on a large part.
+
+    Those take the scene's own softness for blur, so it is brought back to the `thickness` that it had, or is `wanted`.
+    """
     level = _level(kernel, FITTED_LENGTH)
     start = trim(zoomed(kernel, STEP**-level), 1e-3)
     stack = pyramid.colours(level, int(np.clip(FITTED_IN_KERNELS * length(start), *FITTED_SIDE)))
-    fitted = alternation.refine(stack, start, softened(sensor, level), linear, FITTING)
-    excess = thickness(fitted) - (thickness(start) if is_refined else PATH_THICKNESS)
-    return trim(zoomed(thinned(np.pad(fitted, 2), excess), STEP**level), 1e-4)
+    found = alternation.refine(stack, start, softened(sensor, level), linear, FITTING)
+    excess = thickness(found) - (wanted or thickness(start))
+    return trim(zoomed(thinned(np.pad(found, 2), excess), STEP**level), 1e-4)
 
 
 def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, linear: bool) -> Kernel:
