@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from unittest import mock
 
 from mptv_cli.psf.blind.starts import STARTS
+from mptv_cli.psf.kernels import rebinned
 
 from . import photos
 
@@ -19,6 +20,11 @@ class Switch:
         return mock.patch(f"mptv_cli.psf.{self.target}", self.stand_in)
 
 
+def _by_area(kernel, factor):
+    resampled = rebinned(kernel, [factor] * 2)
+    return resampled / resampled.sum()
+
+
 def _without(start):
     return {name: each for name, each in STARTS.items() if name != start}
 
@@ -29,6 +35,7 @@ SWITCHES = {
     "step": Switch("The trained step", "evidence.refiner._stepped", lambda _, __, kernel, *___: kernel, SHAKES),
     "fit": Switch("Least squares after it", "evidence.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
     "thinning": Switch("Thinning after those", "evidence.refiner.thinned", lambda kernel, _: kernel, SHAKES),
+    "resampling": Switch("Resampling linearly, and not by area", "evidence.refiner.zoomed", _by_area, SHAKES[:2]),
     "long": Switch("The start for a long shake", "blind.search.STARTS", _without("long"), SHAKES[:2]),
     "text": Switch("The start for text", "blind.search.STARTS", _without("text"), (photos.text, photos.plate)),
     "streak": Switch("The start from a lamp's streak", "blind.search.STARTS", _without("streak"), (photos.night,)),

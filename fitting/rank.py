@@ -1,4 +1,4 @@
-"""The scores that rank the candidates of a search, and the confidence in the one that wins."""
+"""The score that ranks the candidates of a search, and the confidence in the one that wins."""
 
 from dataclasses import replace
 
@@ -23,7 +23,6 @@ from .results import DECISIVE, verdict_on
 KINDS = results.SEARCHED | {"subject": 0.01, "portrait": 0.02, "none": 0.03, "focus": 0.2}
 LONG_SIDE, LONG = 432, {"shake": 0.7, "line": 0.1, "focus": 0.2}  # every fifth search is for a long blur
 WORST = -1.5  # dB: all harm beyond this ranks alike
-WIDE = 100  # a deviation that no measure reaches
 HARM, GOOD = -0.3, 1.0  # dB
 
 
@@ -41,16 +40,11 @@ def searched(photos, number):
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
     def measures(candidate):
-        by_fit = {key[4:]: value for key, value in candidate.measures.items() if key.startswith("fit_")}
-        return {
-            "name": candidate.proposal.name,
-            "fit": by_fit,
-            "rank": candidate.measures | candidate.verdict.measures(),
-        }
+        return {"is_final": candidate.proposal.is_final, "rank": candidate.measures | candidate.verdict.measures()}
 
     def with_gain(candidate):
         """The gain is that on the whole picture, which the ranking may have seen only in part or shrunk."""
-        if ranking.patch.stack.shape == stack.shape:
+        if ranking.stack.shape == stack.shape:
             result = results.scored(*candidate.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
         else:
             proposal = candidate.proposal
@@ -65,7 +59,7 @@ def _column(case, key):
     return [candidate[key] for candidate in case["candidates"]]
 
 
-def fit_score(name, cases):
+def fit_rank(cases):
     """From all pairs of each picture's candidates, weighted by how much they differ."""
     rows, pairs, leads = [], [], []
     for case in cases:
@@ -73,15 +67,20 @@ def fit_score(name, cases):
         better, worse = np.nonzero(gains[:, None] > gains)
         pairs += zip(len(rows) + better, len(rows) + worse, strict=True)
         leads += list(np.minimum(gains[better] - gains[worse], DECISIVE))
-        rows += _column(case, name)
-    return regression.fit(rows, pairs, leads)
+        rows += _column(case, "rank")
+    return regression.fit(rows, pairs, leads, ridge=0.004)
+
+
+def _final_scores(rank, case):
+    """Those of the candidates that may be used, of which the last is no blur."""
+    return np.where([*_column(case, "is_final")[:-1], True], regression.odds(rank, _column(case, "rank")), -np.inf)
 
 
 def winners(rank, cases):
     """For each case, the opinions on its best candidate, and what that gains once the judge has blended it."""
     rows, gains = [], []
     for case in cases:
-        scores = regression.odds(rank, _column(case, "rank"))
+        scores = _final_scores(rank, case)
         result = case["candidates"][scores[:-1].argmax()]
         verdict = verdict_on(result)
         rows.append(verdict.opinions(verdict.shares, scores[:-1].max() - scores[-1]))
@@ -89,21 +88,12 @@ def winners(rank, cases):
     return rows, np.array(gains)
 
 
-def uncapped(model):
-    """The same slopes with no limit on a measure, for a score that is fitted on differences and used on values."""
-    slopes = np.divide(model["direct"][:-1], model["deviation"])
-    direct = [*np.round(WIDE * slopes, 2).tolist(), model["direct"][-1]]
-    return model | {"direct": direct, "deviation": [WIDE] * len(slopes)}
-
-
 def main():
     known, held = store.split_cases(searched, store.parser(__doc__, cases=280).parse_args())
-    fit = store.save_model("fit", uncapped(fit_score("fit", known)))
-    rank = store.save_model("rank", fit_score("rank", known))
+    rank = store.save_model("rank", fit_rank(known))
     best = np.mean([max(_column(case, "gain")) for case in held])
-    for name, model in (("fit", fit), ("rank", rank)):
-        first = np.mean([_column(case, "gain")[regression.odds(model, _column(case, name)).argmax()] for case in held])
-        store.report(f"{name}: in {len(held)} searches the first candidate gains {first:.2f} dB, the best {best:.2f}")
+    first = np.mean([_column(case, "gain")[_final_scores(rank, case).argmax()] for case in held])
+    store.report(f"rank: in {len(held)} searches the first candidate gains {first:.2f} dB, the best {best:.2f}")
     rows, gains = winners(rank, known)
     agreement = store.save_model("agreement", regression.classifier(rows, gains > 0))
     rows, gains = winners(rank, held)

@@ -26,7 +26,7 @@ STAGES = {
     "confidence": Stage(("confidence.json",), (*TRIAL, "blur_map.npz", "step.npz"), "--cases 8"),
     "light": Stage(("light_at_sight.json", "light.json"), (*TRIAL, "blur_map.npz"), "--cases 8"),
     "rank": Stage(
-        ("fit.json", "rank.json", "agreement.json"),
+        ("rank.json", "agreement.json"),
         (*TRIAL, "blur_map.npz", "step.npz", "confidence.json"),
         "--cases 3",
     ),

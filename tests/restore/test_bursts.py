@@ -111,23 +111,24 @@ def test_what_only_the_first_frame_shows_is_outvoted(shots):
     assert result.frames[0].moved > 0.05 > result.frames[1].moved
 
 
-def test_text_that_moves_through_a_fixed_view_is_nearly_as_sharp_as_from_one_frame():
+def passing_sign():
     random, scenes, sign = np.random.default_rng(0), [], np.s_[42:76, 24:86]
     for step in range(0, 18, 3):
         scenes.append(make.photo("coffee", 130, grey=True)[:, :171])
         scenes[-1][40:78, 22 + step : 88 + step] = make.text(3, 160)[20:58, 30:96]
     frames = [make.stored(ndimage.gaussian_filter(s, 1.2) + random.normal(0, 0.02, s.shape)) for s in scenes]
+    return frames, scenes, sign
+
+
+def test_text_that_moves_through_a_fixed_view_is_nearly_as_sharp_as_from_one_frame():
+    frames, scenes, sign = passing_sign()
     plain = {"linear": False, "kernel_refine": False, "content": "photo"}
     alone, merged = deblur(frames[0], "gaussian:1.2", **plain), deblur(frames, "gaussian:1.2", burst=True, **plain)
     assert psnr(merged.image[sign], scenes[0][sign]) > psnr(alone.image[sign], scenes[0][sign]) - 0.75
 
 
 def test_with_a_region_the_frames_add_up_on_what_moves_there():
-    random, scenes, sign = np.random.default_rng(0), [], np.s_[42:76, 24:86]
-    for step in range(0, 18, 3):
-        scenes.append(make.photo("coffee", 130, grey=True)[:, :171])
-        scenes[-1][40:78, 22 + step : 88 + step] = make.text(3, 160)[20:58, 30:96]
-    frames = [make.stored(ndimage.gaussian_filter(s, 1.2) + random.normal(0, 0.02, s.shape)) for s in scenes]
+    frames, scenes, sign = passing_sign()
     plain = {"linear": False, "kernel_refine": False, "content": "photo", "kernel_region": "22,40,66,38"}
     alone, merged = deblur(frames[0], "gaussian:1.2", **plain), deblur(frames, "gaussian:1.2", burst=True, **plain)
     assert psnr(merged.image[sign], scenes[0][sign]) > psnr(alone.image[sign], scenes[0][sign]) + 0.5

@@ -78,7 +78,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
 
 
 def _bounds(shown: BlurMap, cells: Cells) -> np.ndarray:
-    """The largest radius that the blur map allows each cell. A spectrum takes fur and print for wider blur."""
+    """The largest radius that the blur map allows each cell. A spectrum takes fur and text for wider blur."""
 
     def pooled(values: Floats) -> np.ndarray:
         return np.asarray(Image.fromarray(np.float32(values)).resize(cells.shape[::-1], Image.Resampling.BILINEAR))

@@ -23,7 +23,7 @@ from ..kernels import IDENTITY, Kernel, recentred, stacked, thickness, thinned, 
 from . import shake
 
 DESCENT = replace(shake.SHORT, power=1.0, room=6)  # the frames are decoded beforehand
-PLAN = Schedule(alternations=8, price=(0.002, 0.0004), sparsity=1e-3, faint=0.005)
+PLAN = Schedule(sparsity=1e-3, faint=0.005)
 WEIGHTS = (0.2, 1.5)  # the least and the most that a frame counts, over a typical one
 
 
@@ -40,9 +40,9 @@ class Frames:
         """In grey, and decoded if the blur was in `linear` light."""
         return (from_srgb(self.stacks) if linear else self.stacks).mean(axis=1)
 
-    def prices(self, plan: Schedule) -> list[float]:
+    def penalties(self, plan: Schedule) -> list[float]:
         """Those of a schedule, at the noise that is left when all frames are used."""
-        return plan.prices(relative_noise(self.stacks[0]) / self.counts.sum() ** 0.5)
+        return plan.penalties(relative_noise(self.stacks[0]) / self.counts.sum() ** 0.5)
 
     def latent(self, kernels: Kernel, linear: bool, plan: Schedule) -> Latent:
         """The scene behind them."""
@@ -87,7 +87,7 @@ def refined(frames: Frames, kernels: Kernel, linear: bool, tick: Tick) -> Kernel
     start = kernels if frames.sharp.any() else refiner.refined_together(frames.stacks, kernels, frames.sensor, linear)
     tick(0.5)
     padded, free = alternation.with_room(start), np.flatnonzero(~frames.sharp).tolist()
-    fitted = alternation.alternate(frames.latent(padded, linear, PLAN), padded, frames.prices(PLAN), free)
+    fitted = alternation.alternate(frames.latent(padded, linear, PLAN), padded, frames.penalties(PLAN), free)
     tick(0.5)
     excess = np.median([thickness(new) - thickness(old) for new, old in zip(fitted, start, strict=True)])
     return stacked([trim(kernel if frames.sharp.any() else thinned(kernel, float(excess))) for kernel in fitted])
@@ -96,7 +96,7 @@ def refined(frames: Frames, kernels: Kernel, linear: bool, tick: Tick) -> Kernel
 def weighed(frames: Frames, kernels: Kernel, linear: bool) -> NDArray[np.float64]:
     """The share of each frame: less for one that is noisy, or that its kernel does not explain."""
     scene = frames.latent(kernels, linear, COMPARING)
-    scene.advance(frames.prices(COMPARING)[-1])
+    scene.advance(frames.penalties(COMPARING)[-1])
     grids = [(term.grid, term.ax) for term in scene.admm.data]
     misfits = np.array([np.sum(g.m * g.residual(ax) ** 2) / max(np.count_nonzero(g.m), 1) for g, ax in grids]) + 1e-20
     weights = np.clip(np.median(misfits) / misfits, WEIGHTS[0], WEIGHTS[1] * frames.counts)

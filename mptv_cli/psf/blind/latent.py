@@ -1,6 +1,6 @@
 """A latent image of the scene: few edges, all sharp. A kernel that is fitted to it moves far in one step.
 
-It minimises ‖y − k * x‖² + price · ‖Dx‖₀ by half-quadratic splitting (Xu et al., CVPR 2013), optionally with a
+It minimises ‖y − k * x‖² + weight · ‖Dx‖₀ by half-quadratic splitting (Xu et al., CVPR 2013), optionally with a
 bounded intensity (Pan et al., CVPR 2014).
 """
 
@@ -54,14 +54,14 @@ class SparseLatent:
         self._linked[: size[0] - 1, : size[1] - 1] = True
         self._stiffness = laplacian(self.shape) + np.float32(style.bounding)
 
-    def advance(self, kernels: Kernel, price: float) -> None:
+    def advance(self, kernels: Kernel, weight: float) -> None:
         """Solve afresh. Inactive gradients are forbidden, as in the paper; the threshold falls as the penalty grows."""
         self._k = k = np.stack([transfer(kernel, self.shape) for kernel in kernels])
         data, gain = (k.conj() * fft(self._y)).mean(axis=0), (k.real**2 + k.imag**2).mean(axis=0)
         x, style = self._y.mean(axis=0), self.style
-        pull, spectrum, penalty = np.empty_like(x), np.empty_like(data), 2 * float(price)
+        pull, spectrum, penalty = np.empty_like(x), np.empty_like(data), 2 * float(weight)
         while penalty < STIFFEST:
-            _hard_step(x, price / penalty, penalty, style.bounding, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
+            _hard_step(x, weight / penalty, penalty, style.bounding, np.zeros(3 * x.shape[1] + 1, np.float32), pull)
             _solve_step(fft(pull, spectrum), data, gain, self._stiffness, penalty)
             ifft(spectrum, x)
             penalty *= STIFFENING

@@ -16,7 +16,7 @@ from ..models import description, shapes
 
 RADII = np.geomspace(1.5, 24, 160)  # pixels: the disks that are tried
 LEAST_RADIUS = 2.5  # pixels; the first ring of a smaller disk lies where every picture fades
-TREND_TERMS = 5  # of the polynomial that stands for the scene's own spectrum, which for print has a hump
+TREND_TERMS = 5  # of the polynomial that stands for the scene's own spectrum, which for text has a hump
 DISTINCT = (0.35, 0.65)  # the best radius's misfit over that of any clearly other one: from sure to chance
 ALIKE = 0.85  # a shape less like the free-form kernel than this is not worth judging
 LEAST_LENGTH = 3.0  # pixels

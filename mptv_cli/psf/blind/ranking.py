@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..evidence import judge, luma, regression, trial
 from ..evidence.blur_map import FLOOR
-from ..evidence.fit import Patch
 from ..evidence.pyramid import STEP, softened
+from ..evidence.refiner import COARSE_LENGTH
 from ..kernels import IDENTITY, Kernel, centred, covariance, length, trim, zoomed
 from .view import View
 
@@ -32,6 +32,11 @@ class Proposal:
     text: bool = False  # it started from the picture taken for text
     streak: bool = False  # it started from the trail of a lamp
     finished: bool = False  # see `refiner.finished`
+
+    @property
+    def is_final(self) -> bool:
+        """May it be used as it is? A long start has been refined only in a smaller picture."""
+        return self.described or self.text or self.finished or length(self.kernel) <= COARSE_LENGTH
 
 
 @dataclass(frozen=True)
@@ -61,28 +66,24 @@ class Ranking:
         likeliest = max(kernels, key=lambda kernel: sum(view.match(kernel)))
         wanted = round(math.log(length(likeliest) / RANKED_LENGTH, STEP))
         self.view, self.level = view, int(np.clip(wanted, 0, view.pyramid.top(200)))
-        self.patch = Patch(view.pyramid.colours(self.level, PATCH_SIDE), softened(view.sensor, self.level))
-        self._unblurred, identity = self.patch.fit(IDENTITY), Proposal("none", IDENTITY, False)
-        self.identity = Ranked(identity, luma.of_stacks(self.patch.stack)[0] * 2, self._measures(identity, IDENTITY))
+        self.stack, self.sensor = view.pyramid.colours(self.level, PATCH_SIDE), softened(view.sensor, self.level)
+        identity = Proposal("none", IDENTITY, False)
+        self.identity = Ranked(identity, luma.of_stacks(self.stack)[0] * 2, self._measures(identity))
 
     def ranked(self, proposal: Proposal) -> Ranked:
         """Try a kernel. It is centred, as a result that is shifted would mislead the judge."""
         small = trim(centred(zoomed(proposal.kernel, STEP**-self.level)), 1e-3)
-        planes = luma.of_stacks(*trial.solved(self.patch.stack, small, self.patch.sensor, proposal.linear))[0]
-        return Ranked(proposal, planes, self._measures(proposal, small))
+        planes = luma.of_stacks(*trial.solved(self.stack, small, self.sensor, proposal.linear))[0]
+        return Ranked(proposal, planes, self._measures(proposal))
 
-    def _measures(self, proposal: Proposal, small: Kernel) -> dict[str, float]:
-        """`small` is its kernel at the scale of the patch."""
+    def _measures(self, proposal: Proposal) -> dict[str, float]:
         odds, is_identity = self.view.linear_odds * (1 if proposal.linear else -1), proposal.kernel.size == 1
         gap = _logarithm(covariance(proposal.kernel)) - _logarithm(self.view.covariance)
         pattern, explained = self.view.match(proposal.kernel)
-        fit = (self._unblurred if is_identity else self.patch.fit(small, proposal.linear)).over(self._unblurred)
         flags = ("described", "rings", "text", "streak", "finished")
         return {
-            **{f"fit_{key}": value for key, value in fit.items()},
             **{name: float(getattr(proposal, name)) for name in flags},
             "identity": float(is_identity),
-            "finished_unseen": float(proposal.finished and self.level > 0),  # a shrunk patch cannot show what that won
             "pattern": pattern,
             "explained": explained,
             "light": math.asinh(odds) if math.isfinite(odds) and not is_identity else 0.0,

@@ -18,8 +18,8 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
-from ..evidence.alternation import MOMENTUM, Latent, Schedule, relative_noise
-from ..evidence.kernel_step import lags
+from ..evidence.alternation import BODY, MOMENTUM, Latent, Schedule, relative_noise
+from ..evidence.kernel_step import STEPS, lags
 from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, moments, trim, zoomed
 from .cells import Cells
@@ -31,7 +31,6 @@ DEEPEST = 12.0  # deviations: no one cell's cepstrum counts for more
 LEAST_SWING = 3.0  # pixels by which a turn must move the corners
 WORTH_JUDGING = 0.75  # times the match of the best motion with no turn
 HAZE, HAZY = 2.0, 0.4  # its deviation in pixels, and its share of the light
-STEPS = 25  # of accelerated projected gradient in each alternation
 
 
 @dataclass(frozen=True)
@@ -156,22 +155,22 @@ def refine(
     latents = [
         Latent(part, kernel, sensor, linear, plan, contrast) for part, kernel in zip(parts, kernels, strict=True)
     ]
-    prices = plan.prices(relative_noise(stack))
+    penalties = plan.penalties(relative_noise(stack))
     places, previous = cells.centres(), path.kernels
     radii = [n // 2 for n in path.canvas(places)]
-    for number, price in enumerate(prices):
+    for number, penalty in enumerate(penalties):
 
-        def equations(scene: Latent, kernel: Kernel, price: float = price) -> tuple[Floats, Floats]:
+        def equations(scene: Latent, kernel: Kernel, penalty: float = penalty) -> tuple[Floats, Floats]:
             scene.use(kernel)
-            scene.advance(price)
+            scene.advance(penalty)
             power, slope = scene.normal_equations()
             return lags(power, scene.shape, [2 * r for r in radii]), lags(slope, scene.shape, radii)
 
         autos, slopes = map(np.array, zip(*each(equations, latents, path.at(places)), strict=True))
         new = _improved(path, places, autos, slopes, plan)
-        ahead = np.maximum(new + MOMENTUM * (number < len(prices) - 2) * (new - previous), 0)
+        ahead = np.maximum(new + MOMENTUM * (number < len(penalties) - 2) * (new - previous), 0)
         path, previous = Path(ahead / ahead.sum(), path.angles), new
-        tick(1 / len(prices))
+        tick(1 / len(penalties))
     return path
 
 
@@ -194,7 +193,7 @@ def _improved(
         return fft.irfft2(np.moveaxis((hessian @ spectra)[..., 0], 2, 0), sides)[inside]
 
     kernels = ahead = path.kernels.astype(np.float32)
-    body = ndimage.gaussian_filter(path.kernels, 1.0) / (plan.body * path.kernels.max())
+    body = ndimage.gaussian_filter(path.kernels, 1.0) / (BODY * path.kernels.max())
     descent = fft.irfft2(np.einsum("pahw,phw->ahw", shifts.conj(), _spectra(slopes * trust, sides)), sides)[inside]
     target = (descent + times(kernels) - plan.sparsity / (1 + body**2)).astype(np.float32)
     rate = 1 / max(float(np.abs(hessian).sum(axis=3).max()), 1e-20)

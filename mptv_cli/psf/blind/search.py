@@ -46,6 +46,7 @@ def best_kernel(
     view, turned = View.of(stack, sensor, cells, settings, curve), None
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         ranking, tried = candidates(view, pool.map, progress.part(0.6))
+        tried = [candidate for candidate in tried if candidate.proposal.is_final]
         best = max(tried, key=SCORE)
         if not single and view.pyramid.size == frame.size and blur_map.unevenness(cells) > MIN_UNEVENNESS:
             turned = varying.field(view, curve, best.proposal, pool.map, progress)
@@ -75,7 +76,7 @@ def candidates(
     further = [free_form, *described(view, free_form.kernel)]
     tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
     if math.isfinite(view.linear_odds):
-        best = max(tried, key=merit).proposal
+        best = max((one for one in tried if one.proposal.is_final), key=merit).proposal
         tried.append(ranking.ranked(replace(best, linear=not best.linear)))
     tick(0.3)
     return ranking, tried

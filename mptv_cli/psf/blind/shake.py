@@ -37,7 +37,6 @@ MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel
 LONGEST = 80  # pixels; a kernel that has grown this long is taken no further down
 ALTERNATIONS = 5  # at each level
 EASING = 0.7  # a level's last penalty over its first, so that finer edges come to help
-KERNEL_STEPS = 30
 FAINT, SPECK = 0.04, 0.01  # see `tidied`
 GAP, STRAY = 5, 0.15  # pixels, and share of the light: lighter pieces further from the rest are dropped
 
@@ -67,7 +66,7 @@ def alternate(planes: Floats, kernels: Kernel, descent: Descent, depth: int, lev
         latent.advance(kernels, float(penalty))
         power, slopes = latent.normal_equations()
         steps = zip(kernels, slopes, strict=True)
-        kernels = np.stack([_in_one_piece(fitted(k, power, g, latent.shape, KERNEL_STEPS, ridge)) for k, g in steps])
+        kernels = np.stack([_in_one_piece(fitted(k, power, g, latent.shape, ridge)) for k, g in steps])
         kernels = np.stack([recentred(kernel, kernel.shape, kernels[0]) for kernel in kernels])
     return kernels
 

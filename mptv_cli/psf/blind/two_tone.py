@@ -1,4 +1,4 @@
-"""The blur of print. Its strokes are too thin for a latent image's edges, but it has only two tones.
+"""The blur of text. Its strokes are too thin for a latent image's edges, but it has only two tones.
 
 From coarse to fine, the page is deblurred and each pixel called ink or paper, and the kernel is fitted to that page.
 """
@@ -20,13 +20,14 @@ from ..evidence.kernel_step import fitted, tidied, whitening
 from ..evidence.pyramid import STEP, Pyramid
 from ..kernels import IDENTITY, Kernel, recentred, trim, zoomed
 from .latent import wrapped
-from .shake import FAINT, KERNEL_STEPS, SPECK
+from .shake import FAINT, SPECK
 
 SIDE = 288  # pixels of a level that are used
 LONGEST = (0.1, 25, 121)  # the kernel's canvas: as a share of the picture's shorter side, and its least and most pixels
 ALTERNATIONS = (3, 8, 12, 12, 8, 5)  # at each level, from the finest
 FINEST_CANVAS = 65  # pixels; a longer one ends at a coarser level
-TIES, ROUGHNESS = (0.005, 0.016, 0.05), 0.004  # of the page to its last guess in each step, and the price of gradients
+PRIOR_WEIGHTS = (0.005, 0.016, 0.05)  # of the last guess of the page, in each step
+ROUGHNESS = 0.004  # the weight of its squared gradients
 INK = (0.45, 0.75)  # of the ink's usual level: where a pixel begins to count as ink, and where it is all ink
 MOMENTUM = 0.5
 
@@ -66,8 +67,10 @@ def _alternate(seen: Floats, kernel: Kernel, count: int) -> Kernel:
     for number in range(count):
         k = transfer(kernel, shape)
         data, gain = k.conj() * fft(y), k.real**2 + k.imag**2 + rough
-        for step, tie in enumerate(TIES):
-            x = ifft(np.asarray((data + tie * fft(guess)) / (gain + tie), np.complex64), np.empty(shape, np.float32))
+        for step, weight in enumerate(PRIOR_WEIGHTS):
+            x = ifft(
+                np.asarray((data + weight * fft(guess)) / (gain + weight), np.complex64), np.empty(shape, np.float32)
+            )
             inked = x[inside][x[inside] > level / 2]
             level = float(inked.mean()) if inked.size else level
             guess = np.minimum(x, 1.2 * level) * (x > 0.08 * step * level)
@@ -75,7 +78,7 @@ def _alternate(seen: Floats, kernel: Kernel, count: int) -> Kernel:
         edges = fft(gradient(level * np.clip((x / level - INK[0]) / (INK[1] - INK[0]), 0, 1)) * known)
         power = (edges.real**2 + edges.imag**2).sum(axis=0)
         weights, slope = whitening(power, shape), (edges.conj() * fft(gradient(y))).sum(axis=0) - power * k
-        new = tidied(fitted(kernel, weights * power, weights * slope, shape, KERNEL_STEPS), FAINT, 2 * SPECK)
+        new = tidied(fitted(kernel, weights * power, weights * slope, shape), FAINT, 2 * SPECK)
         kernel = np.maximum(new + MOMENTUM * (number < count - 1) * (new - previous), 0)
         kernel, previous = recentred(kernel, kernel.shape), recentred(new, kernel.shape, kernel)
     return kernel

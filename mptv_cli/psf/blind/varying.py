@@ -25,11 +25,12 @@ from .view import View
 COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
 LONGEST = 0.11  # of the picture's shorter side: its cells cannot show a longer kernel
+SPARSITY = 1e-3  # see `Schedule`; a path has many more entries than a kernel
 # A path grows in the coarse picture. In the fine one it is refined twice, since it outgrows its canvas.
 GROWING, REFINING, FINISH = (
-    Schedule(alternations=14, price=(0.02, 0.006), threshold=0.1, faint=0.003),
-    Schedule(alternations=10, price=(0.004, 0.001), threshold=0.1, faint=0.003),
-    Schedule(alternations=10, price=(0.002, 0.0005)),
+    Schedule(alternations=14, penalty=(0.02, 0.006), threshold=0.1, sparsity=SPARSITY),
+    Schedule(alternations=10, penalty=(0.004, 0.001), threshold=0.1, sparsity=SPARSITY),
+    Schedule(alternations=10, penalty=(0.002, 0.0005), sparsity=SPARSITY),
 )
 MAX_LAG = 0.7  # decibels by which the judge may prefer one kernel to a rough path that is still refined
 MIN_LEAD = 0.3  # decibels by which the judge must prefer the field

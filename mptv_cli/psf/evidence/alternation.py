@@ -21,6 +21,11 @@ from ..kernels import Kernel, trim
 from .kernel_step import fitted, tidied
 
 MOMENTUM = 0.6  # the image adapts to each kernel, so plain steps fall short
+ACTIVE = 0.02  # share of the penalty that an active gradient has
+EDGE = 0.025  # of the contrast; fainter gradients say little about the kernel
+BODY = 0.015  # of a kernel's peak: where the sparsity weight halves
+RIDGE = 0.002  # see `kernel_step.fitted`
+MOST_WEIGHT = 0.5  # of a sample in the kernel step, whose Hessian holds for even weights only
 ROOM = 0.1  # share of its side by which a kernel may grow on each side
 
 
@@ -28,29 +33,24 @@ ROOM = 0.1  # share of its side by which a kernel may grow on each side
 class Schedule:
     """Intensities are in units of the image's contrast."""
 
-    alternations: int = 11
+    alternations: int = 8
     inner: int = 5  # ADMM iterations in each
-    # Of an inactive gradient, first and last; a latent image would bias the end.
-    price: tuple[float, float] = (0.003, 0.0005)
-    active: float = 0.02  # share of that price that an active gradient pays
+    penalty: tuple[float, float] = (0.0015, 0.0006)  # the penalty on an inactive gradient, first and last
     threshold: float = 0.06  # the gradient that activates
-    edge: float = 0.025  # fainter gradients say little about the kernel
-    sparsity: float = 1e-3  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
     mu: float = 0.15
-    rho: float = 6.0  # in prices
-    body: float = 0.015  # of the peak: where the sparsity weight halves
-    faint: float = 0.005  # see `tidied`
+    rho: float = 6.0  # over the penalty
+    sparsity: float = 3e-4  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
+    faint: float = 0.002  # see `tidied`
     speck: float = 0.01
-    ridge: float = 0.002
-    most_weight: float = 0.5  # of a sample in the kernel step, whose Hessian holds for even weights only
-    steps: int = 30
 
-    def prices(self, noise: float) -> list[float]:
-        """The price in each alternation, which stays above what the `noise` would activate."""
-        return list(np.geomspace(max(self.price[0], 0.3 * noise), max(self.price[1], 0.08 * noise), self.alternations))
+    def penalties(self, noise: float) -> list[float]:
+        """The penalty in each alternation, which stays above what the `noise` would activate."""
+        return list(
+            np.geomspace(max(self.penalty[0], 0.3 * noise), max(self.penalty[1], 0.08 * noise), self.alternations)
+        )
 
 
-COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, price=(0.0005, 0.0005))  # for the objectives of two kernels
+COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, penalty=(0.0005, 0.0005))  # for the objectives of two kernels
 
 
 class Latent:
@@ -75,13 +75,13 @@ class Latent:
         limits = np.full_like(self.grid.y, sensor.floor), np.full(self.shape, np.inf, np.float32)
         self._pursuit = Pursuit(self.admm, 0.3, linear, prox=(lambda x: steps.clip(x, *limits)) if linear else None)
 
-    def advance(self, price: float) -> None:
+    def advance(self, penalty: float) -> None:
         """A round of the pursuit; three on the first call."""
-        plan, penalty = self.plan, price * float(self.contrast)
-        weights = Weights(plan.active * penalty, penalty, plan.threshold * float(self.contrast))
-        penalties = Penalties(plan.mu, plan.rho * price, 0.3 * plan.rho * price * self.linear)
+        plan, contrast = self.plan, float(self.contrast)
+        weights = Weights(ACTIVE * penalty * contrast, penalty * contrast, plan.threshold * contrast)
+        splits = Penalties(plan.mu, plan.rho * penalty, 0.3 * plan.rho * penalty * self.linear)
         for _ in range(1 if self._pursuit.rounds else 3):
-            self._pursuit.round(weights, plan.inner, penalties)
+            self._pursuit.round(weights, plan.inner, splits)
 
     def heights(self) -> Floats:
         """The lengths of its gradients, over the contrast."""
@@ -91,33 +91,35 @@ class Latent:
         """The spectra of the Hessian and of the descent of Σ m ‖D(y − k * x)‖² in k, from the edges of x."""
         grid = self.admm.data[frame].grid
         gap = grid.y[0] - self.admm.data[frame].ax[0]
-        m = np.minimum(grid.m[0], np.float32(self.plan.most_weight)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
+        m = np.minimum(grid.m[0], np.float32(MOST_WEIGHT)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
         m = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1)))
-        edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self.heights() / np.float32(self.plan.edge)) ** 2))
+        edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self.heights() / np.float32(EDGE)) ** 2))
         weighted = fft(edges * np.sqrt(np.maximum(grid.blur.adjoint(m), 0)))
-        return (weighted.real**2 + weighted.imag**2).sum(axis=0), (fft(edges).conj() * fft(m * gradient(gap))).sum(
-            axis=0
-        )
+        descent = (fft(edges).conj() * fft(m * gradient(gap))).sum(axis=0)
+        return (weighted.real**2 + weighted.imag**2).sum(axis=0), descent
 
     def improved(self, kernel: Kernel, frame: int = 0) -> Kernel:
         """A frame's kernel, fitted to the present edges."""
         plan = self.plan
-        sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (plan.body * kernel.max())) ** 2)
-        new = fitted(kernel, *self.normal_equations(frame), self.shape, plan.steps, plan.ridge, sparsity)
+        sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (BODY * kernel.max())) ** 2)
+        new = fitted(kernel, *self.normal_equations(frame), self.shape, RIDGE, sparsity)
         return tidied(new, plan.faint, plan.speck)
 
     def use(self, *kernels: Kernel) -> None:
         """Go on with another kernel of the same size for each frame."""
         self.admm.replace_kernels([Convolution.of(kernel, self.shape) for kernel in kernels])
 
-    def objective(self, price: float) -> float:
+    def objective(self, penalty: float) -> float:
         """The logarithm of what the pursuit minimises, after `advance`."""
-        self.advance(price)
-        inside, knee = tuple(slice(8, n - 8) if n > 32 else slice(0, n) for n in self.grid.size), self.plan.threshold
+        self.advance(penalty)
+        inside, threshold = (
+            tuple(slice(8, n - 8) if n > 32 else slice(0, n) for n in self.grid.size),
+            self.plan.threshold,
+        )
         misfit = (self.grid.m * self.grid.residual(self.admm.ax) ** 2)[0][inside].mean() / self.contrast**2
         heights = self.heights()[inside]
-        prior = np.mean(knee * np.arctan(heights / knee) + self.plan.active * heights)
-        return float(np.log(misfit / 2 + price * prior + 1e-20))
+        prior = np.mean(threshold * np.arctan(heights / threshold) + ACTIVE * heights)
+        return float(np.log(misfit / 2 + penalty * prior + 1e-20))
 
 
 def relative_noise(stack: Floats) -> float:
@@ -130,7 +132,7 @@ def refine(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, plan: Sc
     """The kernel near the given one that best explains a stack of (channels, rows, columns)."""
     kernels = with_room(kernel[None])
     latent = Latent(stack, kernels[0], sensor, linear, plan, samples.contrast(stack))
-    return trim(alternate(latent, kernels, plan.prices(relative_noise(stack)), [0])[0])
+    return trim(alternate(latent, kernels, plan.penalties(relative_noise(stack)), [0])[0])
 
 
 def with_room(kernels: Kernel) -> Kernel:
@@ -139,13 +141,13 @@ def with_room(kernels: Kernel) -> Kernel:
     return np.pad(kernels, [(0, 0), (room, room), (room, room)])
 
 
-def alternate(latent: Latent, kernels: Kernel, prices: list[float], free: Sequence[int]) -> Kernel:
-    """The kernels of the latent image's frames after an alternation at each price. Only the `free` ones change."""
+def alternate(latent: Latent, kernels: Kernel, penalties: list[float], free: Sequence[int]) -> Kernel:
+    """The kernels of the latent image's frames after an alternation at each penalty. Only the `free` ones change."""
     previous = kernels
-    for number, price in enumerate(prices):
-        latent.advance(price)
+    for number, penalty in enumerate(penalties):
+        latent.advance(penalty)
         new = np.stack([latent.improved(each, n) if n in free else each for n, each in enumerate(kernels)])
-        ahead = np.maximum(new + MOMENTUM * (number < len(prices) - 2) * (new - previous), 0)
+        ahead = np.maximum(new + MOMENTUM * (number < len(penalties) - 2) * (new - previous), 0)
         kernels, previous = ahead / ahead.sum(axis=(1, 2), keepdims=True), new
         latent.use(*kernels)
     return kernels

@@ -2,16 +2,14 @@
 
 A short pursuit is run with a ninth of the pixels withheld, in small blocks. The right kernel predicts those blocks
 best, since it knows where else their light fell, and it leaves the sparsest edges. Its pattern also shows in the
-spectrum, and it is in few pieces. `fitting.rank` finds how much each measure counts.
+spectrum.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import scipy  # which loads its parts on first use: an exact kernel needs none of them
 
 from ...image.levels import to_srgb
 from ...solver.core import steps
@@ -22,11 +20,10 @@ from ...solver.core.operators import gradient_norm, laplacian, smooth
 from ...solver.core.reweighting import Pursuit, Weights
 from ...solver.observation import samples
 from ..kernels import Kernel, moments
-from . import regression
 from .spectrum import SpectralPattern
 
 BLOCK = 5  # pixels a side
-PRICE, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `alternation.Schedule`
+PENALTY, THRESHOLD, ACTIVE = 0.004, 0.1, 0.05  # as in `alternation.Schedule`
 ROUNDS = (6, 5, 5)  # ADMM iterations
 RIM = 4  # pixels along the border that do not count
 
@@ -37,32 +34,12 @@ class Fit:
 
     kernel: Kernel
     linear: bool
-    plain: dict[str, float]  # the measures that the review of every given kernel needs
-
-    @cached_property
-    def measures(self) -> dict[str, float]:
-        """All of them. Counting the kernel's pieces loads SciPy's filters, which an exact kernel is spared."""
-        pieces = scipy.ndimage.label(self.kernel > 0.05 * self.kernel.max(), np.ones((3, 3)))[1]
-        return self.plain | {"pieces": float(np.log(pieces))}
-
-    @property
-    def score(self) -> float:
-        """Higher is better. A difference is the log odds that one kernel gives the better picture of the patch."""
-        return regression.log_odds("fit", self.measures)
+    measures: dict[str, float]
 
     @property
     def coarse_error(self) -> float:
         """The logarithm of the error on withheld blocks, without its finest grain."""
-        return self.plain["coarse_error"]
-
-    @property
-    def pattern(self) -> float:
-        """The correlation of the kernel's pattern with the patch's spectrum."""
-        return self.plain["pattern"]
-
-    def over(self, other: Fit) -> dict[str, float]:
-        """By how much each measure is above another fit's."""
-        return {name: value - other.measures[name] for name, value in self.measures.items()}
+        return self.measures["coarse_error"]
 
 
 class Patch:
@@ -79,7 +56,7 @@ class Patch:
         held = _blocks(grid.y.shape[1:]) & (grid.m[0] > 0)
         grid.m[0][held] = 0
         start = fill_holes(np.where(held, np.float32(np.nan), grid.y[0]))[None]
-        admm = self._pursue(Admm(grid, start, Penalties(0.15, 6 * PRICE, 2 * PRICE)), linear)
+        admm = self._pursue(Admm(grid, start, Penalties(0.15, 6 * PENALTY, 2 * PENALTY)), linear)
         shown = to_srgb if linear else np.asarray
         gap = shown(grid.y[0]) - shown(admm.ax[0])
         error = gap * (held & (grid.side[0] * gap >= 0)) / self.contrast
@@ -102,7 +79,7 @@ class Patch:
         floor, ceiling = np.full_like(admm.x, self.sensor.floor), np.full_like(admm.x[0], np.inf)
         pursuit = Pursuit(admm, 0.4, linear, prox=lambda x: steps.clip(x, floor, ceiling))
         for count in ROUNDS:
-            pursuit.round(Weights(*(self.contrast * np.array([ACTIVE * PRICE, PRICE, THRESHOLD]))), count)
+            pursuit.round(Weights(*(self.contrast * np.array([ACTIVE * PENALTY, PENALTY, THRESHOLD]))), count)
         return admm
 
 

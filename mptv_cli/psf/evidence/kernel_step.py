@@ -13,6 +13,7 @@ from ...solver.core.fourier import fast_size, ifft
 from ...solver.core.operators import transfer
 from ..kernels import Kernel
 
+STEPS = 30  # of accelerated projected gradient
 WHITENING = 0.7  # power of the spectrum's trend that is divided out
 TREND_LAG, TREND_FLOOR = 1.5, 0.03  # pixels of the edges' correlation that make the trend, and its least, over the mean
 
@@ -22,7 +23,6 @@ def fitted(
     power: Floats,
     slope: NDArray,
     shape: tuple[int, ...],
-    steps: int,
     ridge: float = 0.0,
     sparsity: Kernel | float = 0.0,
 ) -> Kernel:
@@ -51,7 +51,7 @@ def fitted(
     target = (lags(slope, shape, radii) / diagonal + times(normal, kernel) - sparsity).astype(np.float32)
     normal += np.float32(ridge)
     rate = 1 / normal.max()
-    for count in range(steps):
+    for count in range(STEPS):
         kernel, last = np.maximum(ahead - rate * (times(normal, ahead) - target), 0), kernel
         ahead = kernel + np.float32(count / (count + 3)) * (kernel - last)
     return kernel.astype(float) if kernel.any() else start

@@ -23,7 +23,7 @@ from .alternation import Latent, Schedule, relative_noise
 from .fit import Patch
 
 TRIAL = Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1)  # loose and long, since lamps are slow to gather
-PRICE = 0.001
+PENALTY = 0.001
 LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
 SEEN_SIDE = 288  # pixels of the part that the map is made of
 SIDE, SIDE_IN_KERNELS = 200, 3  # of the part that is solved: in pixels, and at least in kernel sizes
@@ -100,7 +100,9 @@ def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
 def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
     """By how much each measure of a fit is higher in linear light, and by how much the judge prefers that."""
     patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
-    decoded, recorded = (patch.fit(kernel, linear).plain | _solved(patch, kernel, linear) for linear in (True, False))
+    decoded, recorded = (
+        patch.fit(kernel, linear).measures | _solved(patch, kernel, linear) for linear in (True, False)
+    )
     names = ("coarse_error", "error", "edges", "steepness", "variation", "sparsity", "misfit")
     stored, light = (trial.verdict(patch.stack, kernel, sensor, linear) for linear in (False, True))
     changes = {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names}
@@ -109,7 +111,7 @@ def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, f
 
 def _solved(patch: Patch, kernel: Kernel, linear: bool) -> dict[str, float]:
     latent = Latent(patch.stack, kernel, patch.sensor, linear, TRIAL, samples.contrast(patch.stack))
-    latent.advance(PRICE)
+    latent.advance(PENALTY)
     grid, shown = latent.grid, np.minimum(to_srgb(latent.admm.x) if linear else latent.admm.x, patch.sensor.white)
     slopes, misfit = gradient_norm(shown), (grid.m * grid.residual(latent.admm.ax) ** 2)[0]
     planes = {"variation": slopes, "sparsity": np.sqrt(slopes), "misfit": misfit}

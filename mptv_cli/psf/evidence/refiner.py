@@ -20,12 +20,11 @@ from .pyramid import STEP, Pyramid, shrunk, softened
 
 LAYERS = step_networks.Shipped()
 COARSE_LENGTH, FINE_LENGTH, FITTED_LENGTH = 26, 45, 130  # pixels that a kernel spans at the most, at each stage
-COARSE_STEPS, FINE_STEPS = 5, 3  # at the coarsest level, and at each finer one
+COARSE_STEPS, FINE_STEPS = 6, 3  # at the coarsest level, and at each finer one
 SIDE, SIDE_IN_KERNELS = 224, 6  # of the part that the step sees: in pixels, and at least in kernel lengths
 FITTED_SIDE, FITTED_IN_KERNELS = (400, 800), 16  # the same for least squares
 SMALLEST_SIDE = 96  # pixels of a level
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
-FITTING = alternation.Schedule(alternations=8, price=(0.0015, 0.0006), sparsity=3e-4, faint=0.002)
 
 
 def refined(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
@@ -49,7 +48,7 @@ def fitted(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, wante
     level = _level(kernel, FITTED_LENGTH)
     start = trim(zoomed(kernel, STEP**-level), 1e-3)
     stack = pyramid.colours(level, int(np.clip(FITTED_IN_KERNELS * length(start), *FITTED_SIDE)))
-    found = alternation.refine(stack, start, softened(sensor, level), linear, FITTING)
+    found = alternation.refine(stack, start, softened(sensor, level), linear, alternation.Schedule())
     excess = thickness(found) - (wanted or thickness(start))
     return trim(zoomed(thinned(np.pad(found, 2), excess), STEP**level), 1e-4)
 

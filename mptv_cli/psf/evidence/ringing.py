@@ -15,7 +15,7 @@ from .spectrum import SpectralPattern
 
 RINGING_EXCESS = (1.3, 1.8)  # effective over white noise
 RINGING_CORRELATION = (0.45, 0.58)  # of the kernel's pattern with the spectrum
-RINGING_PRICE, RINGING_UNEVENNESS = 0.002, (1.47, 1.7)  # see `noise.unevenness`
+RINGING_PENALTY, RINGING_UNEVENNESS = 0.002, (1.47, 1.7)  # see `noise.unevenness`
 
 
 def kernel_error(recording: Recording, kernel: Kernel, found: Survey) -> float:
@@ -31,6 +31,6 @@ def kernel_error(recording: Recording, kernel: Kernel, found: Survey) -> float:
     if not (unlike := min(each.contradicts(kernel, RINGING_CORRELATION) for each in spectra)):
         return 0.0
     latent = Latent(patch, kernel, recording.sensor, found.linear, COMPARING, samples.contrast(patch))
-    latent.advance(RINGING_PRICE)
+    latent.advance(RINGING_PENALTY)
     left = latent.grid.crop(latent.grid.residual(latent.admm.ax) * np.sqrt(latent.grid.m))[0]
     return min(unlike, inexact, float(np.interp(noise.unevenness(left), RINGING_UNEVENNESS, (0, 1))))

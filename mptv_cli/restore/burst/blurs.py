@@ -72,7 +72,7 @@ def _part(members: list[Member], side: int, settings: Settings, each: Callable) 
 
 def _in_register(members: list[Member], kernels: Kernel, linear: bool, each: Callable) -> list[Member]:
     first, pairs = members[0], [(trim(kernels[0], 1e-3), trim(kernel, 1e-3)) for kernel in kernels[1:]]
-    return [first, *each(lambda member, pair: member.polished(first, pair, linear), members[1:], pairs)]
+    return [first, *each(lambda member, pair: member.refined(first, pair, linear), members[1:], pairs)]
 
 
 def _looks_sharp(stack: Floats) -> bool:

@@ -83,7 +83,7 @@ class Member:
         fixed, moving = (_softened(each, linear) for each in (first.small, registration.warped(self.small, motion)))
         return self._compared(fixed, moving, motion), likeness
 
-    def polished(self, first: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Member:
+    def refined(self, first: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Member:
         """In close register, given the first frame's kernel and its own: under each other's the two are the same."""
         assert self.motion is not None
         theirs, ours = (zoomed(kernel, 1 / self.pitch) for kernel in kernels)
@@ -92,9 +92,9 @@ class Member:
         if focus := first.focus:
             template = _blurred(first.source(focus.window), kernels[1], linear)
             own = _blurred(replace(self, moved=None).read(focus.window), kernels[0], linear)
-            rest = focus.in_frame(registration.polished(template.mean(axis=0), own.mean(axis=0), focus.inside))
+            rest = focus.in_frame(registration.refined(template.mean(axis=0), own.mean(axis=0), focus.inside))
         else:
-            rest = registration.polished(fixed.mean(axis=0), moving.mean(axis=0))
+            rest = registration.refined(fixed.mean(axis=0), moving.mean(axis=0))
         reach = max(trim(ours, 0.1).shape) // 2
         return self._compared(fixed, registration.warped(moving, rest), self.motion @ rest, reach)
 

@@ -71,7 +71,7 @@ def searched(fixed: Floats, moving: Floats, inside: Mask | None = None) -> tuple
     return motion, float(pair[0] @ pair[1] / (np.linalg.norm(pair, axis=1).prod() + 1e-30) * min(1, 2 * shared))
 
 
-def polished(fixed: Floats, moving: Floats, inside: Mask | None = None) -> Homography:
+def refined(fixed: Floats, moving: Floats, inside: Mask | None = None) -> Homography:
     """The small motion that is left between two planes that are equally blurred."""
     coarse = _fitted(_only(thumbnail(fixed, FINEST // 2), inside), thumbnail(moving, FINEST // 2), SAME_VIEW)
     return _fitted(_only(_detail(fixed), inside), _detail(moving), coarse)

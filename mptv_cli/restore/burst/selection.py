@@ -97,7 +97,7 @@ def select(
             kernels += [_turned(given(number), placed)] if given else []
         elif given:
             kernel = _turned(given(number), placed)
-            mean.add(placed.polished(lead, (kernels[0], kernel), linear))
+            mean.add(placed.refined(lead, (kernels[0], kernel), linear))
             summed = stacked([summed, kernel]).sum(axis=0)
         else:
             mean.add(placed)

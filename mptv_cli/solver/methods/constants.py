@@ -55,7 +55,7 @@ class SharedConstants:
     variance_q: float = 0
     variance_o: float = 0  # here `o` is that of each block frequency: what never came through is not noisy
     visible: float  # |K|² at which a frequency is half seen, at q = 1
-    excess: float = 0  # power of effective over white noise, tripled for print: model errors harm more than noise
+    excess: float = 0  # power of effective over white noise, tripled for text: model errors harm more than noise
     detail_steps: float  # more gain under 0.03 dB
     reach: float  # pixels within which similar blocks are sought
     detail_mu: float  # μ in the detail stage, when the borders have settled

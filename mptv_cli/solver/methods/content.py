@@ -10,18 +10,18 @@ from ..core.compiled import Floats
 from ..core.operators import smooth
 from ..observation.survey import Survey
 
-TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, print above
+TEXT_RAMP = (1.1, 2.0)  # edge height over evenness: photos lie below, text above
 SHAPES_RAMP = (0.088, 0.062)  # crowding of edges: lone outlines lie below, anything textured above
-SOFT_OUTLINES = 0.1  # share of shapes that is taken for print, since a blur hides whether they were anti-aliased
+SOFT_OUTLINES = 0.1  # share of shapes that is taken for text, since a blur hides whether they were anti-aliased
 STARS_RAMP = (6.0, 14.0)  # height of the peak over that of the brightest tenth
 
 
 def likeness(found: Survey) -> dict[str, float]:
     """From 0 to 1, how much the image is like text, like flat shapes, and like bright points on a dark ground."""
     text, shapes = _edges(found.slopes, found.contrast)
-    # Print and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
+    # Text and shapes on a dark ground have a level top: their brightest hundredth is near their peak.
     stars = ramp(found.peak / found.upper, *STARS_RAMP) * ramp(found.peak / found.contrast, 1.5, 2.5)
-    text *= not found.lamps  # the edges of lamps are as high as those of print
+    text *= not found.lamps  # the edges of lamps are as high as those of text
     if found.is_instrument:
         text, stars = 0.0, max(stars, text)
     return {"text": text, "shapes": shapes, "stars": stars}
@@ -43,7 +43,7 @@ def ramp(value: float, start: float, end: float) -> float:
 
 
 def _edges(slopes: Floats, contrast: float) -> tuple[float, float]:
-    """How much gradient magnitudes are like those of print, and of flat shapes."""
+    """How much gradient magnitudes are like those of text, and of flat shapes."""
     mass, energy = float(slopes.sum()), float(np.sum(slopes**2))
     if energy < 1e-20:
         return 0.0, 0.0
