@@ -61,10 +61,10 @@ class Ranked:
 class Ranking:
     """One patch of one level of the pyramid."""
 
-    def __init__(self, view: View, kernels: list[Kernel]) -> None:
-        """`kernels` are free-form ones. That which the spectrum shows best decides the level."""
-        likeliest = max(kernels, key=lambda kernel: sum(view.match(kernel)))
-        wanted = round(math.log(length(likeliest) / RANKED_LENGTH, STEP))
+    def __init__(self, view: View, starts: list[Proposal]) -> None:
+        """The start that the spectrum shows best decides the level."""
+        self.likeliest = max(starts, key=lambda start: sum(view.match(start.kernel)))
+        wanted = round(math.log(length(self.likeliest.kernel) / RANKED_LENGTH, STEP))
         self.view, self.level = view, int(np.clip(wanted, 0, view.pyramid.top(200)))
         self.stack, self.sensor = view.pyramid.colours(self.level, PATCH_SIDE), softened(view.sensor, self.level)
         identity = Proposal("none", IDENTITY, False)

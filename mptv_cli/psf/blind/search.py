@@ -69,11 +69,12 @@ def candidates(
     """Every candidate after its trial. `each` is `map`, or a pool's, and `merit` says which is taken further."""
     proposals = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
     tick(0.5)
-    ranking = Ranking(view, [proposal.kernel for proposal in proposals])
+    ranking = Ranking(view, proposals)
     tried = list(each(ranking.ranked, proposals))
     tick(0.2)
-    free_form = max(tried, key=merit).proposal
-    further = [free_form, *described(view, free_form.kernel)]
+    # The spectrum shows a kernel that is near the truth but still too rough for the judge.
+    leading, shown = max(tried, key=merit).proposal, ranking.likeliest
+    further = [leading, *([] if shown is leading else [shown]), *described(view, leading.kernel)]
     tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
     if math.isfinite(view.linear_odds):
         best = max((one for one in tried if one.proposal.is_final), key=merit).proposal

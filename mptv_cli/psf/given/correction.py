@@ -30,17 +30,18 @@ MIN_ODDS = -1.0  # log odds that a kernel is rough, from which it is refined; th
 
 
 def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
-    """A shrunk kernel, if the fit and the objective both find it clearly better."""
+    """A shrunk kernel, if the fit, the objective and the judge all find it better."""
     best = given
     while moments(best.kernel)[1] > 1:
         narrower = patch.fit(aligned(zoomed(best.kernel, NARROWER), given.kernel), given.linear)
         if narrower.coarse_error > best.coarse_error - MIN_LEAD:
             break
         best = narrower
-    if best is given:
-        return None
     clipped = np.mean(patch.stack >= patch.sensor.white)  # flat tops favour any narrower kernel
-    return best.kernel if _gain(patch, given, best.kernel) > MUCH_BETTER + clipped else None
+    if best is given or _gain(patch, given, best.kernel) <= MUCH_BETTER + clipped:
+        return None
+    old, new = (trial.verdict(patch.stack, each.kernel, patch.sensor, given.linear) for each in (given, best))
+    return best.kernel if new.decibels > old.decibels else None
 
 
 def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
