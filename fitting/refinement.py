@@ -1,4 +1,4 @@
-"""Whether a given kernel is worth refining, and whether the refined one is then used."""
+"""Whether a given kernel is replaced by its refinement."""
 
 import numpy as np
 
@@ -24,25 +24,23 @@ def refined(photos, number):
         return None
     patch = review.patch_for(recording, kernel)
     fit, better = patch.fit(kernel, linear), correction.refined(recording, kernel, linear, results.quiet())
-    signs = correction.signs_of_error(patch, fit, found)
     lead = correction.lead(recording, fit, better)
     before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
-    return {"kind": kind, "rough": signs, "refine": signs | lead, "won": after - before}
+    return {"kind": kind, "excess": found.noise / found.white_noise, "lead": lead, "won": after - before}
 
 
 def main():
     known, held = store.split_cases(refined, store.parser(__doc__, cases=240).parse_args())
-    won, odds = np.array([case["won"] for case in known]), {}
-    for name in ("rough", "refine"):
-        weights = np.minimum(np.abs(won), results.DECISIVE)
-        model = regression.classifier([case[name] for case in known], won > 0, weights, ridge=0.01)
-        odds[name] = regression.odds(store.save_model(name, model), [case[name] for case in held])
-    won, kinds = (np.array([case[key] for case in held]) for key in ("won", "kind"))
-    tried = odds["rough"] >= correction.MIN_ODDS
+    won = np.array([case["won"] for case in known])
+    weights = np.minimum(np.abs(won), results.DECISIVE)
+    model = regression.classifier([case["lead"] for case in known], won > 0, weights, ridge=0.01)
+    odds = regression.odds(store.save_model("refine", model), [case["lead"] for case in held])
+    won, kinds, excess = (np.array([case[key] for case in held]) for key in ("won", "kind", "excess"))
+    tried = excess >= correction.MIN_EXCESS
     for kind in np.unique(kinds):
-        ours, among = won * (tried & (odds["refine"] > 0)), kinds == kind
+        ours, among = won * (tried & (odds > 0)), kinds == kind
         store.report(
-            f"of {among.sum()} {kind} kernels {tried[among].mean():.0%} are refined, which wins "
+            f"of {among.sum()} {kind} kernels {tried[among].mean():.0%} are tried, which wins "
             f"{ours[among].mean():+.2f} dB; always {won[among].mean():+.2f}, at best {won[among].clip(0).mean():+.2f}"
         )
 

@@ -34,7 +34,7 @@ GROWING, REFINING, FINISH = (
 )
 MAX_LAG = 0.7  # decibels by which the judge may prefer one kernel to a rough path that is still refined
 MIN_LEAD = 0.3  # decibels by which the judge must prefer the field
-SUFFICIENT_GAIN = 4.0  # decibels of one kernel, over the frame, from which no path is sought
+MAX_PATTERN = 0.55  # a kernel whose pattern correlates better with the spectrum holds all over the frame
 FIELD_CELLS = 100
 
 
@@ -46,13 +46,13 @@ def field(
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(pyramid.size):
         return None
+    if view.match(kernel)[0] > MAX_PATTERN:
+        return None
     # Long kernels are judged in a smaller picture, as in the ranking.
     coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
     level = int(np.clip(round(math.log(length / RANKED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
     one = trial.verdict(stack, small, softened(sensor, level), linear)
-    if one.decibels > SUFFICIENT_GAIN:
-        return None
     decoded = curve != "linear"  # a camera that turned most likely blurred in linear light
 
     def refined(path: rotation.Path, level: int, linear: bool, plan: Schedule) -> rotation.Path:

@@ -6,13 +6,12 @@ import math
 
 import numpy as np
 
-from ...solver.methods import content
 from ...solver.observation import samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ...system.progress import Progress
 from ..evidence import alternation, refiner, regression, trial
-from ..evidence.alternation import COMPARING, Latent, Schedule
+from ..evidence.alternation import COMPARING, Latent
 from ..evidence.fit import Fit, Patch
 from ..evidence.pyramid import Pyramid
 from ..evidence.spectrum import reshaping
@@ -25,8 +24,7 @@ NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 BLEACHED = 0.45  # share of a patch that is clipped, from which its flat tops would mislead a refinement
-PROBE = Schedule(alternations=2, inner=3, penalty=(0.01, 0.01), rho=3.0, threshold=0.1, sparsity=1e-3, speck=0)
-MIN_ODDS = -1.0  # log odds that a kernel is rough, from which it is refined; that doubles the time
+MIN_EXCESS = 1.13  # effective over white noise, from which a kernel is refined; an exact one leaves next to none
 
 
 def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
@@ -45,16 +43,15 @@ def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
 
 
 def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
-    """The refined kernel, if the given one seems rough and that seems to give the better picture."""
+    """The refined kernel, if the given one leaves a misfit and that seems to give the better picture."""
     if max(given.kernel.shape) > LONGEST or np.mean(patch.stack >= patch.sensor.white) > BLEACHED:
         return None
-    signs = signs_of_error(patch, given, found)
-    if regression.log_odds("rough", signs) < MIN_ODDS:
+    if found.noise < MIN_EXCESS * found.white_noise:
         return None
     kernel = refined(recording, given.kernel, given.linear, progress)
     if reshaping(given.kernel, kernel) <= DIFFERENT:
         return None
-    return kernel if regression.log_odds("refine", signs | lead(recording, given, kernel)) > 0 else None
+    return kernel if regression.log_odds("refine", lead(recording, given, kernel)) > 0 else None
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
@@ -65,19 +62,6 @@ def refined(recording: Recording, start: Kernel, linear: bool, progress: Progres
     kernel = refiner.finished(pyramid, kernel, recording.sensor, linear)
     tick(0.7)
     return aligned(kernel, start)
-
-
-def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
-    """The cheap measures of a rough kernel, such as how far two alternations move it."""
-    moved = reshaping(given.kernel, alternation.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
-    return {name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")} | {
-        "moved": math.log(moved + 1e-3),
-        "excess": math.log(found.noise / found.white_noise),
-        "noise": math.log(found.white_noise / found.contrast),
-        "text": content.likeness(found)["text"],
-        "clipped": float(np.mean(patch.stack >= patch.sensor.white)) ** 0.25,
-        "linear": float(given.linear),
-    }
 
 
 def lead(recording: Recording, given: Fit, kernel: Kernel) -> dict[str, float]:
