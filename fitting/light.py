@@ -11,7 +11,7 @@ from . import regression, results, rough_kernels, store
 from .camera import shots
 
 LEAST_COST, MOST_COST = 0.3, 6.0  # dB: a case counts by what the wrong light loses on it, within these
-UNFAMILIAR = 0.2  # weight of each case with the map of another: on a strange picture the solves must overrule it
+UNFAMILIAR = 0.5  # weight of each case with the map of another: on a strange picture the solves must overrule it
 
 
 def lit(photos, number):
@@ -37,7 +37,7 @@ def main():
     rows = [case["sight"] | case["light"] for case in known]
     maps = [{key: value for key, value in other["sight"].items() if "map" in key} for other in others]
     misled = [row | other for row, other in zip(rows, maps, strict=True)]
-    solved = regression.classifier(rows + misled, labels * 2, [*costs, *UNFAMILIAR * costs], hidden=6, ridge=0.002)
+    solved = regression.classifier(rows + misled, labels * 2, [*costs, *UNFAMILIAR * costs], ridge=0.002)
 
     rows = [case["sight"] | case["light"] for case in held]
     first, second = (

@@ -41,6 +41,11 @@ class Fit:
         """The logarithm of the error on withheld blocks, without its finest grain."""
         return self.measures["coarse_error"]
 
+    def over(self, other: Fit) -> dict[str, float]:
+        """By how much each measure is above another fit's, and the logarithm of the count of the kernel's pieces."""
+        ours, theirs = (fit.measures | {"pieces": _pieces(fit.kernel)} for fit in (self, other))
+        return {name: value - theirs[name] for name, value in ours.items()}
+
 
 class Patch:
     """A part of a picture that kernels are held against."""
@@ -81,6 +86,12 @@ class Patch:
         for count in ROUNDS:
             pursuit.round(Weights(*(self.contrast * np.array([ACTIVE * PENALTY, PENALTY, THRESHOLD]))), count)
         return admm
+
+
+def _pieces(kernel: Kernel) -> float:
+    from scipy import ndimage
+
+    return float(np.log(ndimage.label(kernel > 0.05 * kernel.max(), np.ones((3, 3)))[1]))
 
 
 def _blocks(shape: tuple[int, ...]) -> Mask:

@@ -6,25 +6,34 @@ import math
 
 import numpy as np
 
+from ...solver.methods import content
 from ...solver.observation import samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ...system.progress import Progress
 from ..evidence import alternation, refiner, regression, trial
-from ..evidence.alternation import COMPARING, Latent
+from ..evidence.alternation import COMPARING, Latent, Schedule
 from ..evidence.fit import Fit, Patch
 from ..evidence.pyramid import Pyramid
 from ..evidence.spectrum import reshaping
-from ..kernels import Kernel, aligned, length, moments, zoomed
+from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
-REFINED_SIDE, COMPARED_SIDE = 800, 256  # pixels of the parts in which that is done, and the two are compared
+REFINED_SIDE, FIRST_SIDE = 640, 400  # pixels of the part in which that is done, and of that for a first fit
 MIN_LEAD = 0.02  # by which a narrower kernel must lower the logarithm of the error on withheld pixels
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 BLEACHED = 0.45  # share of a patch that is clipped, from which its flat tops would mislead a refinement
-MIN_EXCESS = 1.13  # effective over white noise, from which a kernel is refined; an exact one leaves next to none
+EXCESS = 0.12  # the logarithm of the effective over the white noise; an exact kernel leaves next to none
+PROBE = Schedule(
+    alternations=2, inner=3, penalty=(0.01, 0.01), rho=3.0, threshold=0.1, sparsity=1e-3, faint=0.005, speck=0
+)
+TEXT_ODDS, CAMERA_ODDS = -1.5, -1.0  # see `worth_trying`
+FAMILIAR = 40  # pixels; the regressions were not fitted on longer kernels, so for those the objective decides
+LOWER = 1.0  # by so much; see `lead_in_fit`
+FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
+SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
 
 
 def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
@@ -43,32 +52,75 @@ def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
 
 
 def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
-    """The refined kernel, if the given one leaves a misfit and that seems to give the better picture."""
+    """The refined kernel, if the given one seems rough and that seems to give the better picture."""
     if max(given.kernel.shape) > LONGEST or np.mean(patch.stack >= patch.sensor.white) > BLEACHED:
         return None
-    if found.noise < MIN_EXCESS * found.white_noise:
+    signs = signs_of_error(patch, given, found)
+    unfamiliar = max(trim(given.kernel, 0.02).shape) > FAMILIAR
+    if regression.log_odds("rough", signs) < worth_trying(signs) and not unfamiliar:
         return None
     kernel = refined(recording, given.kernel, given.linear, progress)
     if reshaping(given.kernel, kernel) <= DIFFERENT:
         return None
-    return kernel if regression.log_odds("refine", lead(recording, given, kernel)) > 0 else None
+    part = compared_in(recording, given.kernel)
+    lead = lead_in_fit(part, given, kernel)
+    if unfamiliar:
+        return kernel if lead["objective"] > LOWER else None
+    old, new = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
+    return kernel if regression.log_odds("refine", signs | lead | new.over(old)) > 0 else None
+
+
+def worth_trying(signs: dict[str, float]) -> float:
+    """The log odds of a rough kernel from which it is refined, which doubles the time.
+
+    Text has most to win; nobody has the exact kernel of a camera's shot; and a misfit above the noise has a cause.
+    """
+    return min(TEXT_ODDS * max(signs["text"], signs["excess"] > EXCESS), CAMERA_ODDS * signs["linear"])
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
-    """The kernel near `start` that best explains the recording."""
-    pyramid, tick = Pyramid(recording.richest(REFINED_SIDE)), progress.part(0.5)
-    kernel = refiner.refined(pyramid, start, recording.sensor, linear)
-    tick(0.3)
-    kernel = refiner.finished(pyramid, kernel, recording.sensor, linear)
-    tick(0.7)
-    return aligned(kernel, start)
+    """The kernel near `start` that best explains the recording.
+
+    A camera's picture gets the trained step. A blur of the stored values is exact but for its kernel, and there least
+    squares alone do better: the step moves a kernel by a fraction of a pixel, which crisp text shows.
+    """
+    pyramid, sensor, tick = Pyramid(recording.richest(REFINED_SIDE)), recording.sensor, progress.part(0.5)
+    if linear:
+        kernel = refiner.refined(pyramid, start, sensor, linear)
+    else:
+        kernel = alternation.refine(pyramid.colours(0, FIRST_SIDE), trim(start, 1e-3), sensor, linear, FIRST_FIT)
+    tick(0.5)
+    if linear:
+        kernel = aligned(refiner.finished(pyramid, kernel, sensor, linear), start)
+    else:
+        kernel = alternation.refine(pyramid.stack, kernel, sensor, linear, SECOND_FIT)
+        kernel = trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
+    tick(0.5)
+    return kernel
 
 
-def lead(recording: Recording, given: Fit, kernel: Kernel) -> dict[str, float]:
-    """By how much a refined kernel fits better, and by how much the judge prefers its result."""
-    patch = Patch(recording.richest(max(COMPARED_SIDE, 5 * length(kernel))), recording.sensor)
-    old, new = (trial.verdict(patch.stack, each, patch.sensor, given.linear) for each in (given.kernel, kernel))
-    return new.over(old) | {
+def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
+    """The cheap measures of a rough kernel, such as how far two alternations move it."""
+    moved = reshaping(given.kernel, alternation.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
+    return {name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")} | {
+        "moved": math.log(moved + 1e-3),
+        "excess": math.log(found.noise / found.white_noise),
+        "noise": math.log(found.white_noise / found.contrast),
+        "text": content.likeness(found)["text"],
+        "clipped": float(np.mean(patch.stack >= patch.sensor.white)) ** 0.25,
+        "linear": float(given.linear),
+    }
+
+
+def compared_in(recording: Recording, kernel: Kernel) -> Patch:
+    """The part in which a kernel is compared with its alternation."""
+    return Patch(recording.richest(max(300, 5 * max(kernel.shape))), recording.sensor)
+
+
+def lead_in_fit(patch: Patch, given: Fit, kernel: Kernel) -> dict[str, float]:
+    """By how much a refined kernel fits better."""
+    changes = patch.fit(kernel, given.linear).over(patch.fit(given.kernel, given.linear))
+    return {f"more_{name}": math.asinh(10 * value) for name, value in changes.items()} | {
         "objective": math.asinh(50 * _gain(patch, given, kernel)),
         "reshaped": math.log(reshaping(given.kernel, kernel) + 1e-3),
     }
