@@ -28,7 +28,7 @@ def _compile() -> None:
     steps.gradient_step(stack[0], stack[0], 1.0, np.ones((2, 8, 8), np.float32), 1.0, 1.0, total[0], weight[0])
     steps.relax(stack, total, 1.0, weight)
     steps.clip(stack, total, weight[0])
-    steps.image_step(stack[0], total[0], 1.0, 1.0, weight[0])
+    steps.image_step(stack, total, 1.0, 1.0, weight)
     blocks.wiener_pass(stack, stack, blocks.match(stack[0], 0, 0, 1, 8), stack, 0.0, 0.0, total, weight)
 
 

@@ -84,7 +84,7 @@ def candidates(
 
 
 def _finished(view: View, proposal: Proposal) -> Proposal:
-    finish = refiner.fitted if proposal.streak else refiner.finished
+    finish = refiner.from_streak if proposal.streak else refiner.finished
     kernel = finish(view.pyramid, proposal.kernel, view.sensor, proposal.linear)
     return replace(proposal, name=f"{proposal.name}, finished", kernel=kernel, finished=True)
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from ..evidence import refiner
 from ..evidence.pyramid import STEP
-from ..kernels import PATH_THICKNESS, zoomed
+from ..kernels import zoomed
 from ..measured import streaks
 from . import shake, two_tone
 from .ranking import Proposal
@@ -28,14 +28,12 @@ def _text(view: View) -> Proposal:
 
 
 def _streak(view: View) -> Proposal | None:
-    """The trail that a small lamp drew is a picture of the kernel. The trained step can lose it among clipped lamps."""
+    """The trail that a small lamp drew, which is a picture of the kernel; None if there is none."""
     if not view.may_be_encoded or view.longest:
         return None
     if (found := streaks.find(view.pyramid.whole(view.spectrum_level).mean(axis=0))) is None:
         return None
-    kernel = refiner.fitted(
-        view.pyramid, zoomed(found, STEP**view.spectrum_level), view.sensor, view.linear, PATH_THICKNESS
-    )
+    kernel = refiner.from_streak(view.pyramid, zoomed(found, STEP**view.spectrum_level), view.sensor, view.linear)
     return Proposal("streak", kernel, view.linear, streak=True)
 
 

@@ -13,8 +13,9 @@ import numpy as np
 from ...image.patches import ranked_windows
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
-from ..kernels import Kernel, length, stacked, thickness, thinned, trim, zoomed
+from ..kernels import PATH_THICKNESS, Kernel, length, stacked, thickness, thinned, trim, zoomed
 from . import alternation, step, step_networks
+from .alternation import Schedule
 from .deconvolution import Deconvolution
 from .pyramid import STEP, Pyramid, shrunk, softened
 
@@ -25,6 +26,7 @@ SIDE, SIDE_IN_KERNELS = 224, 6  # of the part that the step sees: in pixels, and
 FITTED_SIDE, FITTED_IN_KERNELS = (400, 800), 16  # the same for least squares
 SMALLEST_SIDE = 96  # pixels of a level
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
+AMONG_LAMPS = Schedule(penalty=(0.003, 0.001), sparsity=3e-3, faint=0.015)  # their glare would pass for a haze
 
 
 def refined(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
@@ -33,23 +35,28 @@ def refined(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> K
 
 
 def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
-    """A `refined` kernel after steps at the finer levels, and then `fitted`."""
+    """A `refined` kernel after steps at the finer levels, and then least squares."""
     finest = _level(kernel, FINE_LENGTH)
     for level in range(max(_coarsest(pyramid, kernel) - 1, finest), finest - 1, -1):
         kernel = _stepped(pyramid, level, kernel, sensor, linear, FINE_STEPS)
-    return fitted(pyramid, kernel, sensor, linear)
+    return _fitted(pyramid, kernel, sensor, linear, Schedule(), thickness(kernel))
 
 
-def fitted(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, wanted: float | None = None) -> Kernel:
+def from_streak(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
+    """A lamp's streak after least squares alone, as thin as a bare path. The trained step can lose it among lamps."""
+    return _fitted(pyramid, kernel, sensor, linear, AMONG_LAMPS, PATH_THICKNESS)
+
+
+def _fitted(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, wanted: float) -> Kernel:
     """A kernel after least squares on a large part.
 
-    Those take the scene's own softness for blur, so it is brought back to the `thickness` that it had, or is `wanted`.
+    Those take the scene's own softness for blur, so it is brought back to the `thickness` that is `wanted`.
     """
     level = _level(kernel, FITTED_LENGTH)
     start = trim(zoomed(kernel, STEP**-level), 1e-3)
     stack = pyramid.colours(level, int(np.clip(FITTED_IN_KERNELS * length(start), *FITTED_SIDE)))
-    found = alternation.refine(stack, start, softened(sensor, level), linear, alternation.Schedule())
-    excess = thickness(found) - (wanted or thickness(start))
+    found = alternation.refine(stack, start, softened(sensor, level), linear, plan)
+    excess = thickness(found) - wanted / STEP ** (2 * level)
     return trim(zoomed(thinned(np.pad(found, 2), excess), STEP**level), 1e-4)
 
 

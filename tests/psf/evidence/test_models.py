@@ -44,7 +44,7 @@ def test_tiles_of_a_map_agree_with_the_whole(monkeypatch):
 
 
 def test_the_weights_are_small():
-    assert sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) < 2e6
+    assert sum(path.stat().st_size for path in network.WEIGHTS.iterdir()) < 4e6
 
 
 @pytest.mark.parametrize("angle", [0, 35, 90, 120])

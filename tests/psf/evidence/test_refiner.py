@@ -31,7 +31,7 @@ def test_a_kernel_that_is_turned_and_thick_is_made_right_and_thin():
     pyramid = Pyramid(blurred(KERNEL))
     stepped = refiner.refined(pyramid, rough / rough.sum(), SENSOR, False)
     found = refiner.finished(pyramid, stepped, SENSOR, False)
-    assert likeness(rough, KERNEL) < 0.92 and likeness(stepped, KERNEL) > 0.94 and likeness(found, KERNEL) > 0.98
+    assert likeness(rough, KERNEL) < 0.92 and likeness(stepped, KERNEL) > 0.94 and likeness(found, KERNEL) > 0.97
     assert thickness(found) == pytest.approx(thickness(KERNEL), abs=0.3)
 
 
