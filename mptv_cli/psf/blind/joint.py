@@ -19,7 +19,7 @@ from ...system.progress import Tick
 from ..evidence import alternation, refiner
 from ..evidence.alternation import COMPARING, Latent, Schedule, relative_noise
 from ..evidence.pyramid import SIDE, STEP, Pyramid
-from ..kernels import IDENTITY, Kernel, recentred, stacked, thickness, thinned, trim, zoomed
+from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thickness, thinned, trim, zoomed
 from . import shake
 
 DESCENT = replace(shake.SHORT, power=1.0, room=6)  # the frames are decoded beforehand
@@ -89,8 +89,11 @@ def refined(frames: Frames, kernels: Kernel, linear: bool, tick: Tick) -> Kernel
     padded, free = alternation.with_room(start), np.flatnonzero(~frames.sharp).tolist()
     fitted = alternation.alternate(frames.latent(padded, linear, PLAN), padded, frames.penalties(PLAN), free)
     tick(0.5)
-    excess = np.median([thickness(new) - thickness(old) for new, old in zip(fitted, start, strict=True)])
-    return stacked([trim(kernel if frames.sharp.any() else thinned(kernel, float(excess))) for kernel in fitted])
+    if frames.sharp.any():
+        return stacked([trim(kernel) for kernel in fitted])
+    excess = float(np.median([thickness(new) - thickness(old) for new, old in zip(fitted, start, strict=True)]))
+    drift = moments(fitted[0])[0] - moments(kernels[0])[0]  # which would move the result out of the first frame's view
+    return stacked([trim(centred(thinned(kernel, excess), drift)) for kernel in fitted])
 
 
 def weighed(frames: Frames, kernels: Kernel, linear: bool) -> NDArray[np.float64]:

@@ -96,11 +96,10 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     for number in range(TRIAL_ROUNDS):
         for pursuit in pursuits:
             _trial_round(pursuit, sigma, contrast)
-        residuals = _without_model_error(trials, usable, white)
-        white = float(
-            np.clip(ABSORBED * level([apply(r, fine) for r in residuals], usable), SURELY_NOISE * first, first)
-        )
-        wide = [ok & clear for ok, clear in zip(usable, open_areas, strict=True)]
+        calm = [_away_from_lamps(trial, ok, kernel, sensor) for trial, ok in zip(trials, usable, strict=True)]
+        residuals = _without_model_error(trials, calm, white)
+        white = float(np.clip(ABSORBED * level([apply(r, fine) for r in residuals], calm), SURELY_NOISE * first, first))
+        wide = [ok & clear for ok, clear in zip(calm, open_areas, strict=True)]
         if sum(map(np.count_nonzero, wide)) < LEAST_OPEN * sum(
             np.count_nonzero(grid.m[0] * (grid.side[0] == 0)) for grid in grids
         ):
@@ -176,3 +175,12 @@ def _without_model_error(trials: Sequence[Admm], usable: Sequence[Mask], white: 
     pooled = np.concatenate([power[ok][::7] for power, ok in zip(powers, usable, strict=True)])
     most = np.float32(MOST_LOUDNESS * max(np.quantile(pooled, QUIET) if pooled.size else 0, white**2))
     return [each * (most / np.maximum(power, most)) for each, power in zip(residuals, powers, strict=True)]
+
+
+def _away_from_lamps(trial: Admm, usable: Mask, kernel: NDArray[np.floating], sensor: Sensor) -> Mask:
+    """Where paper is clipped all over, no place is quiet: the trial is still far above white around every letter."""
+    lamps = trial.x[0] > LAMP * sensor.white
+    if not lamps.any():
+        return usable
+    calm = usable & (smooth(lamps.astype(np.float32), min(max(kernel.shape), 100) / 5 + 1) < 1e-4)
+    return calm if calm.sum() > 500 else usable
