@@ -30,7 +30,7 @@ SIDE, SIDE_IN_KERNELS = 200, 3  # of the part that is solved: in pixels, and at 
 SMALLEST = 24  # pixels a side; less shows nothing of its light
 DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
-UNKNOWN_BLUR = 1.5  # log odds for a blur that has to be estimated: most often it was a camera's
+UNKNOWN_BLUR = 0.5  # log odds for a blur that has to be estimated: most often it was a camera's
 KNOWN_BLUR = -1.0  # the same for a given one: whoever has the kernel has often applied it, in an editor
 SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
 

@@ -24,7 +24,7 @@ COARSE_LENGTH, FINE_LENGTH, FITTED_LENGTH = 26, 45, 130  # pixels that a kernel 
 COARSE_STEPS, FINE_STEPS = 6, 3  # at the coarsest level, and at each finer one
 SIDE, SIDE_IN_KERNELS = 224, 6  # of the part that the step sees: in pixels, and at least in kernel lengths
 FITTED_SIDE, FITTED_IN_KERNELS = (400, 800), 16  # the same for least squares
-SMALLEST_SIDE = 96  # pixels of a level
+SMALLEST_SIDE = 180  # pixels of a level; a smaller one says too little of a long kernel
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
 AMONG_LAMPS = Schedule(penalty=(0.003, 0.001), sparsity=3e-3, faint=0.015)  # their glare would pass for a haze
 
