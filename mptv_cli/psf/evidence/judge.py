@@ -21,7 +21,7 @@ LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none i
 KEPT = (0.15, 0.5)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
 COMPARED = ("gain", "usual_gain", "reach")  # the measures by which two results are told apart
 DECIDED = 4.0  # log odds of the rank, beyond which they tell no more of the result
-LIKELY, BELIEVABLE = 0.89, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
+LIKELY, BELIEVABLE = 0.91, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
 
 
 def inputs(before: Planes, after: Planes) -> Planes:
