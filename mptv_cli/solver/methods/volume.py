@@ -25,7 +25,7 @@ from .step import Step
 
 PATH = Path(__file__).with_name("volume.json")
 LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
-ROUNDS, INNER, DETAIL_STEPS = 4, 8, 20
+ROUNDS, INNER, DETAIL_STEPS = 4, 8, 40
 # The less noise, the further there is to go until the misfit is at the noise; a dim stack would only fit its noise.
 BRIGHT, BRIGHT_POWER, MAX_LONGER = -1.4, 1.5, 3.5  # log q from which iterations grow, their power of 1/q, and the most
 OPENING = 0.3  # share of the price that is paid everywhere in the first round
