@@ -32,7 +32,7 @@ def _without(*starts):
 SHAKES = (photos.shake, photos.long_shake)
 SHAPES = (photos.focus, photos.plate)
 SWITCHES = {
-    "step": Switch("The trained step", "evidence.refiner._stepped", lambda _, __, kernel, *___: kernel, SHAKES),
+    "step": Switch("The trained step", "evidence.refiner._stepped", lambda _, __, kernels, *___: kernels, SHAKES),
     "fit": Switch("Least squares after it", "evidence.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
     "thinning": Switch("Thinning after those", "evidence.refiner.thinned", lambda kernel, _: kernel, SHAKES),
     "resampling": Switch("Resampling linearly, and not by area", "evidence.refiner.zoomed", _by_area, SHAKES[1:]),

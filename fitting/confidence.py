@@ -26,7 +26,7 @@ def _fitted(rows):
 
 def main():
     halves = [], []
-    for number, case in enumerate(results.cases(store.parser(__doc__, cases=900).parse_args(), _held_out_number)):
+    for number, case in enumerate(results.cases(store.parser(__doc__, cases=500).parse_args(), _held_out_number)):
         for kind, weight in (("trials", 1), ("finished", WHOLE_RUNS)):
             for result in case.get(kind, []):
                 verdict = results.verdict_on(result)

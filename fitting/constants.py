@@ -23,7 +23,7 @@ from mptv_cli.system.progress import Progress, no_tick
 
 from . import cases, store
 
-CHOSEN = ("rounds", "inner", "detail_steps", "reach")  # for time
+CHOSEN = ("rounds", "inner", "detail_steps", "search_radius")  # for time
 BATCH = 10  # cases in a step
 NUDGE, RATE = 0.25, 0.03  # in the logarithm of a constant: how far it is tried, and moved for each decibel
 POWERS = 0.5  # factor on both for the powers of q and o
@@ -67,8 +67,8 @@ def slopes(task):
 
     found = problems[0][1].survey
     blend = content.shares(found, "auto")
-    recipes = ["photo" if name == "stars" else name for name, share in blend.items() if share > 0.2]
-    return slope(recipes) + slope(["linear", *["lamps"] * found.lamps] if found.linear and number % 3 else ["shared"])
+    contents = ["photo" if name == "stars" else name for name, share in blend.items() if share > 0.2]
+    return slope(contents) + slope(["linear", *["lamps"] * found.lamps] if found.linear and number % 3 else ["shared"])
 
 
 def main():

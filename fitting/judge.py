@@ -30,12 +30,12 @@ def batch(pool, random):
     crops = [crop(pool[index], random) for index in random.integers(len(pool), size=training.BATCH)]
     (before, after), (old, new) = (np.stack(each, axis=1) for each in zip(*crops, strict=True))
     change = network.block_means((after - before) ** 2, network.CELL)
-    reach = 0.5 + (old - new) / (2 * change + 1e-3 * judge.LEAST_ERROR)
+    nearness = 0.5 + (old - new) / (2 * change + 1e-3 * judge.LEAST_ERROR)
     old, new = old / judge.LEAST_ERROR + 1, new / judge.LEAST_ERROR + 1
     # A cell counts by how much it changed, within its crop, and a crop that hardly changed counts little.
     size = np.sqrt(change)
     weight = size / (size.mean(axis=(1, 2), keepdims=True) + network.LEVEL)
-    return judge.inputs(before, after), np.stack([reach.clip(-0.5, 1.6), np.log(old / new), np.log(old), weight], 1)
+    return judge.inputs(before, after), np.stack([nearness.clip(-0.5, 1.6), np.log(old / new), np.log(old), weight], 1)
 
 
 def loss(outputs, labels):

@@ -35,21 +35,23 @@ def searched(photos, number):
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return None
     view = View.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
-    ranking, tried = search.candidates(view, map, no_tick, merit=lambda candidate: candidate.verdict.decibels)
+    ranking, tried = search.candidates(view, map, no_tick, merit=lambda candidate: candidate.verdict.decibels())
     stack = view.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
     def measures(candidate):
-        return {"is_final": candidate.proposal.is_final, "rank": candidate.measures | candidate.verdict.measures()}
+        verdict = candidate.verdict
+        return {"is_final": candidate.proposal.is_final, "rank": candidate.measures | verdict.measures(verdict.shares)}
 
     def with_gain(candidate):
         """The gain is that on the whole picture, which the ranking may have seen only in part or shrunk."""
         if ranking.stack.shape == stack.shape:
             result = results.scored(*candidate.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
+            result["verdict"] = candidate.verdict
         else:
             proposal = candidate.proposal
             result = results.tried(shot, stack, centred(proposal.kernel), view.sensor, proposal.linear)
-        return result | measures(candidate)
+        return result | measures(candidate) | {"gain": results.blended(result, verdict_on(result).shares)}
 
     candidates = [*map(with_gain, tried), measures(ranking.identity) | {"gain": 0.0}]
     return {"scene": shot.scene, "blur": shot.blur, "candidates": candidates}
@@ -89,7 +91,7 @@ def winners(rank, cases):
 
 
 def main():
-    known, held = store.split_cases(searched, store.parser(__doc__, cases=280).parse_args())
+    known, held = store.split_cases(searched, store.parser(__doc__, cases=420).parse_args())
     rank = store.save_model("rank", fit_rank(known))
     best = np.mean([max(_column(case, "gain")) for case in held])
     first = np.mean([_column(case, "gain")[_final_scores(rank, case).argmax()] for case in held])

@@ -113,7 +113,7 @@ def guessed(photos, number):
     simple = blurs.kernel_of(random, random.choice(["slight", "line", "bell", "focus"]), 12 + 2 * spread)
     rough = trim(simple, 1e-3) if random.random() < 0.5 else as_given(random, near)[1]
     if random.random() < 0.3 and np.ptp(stack):
-        found = shake.descend(pyramid.Pyramid(stack), (shake.SHORT, shake.LONG)[random.integers(2)])[0]
+        found = shake.descend(pyramid.Pyramid(stack), (shake.SHORT, shake.LONG)[random.integers(2)])
     else:
         found = as_given(random, near)[1] if random.random() < 0.7 else zoomed(near, random.uniform(0.3, 0.8))
     found = refiner.refined(pyramid.Pyramid(stack), found, camera, linear)
@@ -125,7 +125,7 @@ def guessed(photos, number):
 def cases(options, numbers):
     """Cases of every kind, whose numbers `numbers(n)` gives. Each has lists of "trials" or of "finished" runs."""
     made = []
-    for make, share in ((guessed, 1), (given, 0.2), (defocused, 0.03)):
+    for make, share in ((guessed, 1), (given, 0.2), (defocused, 0.08)):
         count, numbered = max(1, round(share * options.cases)), partial(_numbered, make, options.photos, numbers)
         made += store.pieces(make.__name__, numbered, count, options.jobs)
     return made

@@ -49,8 +49,8 @@ class Case:
         if kind == "searched" and np.ptp(stack) > 0:
             levels = pyramid.Pyramid(stack)
             if random.random() < 0.25:
-                return two_tone.descend(levels, True)[0]
-            return shake.descend(levels, (shake.SHORT, shake.LONG)[random.integers(2)])[0]
+                return two_tone.descend(levels, True)
+            return shake.descend(levels, (shake.SHORT, shake.LONG)[random.integers(2)])
         if kind == "small":
             return IDENTITY if random.random() < 0.4 else blurs.bell(random, random.uniform(0.5, 2))
         if kind == "coarse":

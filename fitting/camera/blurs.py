@@ -131,7 +131,8 @@ def _turning(random, side, length):
 def kernel_of(random, kind, longest):
     softness = random.choice([0, random.uniform(0.2, 0.9)], p=[0.3, 0.7])
     if kind == "none":
-        return POINT if random.random() < 0.65 else bell(random, random.uniform(0.2, 0.5))
+        # A camera's photo at full size is a little soft at its own pitch.
+        return POINT if random.random() < 0.55 else bell(random, random.uniform(0.2, 0.62))
     if kind == "slight":
         return exposed(trajectory(random, random.uniform(0.5, 8)), random.uniform(0.6, 1.6))
     if kind == "bell":

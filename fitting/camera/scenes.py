@@ -11,6 +11,7 @@ from scipy import ndimage
 from mptv_cli.files import atomic
 
 from .. import store
+from . import blurs
 
 SIDE = 480
 DRAWN = 160  # different scenes of each drawn kind; each is cut, turned and tinted anew for every case
@@ -146,7 +147,7 @@ def sky(random):
 
 MAKERS = {maker.__name__: maker for maker in (page, graphic, pattern, sign, micrograph, sky)}
 SHARES = {"photo": 0.47, "night": 0.15, "fog": 0.04, "page": 0.12, "graphic": 0.08, "pattern": 0.07, "sign": 0.04}
-SHARES |= {"micrograph": 0.03, "sky": 0.03}
+SHARES |= {"micrograph": 0.03, "sky": 0.03, "clouds": 0.05}
 
 
 def _drawn(kind, number):
@@ -174,6 +175,20 @@ def _pick(random, count, held_out):
     return chosen[random.integers(len(chosen))]
 
 
+def _under_streaks(random, values):
+    """With a part given to cirrus, water or the grain of wood, which are streaked though nothing moved."""
+    side, stretch = len(values), random.uniform(2, 10)
+    frequencies = np.fft.rfftfreq(side) + 1j * np.fft.fftfreq(side)[:, None]
+    turned = frequencies * np.exp(1j * random.uniform(0, np.pi))
+    falloff = (np.hypot(stretch * turned.real, turned.imag) + 0.02) ** -random.uniform(1.3, 2.3)
+    field = np.fft.irfft2(np.fft.rfft2(random.normal(size=(side, side))) * falloff, (side, side))
+    wisps = np.logaddexp(0, 2 * (field - field.mean()) / field.std() - random.uniform(0, 3))
+    streaks = random.uniform(0.2, 0.7, values.shape[2]) + random.uniform(0.02, 0.1) * wisps[..., None]
+    cover = blurs.outline(random, side)[..., None]
+    cover = cover if random.random() < 0.5 else 1 - cover
+    return values + cover * (streaks.clip(0, 1) - values)
+
+
 def cut(random, kind, side, photos, held_out, colour):
     """A square of a scene, as (rows, columns, channels) in [0, 1]. `photos` is a folder of sharp ones."""
     if kind in MAKERS:
@@ -188,6 +203,8 @@ def cut(random, kind, side, photos, held_out, colour):
     values = np.atleast_3d(part.resize((side, side), Image.LANCZOS) if span > side else part) / np.float32(255)
     values = np.pad(values, [(0, side - len(values))] * 2 + [(0, 0)], "symmetric")  # enlarging would soften it
     values = np.rot90(values[:: random.choice([1, -1])], random.integers(4))
+    if kind == "clouds":
+        values = _under_streaks(random, values)
     if kind == "fog":
         depth = np.linspace(*random.uniform(0.03, 0.5, 2), side, dtype=np.float32)[:, None, None]
         values = depth * values + (1 - depth) * np.float32(random.uniform(0.4, 0.9))

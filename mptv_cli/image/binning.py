@@ -1,4 +1,4 @@
-"""A picture at a coarser pitch."""
+"""A picture in larger pixels."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from .patches import Reader
 BAND = 64  # rows of the result that are made at a time
 
 
-def binned(read: Reader, size: tuple[int, ...], pitch: int) -> NDArray[np.float32]:
-    """The stack of the means of squares of `pitch` pixels. The last ones are filled up with the border's values."""
+def binned(read: Reader, size: tuple[int, ...], factor: int) -> NDArray[np.float32]:
+    """The stack of the means of squares of `factor` pixels. The last ones are filled up with the border's values."""
     bands = []
-    for top in range(0, size[0], pitch * BAND):
-        stack = read((slice(top, min(top + pitch * BAND, size[0])), slice(0, size[1])))
-        stack = np.pad(stack, [(0, 0), *((0, -n % pitch) for n in stack.shape[1:])], "edge")
-        rows = stack.reshape(len(stack), -1, pitch, stack.shape[2]).sum(axis=2)
-        bands.append(sum(rows[..., start::pitch] for start in range(pitch)) / np.float32(pitch**2))
+    for top in range(0, size[0], factor * BAND):
+        stack = read((slice(top, min(top + factor * BAND, size[0])), slice(0, size[1])))
+        stack = np.pad(stack, [(0, 0), *((0, -n % factor) for n in stack.shape[1:])], "edge")
+        rows = stack.reshape(len(stack), -1, factor, stack.shape[2]).sum(axis=2)
+        bands.append(sum(rows[..., start::factor] for start in range(factor)) / np.float32(factor**2))
     return np.concatenate(bands, axis=1)

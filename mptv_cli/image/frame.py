@@ -77,9 +77,9 @@ class Frame:
         other.size = other.colour.shape[:-1]
         return other
 
-    def binned(self, pitch: int) -> Frame:
-        """A frame of its intensities, `pitch` times smaller."""
-        return Frame(np.moveaxis(binning.binned(self.read, self.size, pitch), 0, 2))
+    def binned(self, factor: int) -> Frame:
+        """A frame of its intensities, `factor` times smaller."""
+        return Frame(np.moveaxis(binning.binned(self.read, self.size, factor), 0, 2))
 
     def masked(self, mask: NDArray[np.uint8] | None) -> Frame:
         """The frame under one more mask."""

@@ -60,6 +60,11 @@ def stacked(kernels: list[Kernel]) -> Kernel:
     return np.stack([np.pad(kernel, [(n // 2, n // 2) for n in shape - kernel.shape]) for kernel in kernels])
 
 
+def most_concentrated(kernels: Kernel) -> int:
+    """Which of some kernels, (frames, h, w), blurs least."""
+    return int(np.argmax(np.sum(kernels**2, axis=(1, 2))))
+
+
 def profile(kernel: Kernel, axis: int) -> Kernel:
     return np.asarray(np.abs(kernel).sum(axis=tuple(n for n in range(kernel.ndim) if n != axis)))
 

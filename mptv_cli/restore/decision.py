@@ -34,7 +34,7 @@ class Decision:
 
     psf: Psf
     problems: tuple[tuple[parts.Part, Problem], ...]
-    surveys: dict[int | None, Survey]  # by part, at the pitch of the recording
+    surveys: dict[int | None, Survey]  # by part, at the scale of the recording
 
 
 def decide(

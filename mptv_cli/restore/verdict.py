@@ -59,7 +59,7 @@ def chosen(canvas: Canvas, psf: Psf, region: Window | None) -> Psf:
     if shrink > (least := canvas.scale * found.enlargement):  # shrinking hides small text that a kernel has ruined
         fine = _verdict(canvas, everything, least).within(_cells(canvas, region, least))
         confidence = min(confidence, fine.confidence(fine.shares))
-    if confidence < judge.BELIEVABLE or read.decibels < MIN_GAIN or not read.shares.any():
+    if confidence < judge.BELIEVABLE or read.decibels(read.shares) < MIN_GAIN:
         canvas.copy_input()
         return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=found.candidates, blur_map=found.blur_map)
     psf = _blended(canvas, psf.estimated(confidence=confidence), verdict.shares, shrink)

@@ -92,7 +92,7 @@ class Solver:
             "max_rounds": chosen.rounds,
             "max_inner": chosen.inner,
             "ringing_guard": chosen.guard,
-            "inactive_price": chosen.price,
+            "inactive_price": chosen.inactive_penalty,
             "threshold": chosen.threshold,
             "white_noise": found.white_noise * chosen.gain,
             "photon_gain": found.photons.dark_gain,

@@ -14,7 +14,7 @@ from ..errors import MptvError
 from ..image.window import Window, extent, overlap, whole, within
 from .core.blur import Blur, Field
 from .core.grid import grid_shape
-from .core.operators import reach
+from .core.operators import core_radius
 from .core.vectors import SIZE
 
 SIDE = 800  # pixels a tile keeps: large beside its margins, small enough for the caches and for memory
@@ -135,7 +135,7 @@ def cut_field(field: Field, region: Window, shrink: float, lattice: int) -> list
 
 def _width(kernel: np.ndarray) -> int:
     """Without its faint wings."""
-    return min(max(kernel.shape), round(4 * reach(kernel) + 3))
+    return min(max(kernel.shape), round(4 * core_radius(kernel) + 3))
 
 
 def _split(span: slice, count: int) -> list[slice]:

@@ -77,7 +77,8 @@ def test_equal_forms_pass_in_silence(raw):
         (1 - WIDE / WIDE.max(), "inverted"),
         (WIDE + 0.05 * WIDE.max(), "background"),
         (WIDE + WIDE.max() * np.random.default_rng(0).normal(0.1, 0.003, WIDE.shape), "background"),
-        (WIDE + WIDE.max() * np.random.default_rng(0).normal(0, 0.003, WIDE.shape), "negative"),
+        (WIDE + WIDE.max() * np.random.default_rng(0).normal(0, 0.003, WIDE.shape), "noise around"),
+        (WIDE - 0.01 * WIDE.max() * (np.indices(WIDE.shape).sum(axis=0) == 3), "negative"),
         (np.fft.ifftshift(WIDE), "corner"),
     ],
 )

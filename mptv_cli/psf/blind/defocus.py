@@ -30,7 +30,7 @@ from ..record import SHARP, Origin, Psf, left_alone
 from .cells import Cells
 
 CELLS, SMALLEST_CELL = 150, 48
-LONGEST_SIDE = 1200  # pixels; a larger picture is measured at a coarser pitch as well
+LONGEST_SIDE = 1200  # pixels; a larger picture is measured shrunk as well
 SIDE = 96  # pixels of the window whose spectrum is taken
 RINGS = np.arange(2, 38)  # that are matched, in cycles for each window
 RADII = np.array([0, *np.geomspace(1, 17, 48)])  # pixels
@@ -54,16 +54,16 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         )
     shown, seen = blur_map.survey(frame.read, frame.whole)
     linear = light.odds_by_map(seen, light.curve_of(frame, curve)) > 0 if settings.linear is None else settings.linear
-    cells, pitch = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
-    pitch = min(pitch, min(frame.size) // SIDE)
+    cells, shrink = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
+    shrink = min(shrink, min(frame.size) // SIDE)
     tick, spectra = progress.part(0.1), []
-    for window in cells.around(SIDE * pitch, SIDE * pitch):
+    for window in cells.around(SIDE * shrink, SIDE * shrink):
         stack = frame.read(window)
         plane = fill_holes((from_srgb(stack) if linear else stack).mean(axis=0))
-        spectra.append([_spectrum(plane), _spectrum(plane.reshape(SIDE, pitch, SIDE, pitch).mean(axis=(1, 3)))])
+        spectra.append([_spectrum(plane), _spectrum(plane.reshape(SIDE, shrink, SIDE, shrink).mean(axis=(1, 3)))])
         tick(1 / math.prod(cells.shape))
     fine, coarse = (_radii(each.reshape(*cells.shape, -1)) for each in np.swapaxes(spectra, 0, 1))
-    radii = np.where(pitch * coarse > 0.7 * RADII[-1], pitch * coarse, fine)
+    radii = np.where(shrink * coarse > 0.7 * RADII[-1], shrink * coarse, fine)
     radii = np.minimum(radii, _bounds(shown, cells))
     soft = radii > SOFT
     # What is in focus is left out of the fit with the map's cells around it, so that the blur stops at a depth edge.

@@ -7,6 +7,7 @@ rows, columns), in register, and kernels (frames, h, w).
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,8 @@ from ...solver.observation import samples
 from ...system.progress import Tick
 from ..evidence import alternation, refiner
 from ..evidence.alternation import COMPARING, Latent, Schedule, relative_noise
-from ..evidence.pyramid import SIDE, STEP, Pyramid
-from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thickness, thinned, trim, zoomed
+from ..evidence.pyramid import SIDE, Pyramid
+from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thickness, thinned, trim
 from . import shake
 
 DESCENT = replace(shake.SHORT, power=1.0, room=6)  # the frames are decoded beforehand
@@ -55,26 +56,13 @@ class Frames:
 
 def searched(frames: Frames, linear: bool, longest: int | None, tick: Tick) -> Kernel:
     """Rough kernels, from coarse to fine. `longest` limits their side."""
-    count = len(frames.stacks)
     if frames.sharp.all():
-        return np.ones((count, 1, 1))
+        return np.ones((len(frames.stacks), 1, 1))
     pyramid = Pyramid(frames.planes(linear))
-    top, kernels = pyramid.top(DESCENT.coarsest), np.ones((count, 1, 1))
-    bottom = min(1, top) if min(pyramid.size) > 300 else 0
-    for level in range(top, bottom - 1, -1):
-        planes = pyramid.colours(level, SIDE)
-        most = (
-            max(5.0, shake.MOST_SHARE * min(planes.shape[1:])) if longest is None else max(3.0, longest / STEP**level)
-        )
-        kernels = np.stack([zoomed(kernel, STEP) for kernel in kernels]) if level < top else kernels
-        kernels = shake.alternate(planes, shake.with_room(kernels, DESCENT, most), DESCENT, top - level, top + 1)
-        tick(1 / (top - bottom + 1))
-    return _tidied([zoomed(kernel, STEP**bottom) for kernel in kernels], frames)
-
-
-def sharpest(kernels: Kernel) -> int:
-    """The frame whose kernel is the most concentrated."""
-    return int(np.argmax(np.sum(kernels**2, axis=(1, 2))))
+    kernels = shake.descend_together(pyramid, partial(pyramid.colours, side=SIDE), DESCENT, longest, tick)
+    shape = tuple(2 * n + 1 for n in kernels[0].shape)
+    moved = (trim(recentred(kernel, shape, kernels[0]), 1e-3) for kernel in kernels)
+    return stacked([IDENTITY if sharp else kernel for kernel, sharp in zip(moved, frames.sharp, strict=True)])
 
 
 def refined(frames: Frames, kernels: Kernel, linear: bool, tick: Tick) -> Kernel:
@@ -104,9 +92,3 @@ def weighed(frames: Frames, kernels: Kernel, linear: bool) -> NDArray[np.float64
     misfits = np.array([np.sum(g.m * g.residual(ax) ** 2) / max(np.count_nonzero(g.m), 1) for g, ax in grids]) + 1e-20
     weights = np.clip(np.median(misfits) / misfits, WEIGHTS[0], WEIGHTS[1] * frames.counts)
     return np.asarray(weights / weights.sum())
-
-
-def _tidied(kernels: list[Kernel], frames: Frames) -> Kernel:
-    shape = tuple(2 * n + 1 for n in kernels[0].shape)
-    moved = (trim(recentred(kernel, shape, kernels[0]), 1e-3) for kernel in kernels)
-    return stacked([IDENTITY if sharp else kernel for kernel, sharp in zip(moved, frames.sharp, strict=True)])

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
-LIKELY = 1.0  # log odds from which a part is taken to have moved; streaky clouds and water come near
 STILL, SOFT = 0.05, 0.3  # next to nothing, as a share of the cells; and the chance of blur below which one is sharp
 FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
 def is_likely(cells: BlurMap) -> bool:
     """Is the picture smeared in some places and not in others?"""
-    return regression.log_odds("moving", blur_map.measures(cells)) >= LIKELY
+    return regression.log_odds("moving", blur_map.measures(cells)) > 0
 
 
 def is_all_soft(cells: BlurMap) -> bool:

@@ -59,22 +59,22 @@ def like(kernel: Kernel) -> list[str]:
     return [text for text in texts if likeness(trimmed_kernel(text), kernel) > ALIKE]
 
 
-def spreading(covariance: NDArray[np.float64], pattern: SpectralPattern, pitch: float) -> list[str]:
-    """Descriptions of blurs that spread light about so. `pattern` is that of a picture `pitch` times smaller."""
+def spreading(covariance: NDArray[np.float64], pattern: SpectralPattern, shrink: float) -> list[str]:
+    """Descriptions of blurs that spread light about so. `pattern` is that of a picture `shrink` times smaller."""
     spread, axes = np.linalg.eigh(covariance)
     sigma, length = max(spread.clip(0).mean() ** 0.5, 0.6), math.sqrt(12 * np.ptp(spread))
     texts = [f"gaussian:{0.85 * sigma:.2f}", f"moffat:{1.5 * sigma:.1f}"] if sigma < 20 else []
     if length < max(LEAST_LENGTH, 2 * sigma):
         return texts
     echoes = pattern.echoes()
-    places = pitch * (np.moveaxis(np.indices(echoes.shape), 0, 2) - np.array(echoes.shape) // 2)
+    places = shrink * (np.moveaxis(np.indices(echoes.shape), 0, 2) - np.array(echoes.shape) // 2)
     along, aside = np.moveaxis(np.abs(places @ axes[:, ::-1]), 2, 0)
     sought = (
         (along > max(LINE_RANGE[0] * length, LEAST_LENGTH)) & (along < LINE_RANGE[1] * length) & (aside < along / 2)
     )
     if not sought.any():
         return texts
-    near = sought & (np.linalg.norm(places - places[sought][echoes[sought].argmin()], axis=2) < 1.5 * pitch)
+    near = sought & (np.linalg.norm(places - places[sought][echoes[sought].argmin()], axis=2) < 1.5 * shrink)
     down, across = np.average(places[near], axis=0, weights=np.maximum(-echoes[near], 0) + 1e-9)
     return [
         *texts,

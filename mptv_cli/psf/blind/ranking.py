@@ -54,8 +54,11 @@ class Ranked:
 
     @cached_property
     def score(self) -> float:
-        """Higher is better. A difference is the log odds that one candidate gives the better picture."""
-        return regression.log_odds("rank", self.measures | self.verdict.measures())
+        """Higher is better. A difference is the log odds that one candidate gives the better picture.
+
+        That is the picture which the user would get, with the input put back where the judge prefers it.
+        """
+        return regression.log_odds("rank", self.measures | self.verdict.measures(self.verdict.shares))
 
 
 class Ranking:

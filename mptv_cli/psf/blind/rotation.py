@@ -20,16 +20,11 @@ from ...solver.observation import samples
 from ...system.progress import Tick, no_tick
 from ..evidence.alternation import BODY, MOMENTUM, Latent, Schedule, relative_noise
 from ..evidence.kernel_step import STEPS, lags
-from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, moments, trim, zoomed
 from .cells import Cells
 
 ANGLES = 17  # of the path
-SOUGHT_CELLS, CELLS = 20, 48  # in which an even motion is sought, and to which a path is fitted
-SHORTEST = 3.5  # pixels: shorter smears are lost among the scene's own correlations
-DEEPEST = 12.0  # deviations: no one cell's cepstrum counts for more
-LEAST_SWING = 3.0  # pixels by which a turn must move the corners
-WORTH_JUDGING = 0.75  # times the match of the best motion with no turn
+CELLS = 24  # to which it is fitted
 HAZE, HAZY = 2.0, 0.4  # its deviation in pixels, and its share of the light
 
 
@@ -39,21 +34,6 @@ class Path:
 
     kernels: NDArray[np.float64]
     angles: NDArray[np.float64]  # radians
-
-    @classmethod
-    def straight(cls, shift: NDArray[np.float64], turn: float) -> Path:
-        """An even motion by `shift` pixels, down and across, and by `turn` radians."""
-        times, radii = np.linspace(-0.5, 0.5, 600), np.ceil(np.abs(shift) / 2).astype(int) + 1
-        places = [radius + times * length for radius, length in zip(radii, shift, strict=True)]
-        kernels, corners = np.zeros((ANGLES, *2 * radii + 1)), np.rint((times + 0.5) * ANGLES * 0.999 - 0.5).astype(int)
-        for down, across in np.ndindex(2, 2):
-            rows, columns = places[0].astype(int) + down, places[1].astype(int) + across
-            np.add.at(
-                kernels,
-                (corners.clip(0), rows, columns),
-                (1 - np.abs(rows - places[0])) * (1 - np.abs(columns - places[1])),
-            )
-        return cls(kernels / kernels.sum(), (np.arange(ANGLES) - ANGLES // 2) / ANGLES * turn)
 
     @classmethod
     def around(cls, kernel: Kernel, size: tuple[int, ...]) -> Path:
@@ -107,39 +87,6 @@ class Path:
         spectra = np.einsum("pahw,ahw->phw", _shifts(self.angles, places, shape), _spectra(self.kernels, shape))
         kernels = np.maximum(fft.fftshift(fft.irfft2(spectra, shape), (1, 2)), 0).astype(float)
         return np.asarray(kernels / kernels.sum(axis=(1, 2), keepdims=True))
-
-
-def seek(plane: Floats) -> Path | None:
-    """The even motion whose smear, at each place, best matches that place's cepstrum; None if no turn fits."""
-    cells, corner = Cells.of(plane.shape, SOUGHT_CELLS), float(np.hypot(*plane.shape)) / 2
-    dips = np.array(
-        [np.clip(-SpectralPattern(part[0]).echoes(), -DEEPEST, DEEPEST) for part in cells.cut(plane[None], 24)]
-    )
-    middle = np.array(dips.shape[1:]) // 2
-    lengths = np.hypot(*(np.indices(dips.shape[1:]) - middle[:, None, None]))
-    dips = ndimage.gaussian_filter(dips * (lengths > SHORTEST), (0, 0.7, 0.7))  # the smear varies within a cell
-    reach = int(middle.min()) // 2
-    best, still = (0.0, np.zeros(2), 0.0), 0.0
-    for swing in np.arange(0, reach, 0.75):
-        moves = cells.centres()[:, ::-1] * [1, -1] * swing / corner
-        shape = (2 * reach + 1,) * 2
-        total = np.mean(
-            [_cut(dip, middle - reach + move, shape[0]) for dip, move in zip(dips, moves, strict=True)], axis=0
-        )
-        still = max(still, total.max()) if swing < LEAST_SWING else still
-        if swing >= LEAST_SWING and total.max() > best[0]:
-            best = total.max(), np.array(np.unravel_index(total.argmax(), shape), float) - reach, swing / corner
-    return Path.straight(*best[1:]) if best[0] > WORTH_JUDGING * max(still, 1) else None
-
-
-def _cut(plane: Floats, corner: NDArray[np.float64], side: int) -> Floats:
-    """A square whose corner lies between the pixels."""
-    (top, down), (left, across) = (
-        divmod(float(place), 1) for place in np.clip(corner, 0, np.subtract(plane.shape, side + 1))
-    )
-    part = plane[int(top) : int(top) + side + 1, int(left) : int(left) + side + 1]
-    part = part[:-1] + down * np.diff(part, axis=0)
-    return part[:, :-1] + across * np.diff(part, axis=1)
 
 
 def refine(

@@ -5,15 +5,17 @@ The kernel's canvas follows its support, so no size is needed.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from ...solver.core.compiled import Floats
-from ..evidence.kernel_step import fitted, tidied
+from ...system.progress import Tick, no_tick
+from ..evidence.kernel_step import fitted, pruned
 from ..evidence.pyramid import STEP, Pyramid
-from ..kernels import Kernel, recentred, trim, zoomed
+from ..kernels import Kernel, recentred, stacked, trim, zoomed
 from .latent import SparseLatent, Style
 
 
@@ -35,28 +37,42 @@ LINED = replace(LONG, style=replace(LONG.style, whitened=True))  # for a scene w
 PENALTIES = (0.008, 0.0008)  # of a gradient, at the coarsest level and at the finest; the contrast is 1
 LEVELS = 10  # over which the penalty falls, at the most
 MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel
+LARGE = 300  # pixels a side; the finest level of a larger picture is left to the refiner
 LONGEST = 80  # pixels; a kernel that has grown this long is taken no further down
 ALTERNATIONS = 5  # at each level
 EASING = 0.7  # a level's last penalty over its first, so that finer edges come to help
-FAINT, SPECK = 0.04, 0.01  # see `tidied`
+FAINT, SPECK = 0.04, 0.01  # see `pruned`
 GAP, STRAY = 5, 0.15  # pixels, and share of the light: lighter pieces further from the rest are dropped
 
 
-def descend(pyramid: Pyramid, descent: Descent, longest: int | None = None) -> tuple[Kernel, int]:
-    """A kernel, and the level that it belongs to. `longest` limits its side, in pixels of the picture."""
-    top, kernel = pyramid.top(descent.coarsest), np.ones((1, 1))
-    bottom = min(1, top) if min(pyramid.size) > 300 else 0
+def descend(pyramid: Pyramid, descent: Descent, longest: int | None = None) -> Kernel:
+    """A rough kernel of a picture. `longest` limits its side, in pixels."""
+    return trim(descend_together(pyramid, lambda level: pyramid.plane(level)[None], descent, longest)[0])
+
+
+def descend_together(
+    pyramid: Pyramid, frames: Callable[[int], Floats], descent: Descent, longest: int | None, tick: Tick = no_tick
+) -> Kernel:
+    """The rough kernels (frames, h, w) of one scene. `frames` gives its grey planes at a level of the pyramid."""
+    top = pyramid.top(descent.coarsest)
+    bottom = min(1, top) if min(pyramid.size) > LARGE else 0
+    kernels = np.ones((len(frames(top)), 1, 1))
     for level in range(top, bottom - 1, -1):
-        plane = pyramid.plane(level)
-        most = max(5.0, MOST_SHARE * min(plane.shape)) if longest is None else max(3.0, longest / STEP**level)
-        kernel = zoomed(kernel, STEP) if level < top else kernel
-        (kernel,) = alternate(plane[None], with_room(kernel[None], descent, most), descent, top - level, top + 1)
-        if max(trim(kernel).shape) > LONGEST and level > 1:
+        planes = frames(level)
+        most = max(5.0, MOST_SHARE * min(planes.shape[1:])) if longest is None else max(3.0, longest / STEP**level)
+        kernels = _with_room(_zoomed(kernels, STEP if level < top else 1), descent, most)
+        kernels = _alternate(planes, kernels, descent, top - level, top + 1)
+        tick(1 / (top - bottom + 1))
+        if max(trim(kernels[0]).shape) > LONGEST and level > 1:
             break
-    return trim(kernel), level
+    return _zoomed(stacked([trim(kernel) for kernel in kernels]), STEP**level)
 
 
-def alternate(planes: Floats, kernels: Kernel, descent: Descent, depth: int, levels: int) -> Kernel:
+def _zoomed(kernels: Kernel, factor: float) -> Kernel:
+    return np.stack([zoomed(kernel, factor) for kernel in kernels])
+
+
+def _alternate(planes: Floats, kernels: Kernel, descent: Descent, depth: int, levels: int) -> Kernel:
     """The kernels of one level, `depth` below the coarsest of so many `levels`: one for each frame of a burst."""
     ends = [min(1.0, (depth + part) / min(levels, LEVELS)) for part in (0, 0.8)]
     first, last = (PENALTIES[0] ** (1 - end) * PENALTIES[1] ** end for end in ends)
@@ -72,7 +88,7 @@ def alternate(planes: Floats, kernels: Kernel, descent: Descent, depth: int, lev
     return kernels
 
 
-def with_room(kernels: Kernel, descent: Descent, most: float) -> Kernel:
+def _with_room(kernels: Kernel, descent: Descent, most: float) -> Kernel:
     """Kernels on a canvas on which they can grow, up to a side of `most`."""
     radii = np.array(trim(kernels.sum(axis=0)).shape) // 2
     shape = tuple(int(min(2 * (r + max(descent.room, 0.3 * radii.max())), most)) | 1 for r in radii)
@@ -80,7 +96,7 @@ def with_room(kernels: Kernel, descent: Descent, most: float) -> Kernel:
 
 
 def _in_one_piece(kernel: Kernel) -> Kernel:
-    kernel = tidied(kernel, FAINT, SPECK)
+    kernel = pruned(kernel, FAINT, SPECK)
     pieces, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, GAP))
     light = np.bincount(pieces.ravel(), kernel.ravel())
     return np.asarray(kernel * (light >= min(STRAY, light.max()))[pieces])

@@ -15,16 +15,13 @@ from .view import View
 
 
 def _shake(name: str, descent: shake.Descent, view: View) -> Proposal:
-    kernel, level = shake.descend(view.pyramid, descent, view.longest)
-    return Proposal(
-        name, refiner.refined(view.pyramid, zoomed(kernel, STEP**level), view.sensor, view.linear), view.linear
-    )
+    rough = shake.descend(view.pyramid, descent, view.longest)
+    return Proposal(name, refiner.refined(view.pyramid, rough, view.sensor, view.linear), view.linear)
 
 
 def _text(view: View) -> Proposal:
     """As it is: on text, the two tones are worth more than the trained step."""
-    kernel, level = two_tone.descend(view.pyramid, view.may_be_encoded, view.longest)
-    return Proposal("text", zoomed(kernel, STEP**level), view.linear, text=True)
+    return Proposal("text", two_tone.descend(view.pyramid, view.may_be_encoded, view.longest), view.linear, text=True)
 
 
 def _streak(view: View) -> Proposal | None:
@@ -33,7 +30,8 @@ def _streak(view: View) -> Proposal | None:
         return None
     if (found := streaks.find(view.pyramid.whole(view.spectrum_level).mean(axis=0))) is None:
         return None
-    kernel = refiner.from_streak(view.pyramid, zoomed(found, STEP**view.spectrum_level), view.sensor, view.linear)
+    rough = zoomed(found, STEP**view.spectrum_level)
+    kernel = refiner.from_streak(view.pyramid, rough, view.sensor, view.linear, refiner.SMALL_PART)
     return Proposal("streak", kernel, view.linear, streak=True)
 
 

@@ -16,7 +16,7 @@ from ...image.window import whole
 from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fast_size, fft, ifft
 from ...solver.core.operators import apply, gradient, laplacian, transfer
-from ..evidence.kernel_step import fitted, tidied, whitening
+from ..evidence.kernel_step import fitted, pruned, whitening
 from ..evidence.pyramid import STEP, Pyramid
 from ..kernels import IDENTITY, Kernel, recentred, trim, zoomed
 from .latent import wrapped
@@ -32,8 +32,8 @@ INK = (0.45, 0.75)  # of the ink's usual level: where a pixel begins to count as
 MOMENTUM = 0.5
 
 
-def descend(pyramid: Pyramid, encoded: bool, longest: int | None = None) -> tuple[Kernel, int]:
-    """A kernel, and the level that it belongs to. The picture is decoded if it may be `encoded`."""
+def descend(pyramid: Pyramid, encoded: bool, longest: int | None = None) -> Kernel:
+    """A rough kernel of a page. The picture is decoded if it may be `encoded`."""
     span = longest or min(np.clip(LONGEST[0] * min(pyramid.size), *LONGEST[1:]), min(pyramid.size) / 2)
     bottom = max(0, math.ceil(math.log(span / FINEST_CANVAS, STEP)))
     top = max(bottom, min(bottom + len(ALTERNATIONS) - 1, pyramid.top(2 * LONGEST[1])))
@@ -50,7 +50,7 @@ def descend(pyramid: Pyramid, encoded: bool, longest: int | None = None) -> tupl
         kernel = _alternate(
             _above_paper(sign * light(level), max(16, 3 * side // 2)), kernel, ALTERNATIONS[level - bottom]
         )
-    return trim(kernel), bottom
+    return zoomed(trim(kernel), STEP**bottom)
 
 
 def _above_paper(plane: Floats, width: int) -> Floats:
@@ -78,7 +78,7 @@ def _alternate(seen: Floats, kernel: Kernel, count: int) -> Kernel:
         edges = fft(gradient(level * np.clip((x / level - INK[0]) / (INK[1] - INK[0]), 0, 1)) * known)
         power = (edges.real**2 + edges.imag**2).sum(axis=0)
         weights, slope = whitening(power, shape), (edges.conj() * fft(gradient(y))).sum(axis=0) - power * k
-        new = tidied(fitted(kernel, weights * power, weights * slope, shape), FAINT, 2 * SPECK)
+        new = pruned(fitted(kernel, weights * power, weights * slope, shape), FAINT, 2 * SPECK)
         kernel = np.maximum(new + MOMENTUM * (number < count - 1) * (new - previous), 0)
         kernel, previous = recentred(kernel, kernel.shape), recentred(new, kernel.shape, kernel)
     return kernel

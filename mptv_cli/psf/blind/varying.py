@@ -13,7 +13,7 @@ from ...system.progress import Progress
 from ..evidence import light, trial
 from ..evidence.alternation import Schedule
 from ..evidence.judge import Verdict
-from ..evidence.kernel_step import tidied
+from ..evidence.kernel_step import pruned
 from ..evidence.pyramid import STEP, softened
 from ..kernels import PATH_THICKNESS, Kernel, centred, stacked, thickness, thinned, trim, zoomed
 from . import rotation
@@ -32,10 +32,10 @@ GROWING, REFINING, FINISH = (
     Schedule(alternations=10, penalty=(0.004, 0.001), threshold=0.1, sparsity=SPARSITY),
     Schedule(alternations=10, penalty=(0.002, 0.0005), sparsity=SPARSITY),
 )
-MAX_LAG = 0.7  # decibels by which the judge may prefer one kernel to a rough path that is still refined
+MAX_LAG = 2.0  # decibels by which the judge may prefer one kernel to a rough path that is still refined
 MIN_LEAD = 0.3  # decibels by which the judge must prefer the field
 MAX_PATTERN = 0.55  # a kernel whose pattern correlates better with the spectrum holds all over the frame
-FIELD_CELLS = 100
+JUDGED_CELLS, FIELD_CELLS = 20, 100  # of the field that is tried, and of that which is used
 
 
 def field(
@@ -60,22 +60,17 @@ def field(
             pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1)
         )
 
-    def judged(path: rotation.Path, linear: bool = decoded) -> Verdict:
-        tried = _field(path, Cells.of(pyramid.size, rotation.SOUGHT_CELLS), STEP**fine, STEP ** (fine - level))
-        return trial.verdict(stack, tried, softened(sensor, level), linear)
+    def judged(path: rotation.Path) -> Verdict:
+        tried = _field(path, Cells.of(pyramid.size, JUDGED_CELLS), STEP**fine, STEP ** (fine - level))
+        return trial.verdict(stack, tried, softened(sensor, level), decoded)
 
     start = rotation.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
-    grown = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
-    rough = filter(None, (rotation.seek(pyramid.whole(fine).mean(axis=0)), grown))
-    rivals = [(path, judged(path)) for path in rough]
-    finer = [refined(path, fine, decoded, REFINING) for path, own in rivals if own.decibels > one.decibels - MAX_LAG]
-    path, many = max([*rivals, *((path, judged(path)) for path in finer)], key=lambda pair: pair[1].decibels)
-    if many.decibels <= one.decibels + MIN_LEAD:
+    path = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
+    if judged(path).decibels() < one.decibels() - MAX_LAG:
         return None
-    if decoded and not any(path is own for own in finer):  # refining spoilt it, as the wrong light does
-        other = refined(path, fine, False, REFINING)
-        if (own := judged(other, False)).decibels > many.decibels:
-            path, many, curve = other, own, "linear"
+    path = refined(path, fine, decoded, REFINING)
+    if (many := judged(path)).decibels() < one.decibels() + MIN_LEAD:
+        return None
     linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
     kernels = _field(
         refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine
@@ -83,8 +78,8 @@ def field(
     return kernels, linear, many.confidence(many.shares)
 
 
-def _field(path: rotation.Path, cells: Cells, pitch: float, zoom: float) -> Kernel:
-    array = stacked([thinned(each, thickness(each) - PATH_THICKNESS) for each in _kernels(path, cells, pitch, zoom)])
+def _field(path: rotation.Path, cells: Cells, shrink: float, zoom: float) -> Kernel:
+    array = stacked([thinned(each, thickness(each) - PATH_THICKNESS) for each in _kernels(path, cells, shrink, zoom)])
     return array.reshape(*cells.shape, *array.shape[1:])
 
 
@@ -94,7 +89,7 @@ def _is_linear(path: rotation.Path, stack: Floats, sensor: Sensor, curve: str | 
     return light.is_linear(stack[:, *middle], kernel, sensor, curve, stack, light.UNKNOWN_BLUR)
 
 
-def _kernels(path: rotation.Path, cells: Cells, pitch: float, zoom: float) -> list[Kernel]:
-    """The kernel of each cell, from a path that was fitted in a picture `pitch` times smaller."""
-    kernels = path.centred().at(cells.centres() / pitch)
-    return [trim(tidied(kernel if zoom == 1 else zoomed(kernel, zoom), 1e-3, 0)) for kernel in kernels]
+def _kernels(path: rotation.Path, cells: Cells, shrink: float, zoom: float) -> list[Kernel]:
+    """The kernel of each cell, from a path that was fitted in a picture `shrink` times smaller."""
+    kernels = path.centred().at(cells.centres() / shrink)
+    return [trim(pruned(kernel if zoom == 1 else zoomed(kernel, zoom), 1e-3, 0)) for kernel in kernels]

@@ -18,7 +18,7 @@ from ...solver.core.reweighting import Pursuit, Weights
 from ...solver.observation import samples
 from ...solver.observation.white import first_guess
 from ..kernels import Kernel, trim
-from .kernel_step import fitted, tidied
+from .kernel_step import fitted, pruned
 
 MOMENTUM = 0.6  # the image adapts to each kernel, so plain steps fall short
 ACTIVE = 0.02  # share of the penalty that an active gradient has
@@ -40,7 +40,7 @@ class Schedule:
     mu: float = 0.15
     rho: float = 6.0  # over the penalty
     sparsity: float = 3e-4  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
-    faint: float = 0.002  # see `tidied`
+    faint: float = 0.002  # see `pruned`
     speck: float = 0.01
 
     def penalties(self, noise: float) -> list[float]:
@@ -103,7 +103,7 @@ class Latent:
         plan = self.plan
         sparsity = plan.sparsity / (1 + (smooth(kernel, 1.0) / (BODY * kernel.max())) ** 2)
         new = fitted(kernel, *self.normal_equations(frame), self.shape, RIDGE, sparsity)
-        return tidied(new, plan.faint, plan.speck)
+        return pruned(new, plan.faint, plan.speck)
 
     def use(self, *kernels: Kernel) -> None:
         """Go on with another kernel of the same size for each frame."""

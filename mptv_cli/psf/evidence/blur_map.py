@@ -20,7 +20,7 @@ from . import luma, network, regression
 from .network import CELL, LEVEL, Planes
 
 FLOOR = 0.4  # pixels of deviation that are added to every blur, so that none has a logarithm
-LARGEST_AREA = 1e6  # pixels; a larger picture is mapped shrunk, and sampled at its own pitch
+LARGEST_AREA = 1e6  # pixels; a larger picture is mapped shrunk, and sampled at full size
 SAMPLE_SIDE, SAMPLES = 256, 8  # those samples, the ones with the most structure
 QUANTILES = (0.05, 0.2, 0.5, 0.8, 0.95)
 

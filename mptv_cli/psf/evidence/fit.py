@@ -52,7 +52,7 @@ class Patch:
 
     def __init__(self, stack: Floats, sensor: Sensor) -> None:
         self.stack, self.sensor, self.contrast = stack, sensor, np.float32(samples.contrast(stack))
-        self.ripples = SpectralPattern(stack.mean(axis=0))
+        self.pattern = SpectralPattern(stack.mean(axis=0))
         self._inside = tuple(slice(RIM, n - RIM) if n > 4 * RIM else slice(0, n) for n in stack.shape[1:])
 
     def fit(self, kernel: Kernel, linear: bool = False) -> Fit:
@@ -77,7 +77,7 @@ class Patch:
             "radius": 1 + moments(kernel)[1],
         }
         measures = {name: float(np.log(np.mean(values) + 1e-12)) for name, values in means.items()}
-        measures["pattern"], measures["explained"] = map(float, self.ripples.match(kernel))
+        measures["pattern"], measures["explained"] = map(float, self.pattern.match(kernel))
         return Fit(kernel, linear, measures)
 
     def _pursue(self, admm: Admm, linear: bool) -> Admm:

@@ -18,8 +18,8 @@ from .network import CELL, LEVEL, Planes
 
 LONGEST, USUAL = 40, 28  # pixels; the result of a longer kernel is judged in a picture that is shrunk to the second
 LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
-KEPT = (0.15, 0.5)  # `Verdict.reach` at which the result begins to be used, and from which it is used alone
-COMPARED = ("gain", "usual_gain", "reach")  # the measures by which two results are told apart
+KEPT = (0.15, 0.5)  # `Verdict.nearness` at which the result begins to be used, and from which it is used alone
+COMPARED = ("gain", "usual_gain", "nearness")  # the measures by which two results are told apart
 DECIDED = 4.0  # log odds of the rank, beyond which they tell no more of the result
 LIKELY, BELIEVABLE = 0.91, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone
 
@@ -32,18 +32,18 @@ def inputs(before: Planes, after: Planes) -> Planes:
     return np.concatenate([blur_map.inputs(before), np.stack(more, axis=-3)], axis=-3)
 
 
-def shrink_for(kernel: Kernel, pitch: float) -> float:
-    """How much smaller a picture is judged, which has `pitch` pixels for each of the camera's."""
+def shrink_for(kernel: Kernel, enlargement: float) -> float:
+    """How much smaller a picture is judged, which has `enlargement` pixels for each of the camera's."""
     flat = kernel.mean(axis=(0, 1)) if kernel.ndim == 4 else kernel
     length = max(trim(flat, 0.05).shape[:2])
-    return max(pitch, length / USUAL if length > LONGEST * pitch else 1.0)
+    return max(enlargement, length / USUAL if length > LONGEST * enlargement else 1.0)
 
 
 @dataclass(frozen=True)
 class Verdict:
     """Planes with a value for each cell. Errors are mean squares, in units of white."""
 
-    reach: Planes  # where the scene lies on the line from the input, 0, to the result, 1; over ½ the result is closer
+    nearness: Planes  # where the scene lies between the input, 0, and the result, 1; over ½ the result is closer
     gain: Planes  # the logarithm of the input's error over the result's
     error: Planes  # the input's
     change: Planes  # from the input to the result, which is measured
@@ -52,32 +52,34 @@ class Verdict:
     def shares(self) -> Planes:
         """How much of the result to use in each cell. One that changes little follows its neighbours."""
         weight = np.sqrt(self.change + LEAST_ERROR)
-        pooled = network.binomial(self.reach * weight) / network.binomial(weight)
+        pooled = network.binomial(self.nearness * weight) / network.binomial(weight)
         return np.interp(pooled, KEPT, (0, 1)).astype(np.float32)
 
     def within(self, cells: tuple[slice, ...]) -> Verdict:
         """That on some rows and columns of the cells."""
-        return Verdict(self.reach[cells], self.gain[cells], self.error[cells], self.change[cells])
+        return Verdict(self.nearness[cells], self.gain[cells], self.error[cells], self.change[cells])
 
-    @property
-    def decibels(self) -> float:
-        """What the whole result is expected to gain."""
-        return float(10 * np.log10(self.error.sum() / (self.error * np.exp(-self.gain)).sum()))
+    def decibels(self, shares: Planes | float = 1.0) -> float:
+        """What the picture that has these `shares` of the result is expected to gain."""
+        mixed = self.error * (1 - shares + shares * np.exp(-self.gain))
+        left = np.maximum(mixed - shares * (1 - shares) * self.change, mixed / 2)
+        return float(10 * np.log10(self.error.sum() / left.sum()))
 
     def measures(self, shares: Planes | float = 1.0) -> dict[str, float]:
-        """What speaks for the picture that has these `shares` of the result."""
+        """What speaks for that picture."""
         used = np.broadcast_to(shares, self.change.shape)
-        change = self.change * used**2 + 1e-3 * LEAST_ERROR
-        saved = np.sum(self.change * used * (2 * self.reach - used))
+        change, whole = (self.change * part**2 + 1e-3 * LEAST_ERROR for part in (used, 1))
+        nearness, saved = self.nearness.clip(-0.5, 1.5), np.sum(self.change * used * (2 * self.nearness - used))
         return {
-            "gain": float(np.arcsinh(self.decibels)),
-            "won": float(np.clip(self.decibels, 0, 12)),
+            "gain": float(np.arcsinh(self.decibels(shares))),
+            "won": float(np.clip(self.decibels(shares), 0, 12)),
+            "whole_gain": float(np.arcsinh(self.decibels())),
             "usual_gain": float(np.arcsinh(4 * np.average(self.gain, weights=used + 1e-6))),
             "saved": float(np.arcsinh(5 * saved / self.error.sum())),
-            "reach": float(np.average(self.reach.clip(-0.5, 1.5), weights=change)),
-            "usual_reach": float(np.average(self.reach.clip(-0.5, 1.5), weights=np.sqrt(change))),
-            "harmed": float(np.average(self.reach < used / 2, weights=change)),
-            "used": float(np.average(used, weights=self.change + 1e-3 * LEAST_ERROR)),
+            "nearness": float(np.average(nearness, weights=change)),
+            "usual_nearness": float(np.average(nearness, weights=np.sqrt(change))),
+            "harmed": float(np.average(self.nearness < used / 2, weights=change)),
+            "used": float(np.average(used, weights=whole)),
             "change": float(np.log(change.mean() + LEAST_ERROR)),
             "error": float(np.log(self.error.mean())),
         }
@@ -100,6 +102,6 @@ class Verdict:
 
 def compare(before: Bytes, after: Bytes) -> Verdict:
     """The verdict on two planes from `luma`."""
-    reach, gain, error = network.scan("judge", inputs, before, after)
+    nearness, gain, error = network.scan("judge", inputs, before, after)
     change = network.block_means((network.in_cells(after) - network.in_cells(before)) ** 2, CELL) * np.float32(LEVEL**2)
-    return Verdict(reach, gain, np.exp(error) * np.float32(LEAST_ERROR), change)
+    return Verdict(nearness, gain, np.exp(error) * np.float32(LEAST_ERROR), change)

@@ -71,7 +71,7 @@ def _waves(side: int, used: int) -> NDArray[np.complex64]:
     return np.exp(-2j * np.pi / side * np.outer(np.arange(side), np.arange(used))).astype(np.complex64)
 
 
-def tidied(kernel: Kernel, faint: float, speck: float) -> Kernel:
+def pruned(kernel: Kernel, faint: float, speck: float) -> Kernel:
     """Without entries below `faint` of the peak and detached pieces below `speck` of the light, and summing to 1."""
     bright = kernel > faint * kernel.max()
     pieces = scipy.ndimage.label(bright, np.ones((3, 3)))[0] if speck else bright.astype(int)

@@ -10,20 +10,17 @@ import math
 import numpy as np
 
 from ...image.frame import Frame
-from ...image.levels import to_srgb
 from ...image.patches import ranked_windows, richest
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
-from ...solver.core.operators import gradient_norm
-from ...solver.observation import noise, photons, samples
+from ...solver.observation import noise, photons
 from ...solver.result import BlurMap
 from ..kernels import Kernel, trim
 from . import blur_map, luma, regression, trial
-from .alternation import Latent, Schedule, relative_noise
+from .alternation import relative_noise
 from .fit import Patch
 
-TRIAL = Schedule(inner=20, mu=0.02, rho=1.5, threshold=0.1)  # loose and long, since lamps are slow to gather
-PENALTY = 0.001
+COMPARED = ("coarse_error", "error", "edges", "steepness")  # measures of a fit
 LAMPS = 0.001  # share of a part that is clipped, from which it may have lamps
 SEEN_SIDE = 288  # pixels of the part that the map is made of
 SIDE, SIDE_IN_KERNELS = 200, 3  # of the part that is solved: in pixels, and at least in kernel sizes
@@ -100,19 +97,7 @@ def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
 def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
     """By how much each measure of a fit is higher in linear light, and by how much the judge prefers that."""
     patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
-    decoded, recorded = (
-        patch.fit(kernel, linear).measures | _solved(patch, kernel, linear) for linear in (True, False)
-    )
-    names = ("coarse_error", "error", "edges", "steepness", "variation", "sparsity", "misfit")
+    recorded, decoded = (patch.fit(kernel, linear).measures for linear in (False, True))
+    changes = {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in COMPARED}
     stored, light = (trial.verdict(patch.stack, kernel, sensor, linear) for linear in (False, True))
-    changes = {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in names}
     return changes | {"pattern": recorded["pattern"]} | light.over(stored)
-
-
-def _solved(patch: Patch, kernel: Kernel, linear: bool) -> dict[str, float]:
-    latent = Latent(patch.stack, kernel, patch.sensor, linear, TRIAL, samples.contrast(patch.stack))
-    latent.advance(PENALTY)
-    grid, shown = latent.grid, np.minimum(to_srgb(latent.admm.x) if linear else latent.admm.x, patch.sensor.white)
-    slopes, misfit = gradient_norm(shown), (grid.m * grid.residual(latent.admm.ax) ** 2)[0]
-    planes = {"variation": slopes, "sparsity": np.sqrt(slopes), "misfit": misfit}
-    return {name: math.log(float(grid.crop(plane)[6:-6, 6:-6].mean()) + 1e-12) for name, plane in planes.items()}

@@ -40,13 +40,23 @@ def planes(readers: Sequence[Reader], window: Window, shrink: float = 1.0) -> tu
         for parts, plane in zip(stored, greys, strict=True):
             known = np.where(missing, np.float32(usual), np.nan_to_num(plane))
             parts.append(np.rint(np.clip(gain * known, 0, 255)).astype(np.uint8))
-    return [shrunk(parts, Image.Resampling.LANCZOS) for parts in stored], shrunk(holes, Image.Resampling.BOX) > 0
+    small = [shrunk(parts, Image.Resampling.LANCZOS) for parts in stored]
+    spoilt = shrunk(holes, Image.Resampling.BOX) > 0
+    return _filled(small, spoilt) if spoilt.any() else small, spoilt
 
 
-def of_stacks(*stacks: NDArray[np.float32]) -> tuple[list[Bytes], NDArray[np.bool_]]:
+def _filled(small: list[Bytes], holes: NDArray[np.bool_]) -> list[Bytes]:
+    """With the same smooth values in the holes of each. A hole's outline would pass for a sharp edge."""
+    from ...solver.core.grid import fill_holes
+
+    filling = np.rint(fill_holes(np.where(holes, np.float32(np.nan), small[0]))).astype(np.uint8)
+    return [np.where(holes, filling, plane) for plane in small]
+
+
+def of_stacks(*stacks: NDArray[np.float32], shrink: float = 1.0) -> tuple[list[Bytes], NDArray[np.bool_]]:
     """The same for whole stacks."""
     readers = [lambda window, stack=stack: stack[:, *window] for stack in stacks]
-    return planes(readers, tuple(slice(0, n) for n in stacks[0].shape[1:]))
+    return planes(readers, tuple(slice(0, n) for n in stacks[0].shape[1:]), shrink)
 
 
 def grey(stack: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -33,6 +33,6 @@ def solved(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> tuple
     return grey, result
 
 
-def verdict(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool) -> judge.Verdict:
-    """What the judge says of that result."""
-    return judge.compare(*luma.of_stacks(*solved(stack, kernel, sensor, linear))[0])
+def verdict(stack: Floats, kernel: Kernel, sensor: Sensor, linear: bool, shrink: float = 1.0) -> judge.Verdict:
+    """What the judge says of that result, when it is made `shrink` times smaller."""
+    return judge.compare(*luma.of_stacks(*solved(stack, kernel, sensor, linear), shrink=shrink)[0])

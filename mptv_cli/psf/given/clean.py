@@ -11,18 +11,13 @@ from ...errors import KernelError, blaming
 from ...messages import Message
 from ...settings import Settings
 from ..kernels import NEGLIGIBLE, Kernel, centred, moments, profile, stacked, trim
-from ..measured.background import ground, joined
 from ..record import Psf
 from . import pictured
+from .background import without_background
 
 MAX_SIDE = 4097  # pixels, once the empty canvas is trimmed
 MOST_CELLS = 4096  # of a field
 GREY = 0.02  # of the peak: channels that differ by less are one grey kernel
-SMALL_NEGATIVE = 0.1  # of the peak: above this, negative values are not noise
-NOISE_CUT = 3.0  # deviations; values within this of a noisy background are background
-HEAVY_PEDESTAL = 0.02  # share of the light from which a pedestal matters
-CUT_OFF = (0.15, 0.85)  # share of a rim that is above zero, where noise was cut off there
-HAZE, LOUDEST = 2.0, 0.1  # deviations of such noise that are taken away, and the most that it is of the peak
 BODY = 0.9  # the real support is the span that holds this share of the light
 UNWRAPPED = Message(
     "kernel_moved", "the kernel's origin was in its corner and was moved (--kernel-origin centre keeps it)"
@@ -37,17 +32,27 @@ def clean(raw: ArrayLike, settings: Settings) -> Psf:
     psf, planes = Psf(_channels(raw)), []
     psf = pictured.undone(psf) if np.asarray(raw).dtype == np.uint8 and min(psf.kernel.shape[:2]) > 2 else psf
     for plane in np.moveaxis(np.atleast_3d(psf.kernel), 2, 0):
-        psf = _polarity(replace(psf, kernel=plane), settings.kernel_invert)
-        psf = _background(_unwrap(psf, settings.kernel_origin), settings.kernel_background)
-        if psf.kernel.sum() <= 1e-6 * np.abs(psf.kernel).sum():
-            cause = "its values do not add up to more than zero" if psf.kernel.any() else "it is all zero"
-            raise KernelError(f"{cause}; a kernel is a picture of a point of light, bright on black")
-        planes.append(psf.kernel / psf.kernel.sum())
+        psf = mended(replace(psf, kernel=plane), settings)
+        planes.append(psf.kernel)
     psf = _recentre(replace(psf, kernel=np.dstack(planes) if len(planes) > 1 else planes[0]), settings.kernel_origin)
     kernel = trim(psf.kernel)
     if max(kernel.shape[:2]) > MAX_SIDE:
         raise KernelError(f"it is wider than the limit of {MAX_SIDE} pixels; are the image and the kernel swapped?")
     return replace(psf, kernel=kernel[::-1, ::-1] if settings.flip_kernel else kernel)
+
+
+def mended(psf: Psf, settings: Settings) -> Psf:
+    """One channel, (rows, columns) or with planes first: bright on black, unwrapped, and summing to 1."""
+    psf = without_background(upright(psf, settings), settings.kernel_background)
+    if psf.kernel.sum() <= NEGLIGIBLE * np.abs(psf.kernel).sum():
+        cause = "its values do not add up to more than zero" if psf.kernel.any() else "it is all zero"
+        raise KernelError(f"{cause}; a kernel is a picture of a point of light, bright on black")
+    return replace(psf, kernel=psf.kernel / psf.kernel.sum())
+
+
+def upright(psf: Psf, settings: Settings) -> Psf:
+    """The same as it was recorded, with its background."""
+    return _unwrap(_polarity(psf, settings.kernel_invert), settings.kernel_origin)
 
 
 def fit_to(psf: Psf, shape: tuple[int, ...]) -> Psf:
@@ -117,7 +122,7 @@ def _channels(raw: ArrayLike) -> Kernel:
 
 def _polarity(psf: Psf, invert: bool | None) -> Psf:
     kernel = psf.kernel
-    if invert is None and min(kernel.shape) >= 5 and np.ptp(kernel):
+    if invert is None and kernel.ndim == 2 and min(kernel.shape) >= 5 and np.ptp(kernel):
         bright = (kernel - kernel.min()) / np.ptp(kernel)
         invert = bool(np.mean(pictured.rim(bright) > 0.8) > 0.7)
         if invert:
@@ -136,84 +141,13 @@ def _polarity(psf: Psf, invert: bool | None) -> Psf:
 def _unwrap(psf: Psf, origin: str) -> Psf:
     """Move an origin at the corner, as FFT code stores it, to the centre."""
     kernel, shifted = psf.kernel, np.fft.fftshift(psf.kernel)
-    bright = np.maximum(kernel - np.median(kernel) - 0.1 * np.ptp(kernel), 0)
-    if origin == "auto" and min(kernel.shape) >= 5 and np.count_nonzero(bright) > 2:
+    plane = kernel if kernel.ndim == 2 else kernel.max(axis=0)
+    bright = np.maximum(plane - np.median(plane) - 0.1 * np.ptp(plane), 0)
+    if origin == "auto" and min(plane.shape) >= 5 and np.count_nonzero(bright) > 2:
         offset, radius = moments(np.fft.fftshift(bright))
         if radius < 0.5 * moments(bright)[1] and np.hypot(*offset) <= radius:
             return psf.noted(UNWRAPPED, kernel=shifted)
     return replace(psf, kernel=shifted) if origin == "corner" else psf
-
-
-def ground_of(rim: Kernel) -> tuple[float, float, bool]:
-    """The level and the noise of a kernel's dark rim, and whether what fell below zero was cut off."""
-    lit = rim[rim > 0]
-    if rim.min() == 0 and CUT_OFF[0] < lit.size / rim.size < CUT_OFF[1]:
-        return 0.0, float(np.sqrt(np.mean(lit**2))), True
-    return *ground(rim), False
-
-
-def is_noisy(rim: Kernel, noise: float, kernel: Kernel) -> bool:
-    """Does a rim that lies about zero scatter enough to pass for blur? A model's wings are smooth, and above zero."""
-    scattered = rim.min() <= 0 and np.abs(np.diff(rim)).mean() > 0.2 * noise > 0
-    return bool(
-        scattered and noise * kernel.size > HEAVY_PEDESTAL * np.abs(kernel).sum() and noise < LOUDEST * kernel.max()
-    )
-
-
-def _background(psf: Psf, share: float | None) -> Psf:
-    """Take away a pedestal, and the noise around it."""
-    kernel, peak = psf.kernel, psf.kernel.max()
-    if share is not None:
-        return replace(psf, kernel=np.maximum(kernel - share * peak, 0))
-    if min(kernel.shape) >= 7:
-        level, scatter, cut_off = ground_of(pictured.rim(kernel))
-        if cut_off and is_noisy(pictured.rim(kernel), scatter, kernel):
-            note = Message(
-                "kernel_background", "the noise around the kernel was taken away (--kernel-background 0 keeps it)"
-            )
-            return psf.noted(note, kernel=joined(kernel * (kernel > HAZE * scatter)))
-        heavy = abs(level) * kernel.size > HEAVY_PEDESTAL * abs(kernel.sum())
-        if heavy and abs(level) > 0.5 * scatter and level + 2 * NOISE_CUT * scatter < 0.9 * peak:
-            tolerance = 0.05 * abs(level)
-            flat = abs(np.median(pictured.rim(kernel, min(kernel.shape) // 7)) - level) <= tolerance + 0.5 * scatter
-            if flat and np.mean(np.abs(kernel - level) <= tolerance + NOISE_CUT * scatter) > 0.4:
-                psf = psf.noted(
-                    Message(
-                        "kernel_background",
-                        f"a background of {level / peak:.2%} of the kernel's peak was taken away "
-                        "(--kernel-background 0 keeps it)",
-                    )
-                )
-                return replace(psf, kernel=np.where(kernel - level > NOISE_CUT * scatter, kernel - level, 0))
-            rim = pictured.rim(kernel)
-            spread = np.median(np.abs(rim - np.median(rim)))  # a cropped bell's rim is uneven
-            if spread < 0.2 * level and level * kernel.size > 0.2 * kernel.sum():
-                psf = psf.warned(
-                    Message(
-                        "kernel_pedestal",
-                        "the kernel does not fall to zero; if that is background, "
-                        f"use --kernel-background {level / peak:.2g}",
-                    )
-                )
-    negative = kernel[kernel < 0]
-    if negative.size and -negative.min() > SMALL_NEGATIVE * peak:
-        psf = psf.warned(
-            Message(
-                "kernel_negative", "the kernel has large negative values; if they are noise, use --kernel-background 0"
-            )
-        )
-    elif negative.size:
-        noisy = negative.size > 0.1 * kernel.size  # then there is as much positive noise
-        if -negative.min() > NEGLIGIBLE * peak:
-            psf = psf.noted(
-                Message(
-                    "kernel_background",
-                    f"{negative.size} small negative values in the kernel were taken for noise and zeroed",
-                )
-            )
-        least = NOISE_CUT * np.sqrt(np.mean(negative**2)) if noisy else 0
-        return replace(psf, kernel=np.where(kernel > least, kernel, 0))
-    return psf
 
 
 def _recentre(psf: Psf, origin: str) -> Psf:

@@ -11,7 +11,7 @@ from ...solver.observation import samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ...system.progress import Progress
-from ..evidence import alternation, refiner, regression, trial
+from ..evidence import alternation, judge, refiner, regression, trial
 from ..evidence.alternation import COMPARING, Latent, Schedule
 from ..evidence.fit import Fit, Patch
 from ..evidence.pyramid import Pyramid
@@ -24,14 +24,9 @@ MIN_LEAD = 0.02  # by which a narrower kernel must lower the logarithm of the er
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
-BLEACHED = 0.45  # share of a patch that is clipped, from which its flat tops would mislead a refinement
-EXCESS = 0.12  # the logarithm of the effective over the white noise; an exact kernel leaves next to none
 PROBE = Schedule(
     alternations=2, inner=3, penalty=(0.01, 0.01), rho=3.0, threshold=0.1, sparsity=1e-3, faint=0.005, speck=0
 )
-TEXT_ODDS, CAMERA_ODDS = -1.5, -1.0  # see `worth_trying`
-FAMILIAR = 40  # pixels; the regressions were not fitted on longer kernels, so for those the objective decides
-LOWER = 1.0  # by so much; see `lead_in_fit`
 FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
 SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
 
@@ -48,34 +43,20 @@ def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
     if best is given or _gain(patch, given, best.kernel) <= MUCH_BETTER + clipped:
         return None
     old, new = (trial.verdict(patch.stack, each.kernel, patch.sensor, given.linear) for each in (given, best))
-    return best.kernel if new.decibels > old.decibels else None
+    return best.kernel if new.decibels() > old.decibels() else None
 
 
 def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
     """The refined kernel, if the given one seems rough and that seems to give the better picture."""
-    if max(given.kernel.shape) > LONGEST or np.mean(patch.stack >= patch.sensor.white) > BLEACHED:
+    if max(given.kernel.shape) > LONGEST:
         return None
     signs = signs_of_error(patch, given, found)
-    unfamiliar = max(trim(given.kernel, 0.02).shape) > FAMILIAR
-    if regression.log_odds("rough", signs) < worth_trying(signs) and not unfamiliar:
+    if regression.log_odds("rough", signs) < 0:
         return None
     kernel = refined(recording, given.kernel, given.linear, progress)
     if reshaping(given.kernel, kernel) <= DIFFERENT:
         return None
-    part = compared_in(recording, given.kernel)
-    lead = lead_in_fit(part, given, kernel)
-    if unfamiliar:
-        return kernel if lead["objective"] > LOWER else None
-    old, new = (trial.verdict(part.stack, each, part.sensor, given.linear) for each in (given.kernel, kernel))
-    return kernel if regression.log_odds("refine", signs | lead | new.over(old)) > 0 else None
-
-
-def worth_trying(signs: dict[str, float]) -> float:
-    """The log odds of a rough kernel from which it is refined, which doubles the time.
-
-    Text has most to win; nobody has the exact kernel of a camera's shot; and a misfit above the noise has a cause.
-    """
-    return min(TEXT_ODDS * max(signs["text"], signs["excess"] > EXCESS), CAMERA_ODDS * signs["linear"])
+    return kernel if regression.log_odds("refine", signs | lead(recording, given, kernel)) > 0 else None
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
@@ -112,17 +93,17 @@ def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
     }
 
 
-def compared_in(recording: Recording, kernel: Kernel) -> Patch:
-    """The part in which a kernel is compared with its alternation."""
-    return Patch(recording.richest(max(300, 5 * max(kernel.shape))), recording.sensor)
-
-
-def lead_in_fit(patch: Patch, given: Fit, kernel: Kernel) -> dict[str, float]:
-    """By how much a refined kernel fits better."""
-    changes = patch.fit(kernel, given.linear).over(patch.fit(given.kernel, given.linear))
-    return {f"more_{name}": math.asinh(10 * value) for name, value in changes.items()} | {
+def lead(recording: Recording, given: Fit, kernel: Kernel) -> dict[str, float]:
+    """By how much a refined kernel fits better, and by how much the judge prefers its result."""
+    patch, linear = Patch(recording.richest(max(300, 5 * max(given.kernel.shape))), recording.sensor), given.linear
+    changes = patch.fit(kernel, linear).over(patch.fit(given.kernel, linear))
+    shrink = judge.shrink_for(given.kernel, 1.0)
+    old, new = (trial.verdict(patch.stack, each, patch.sensor, linear, shrink) for each in (given.kernel, kernel))
+    return {
+        **{f"more_{name}": math.asinh(10 * value) for name, value in changes.items()},
         "objective": math.asinh(50 * _gain(patch, given, kernel)),
         "reshaped": math.log(reshaping(given.kernel, kernel) + 1e-3),
+        **new.over(old),
     }
 
 

@@ -12,9 +12,8 @@ from ...image.picture import Voxel
 from ...messages import Message
 from ...settings import Settings
 from ..kernels import Kernel, centred, rebinned, trim
-from ..measured.background import denoised
 from ..record import WORSE, Psf
-from .clean import NOISE_CUT, UNWRAPPED, ground_of, is_noisy
+from .clean import mended, upright
 
 LOST = 2e-3  # share of the light that trimming may lose along each axis
 OFF_CENTRE = 0.75  # voxels that the core may stray; an even size leaves half of one open
@@ -27,14 +26,8 @@ def clean(raw: NDArray, settings: Settings) -> Psf:
     """Bring a (planes, rows, columns) array into the solver's convention."""
     if raw.dtype.kind not in "buif" or not np.isfinite(raw).all():
         raise KernelError("it holds values that are not finite numbers; replace them with zeros")
-    kernel = raw.astype(float)
-    psf = Psf(kernel := kernel.max() - kernel if settings.kernel_invert else kernel)
-    automatic = settings.kernel_origin == "auto"
-    if settings.kernel_origin == "corner" or (automatic and kernel.argmax() == 0 and np.ptp(kernel)):
-        psf = psf.noted(UNWRAPPED, kernel=np.fft.fftshift(kernel))
-    recorded, psf = psf.kernel, _without_background(psf, settings.kernel_background)
-    if psf.kernel.sum() <= 0:
-        raise KernelError("it holds no light; a kernel is a picture of a point of light, bright on black")
+    given, automatic = Psf(raw.astype(float)), settings.kernel_origin == "auto"
+    psf, recorded = mended(given, settings), upright(given, settings).kernel
     if automatic and _shows_several(recorded):
         psf = _averaged(psf, recorded)
     if automatic or settings.kernel_origin == "centroid":
@@ -126,27 +119,3 @@ def resampled(psf: Psf, own: Voxel, wanted: Voxel, axes: int) -> Psf:
     sizes = ("×".join(f"{side:.3g}" if side else "?" for side in voxel[-axes:]) for voxel in (own, wanted))
     note = "the kernel was resampled from voxels of {} µm to the image's {} µm".format(*sizes)
     return psf.noted(Message("kernel_resampled", note), kernel=kernel / kernel.sum(axis=tuple(range(axes))))
-
-
-def _without_background(psf: Psf, share: float | None) -> Psf:
-    """The corners of the focal plane lie outside the cone of light, so they show the background and the noise."""
-    kernel = psf.kernel
-    if share is not None:
-        return replace(psf, kernel=np.maximum(kernel - share * kernel.max(), 0))
-    focus = np.unravel_index(kernel.argmax(), kernel.shape)[0]
-    slab = kernel[max(0, focus - 1) : focus + 2]
-    rim = np.concatenate([slab[:, [0, -1]], slab[:, :, [0, -1]].swapaxes(1, 2)], axis=2)
-    level, noise, cut_off = ground_of(rim)
-    pedestal = level > max(NOISE_CUT * noise, 0.2 * kernel.mean())
-    if min(kernel.shape[1:]) < 7 or level > 0.5 * kernel.max() or not (pedestal or is_noisy(rim, noise, kernel)):
-        return replace(psf, kernel=np.maximum(kernel, 0))
-    what = (
-        f"a background of {level / kernel.max():.2%} of the kernel's peak"
-        if pedestal
-        else "the noise around the kernel"
-    )
-    light = np.where(cut_off & (kernel <= 0), -0.8 * noise, kernel) - level  # the mean of what was cut off
-    light = denoised(light, noise) if noise else np.maximum(light, 0)
-    return psf.noted(
-        Message("kernel_background", f"{what} was taken away (--kernel-background 0 keeps it)"), kernel=light
-    )

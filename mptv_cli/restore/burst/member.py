@@ -43,11 +43,11 @@ class Member:
     @classmethod
     def of(cls, name: str, source: Reader, size: tuple[int, ...], white: float) -> Member:
         """A frame that is not yet in register."""
-        pitch = max(1 + (math.prod(size) > AREA[0]), math.ceil(math.sqrt(math.prod(size) / AREA[1])))
-        return cls(name, source, size, white, binned(source, size, pitch))
+        binning = max(1 + (math.prod(size) > AREA[0]), math.ceil(math.sqrt(math.prod(size) / AREA[1])))
+        return cls(name, source, size, white, binned(source, size, binning))
 
     @property
-    def pitch(self) -> float:
+    def binning(self) -> float:
         """Pixels of the frame for each of `small`."""
         return math.sqrt(math.prod(self.size) / self.small[0].size)
 
@@ -86,7 +86,7 @@ class Member:
     def refined(self, first: Member, kernels: tuple[Kernel, Kernel], linear: bool) -> Member:
         """In close register, given the first frame's kernel and its own: under each other's the two are the same."""
         assert self.motion is not None
-        theirs, ours = (zoomed(kernel, 1 / self.pitch) for kernel in kernels)
+        theirs, ours = (zoomed(kernel, 1 / self.binning) for kernel in kernels)
         fixed = _blurred(first.small, ours, linear)
         moving = _blurred(registration.warped(self.small, self.motion), theirs, linear)
         if focus := first.focus:
@@ -105,7 +105,7 @@ class Member:
 
     def differing(self, other: Floats, kernels: tuple[Kernel, Kernel], linear: bool) -> Mask:
         """Where it shows something else than another frame as that is `seen`, given that one's kernel and its own."""
-        theirs, ours = (zoomed(kernel, 1 / self.pitch) for kernel in kernels)
+        theirs, ours = (zoomed(kernel, 1 / self.binning) for kernel in kernels)
         fixed, moving = _blurred(other, ours, linear), _blurred(self.seen(), theirs, linear)
         return comparison.moved(fixed, moving, max(trim(ours, 0.1).shape) // 2)
 

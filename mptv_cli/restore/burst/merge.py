@@ -17,8 +17,7 @@ from ...image.mosaic import demosaiced
 from ...image.picture import Picture
 from ...image.window import Window
 from ...messages import Message
-from ...psf.blind import joint
-from ...psf.kernels import IDENTITY, Kernel, trim
+from ...psf.kernels import IDENTITY, Kernel, most_concentrated, trim
 from ...psf.models.description import AUTO, STARS
 from ...psf.prepare import prepare
 from ...psf.record import Origin, Psf
@@ -81,7 +80,7 @@ def merge(burst: Burst, truth: Picture | None, mask: Picture | None, settings: S
         found = blurs.find(chosen, recording.sensor, curve, settings, pool.map, progress)
     origin = Origin.MEASURED if given.blind else given.said.origin
     psf = replace(given.said, kernel=found.kernels[0], origin=origin, linear=found.linear)
-    settled, best = replace(settings, linear=found.linear, kernel_refine=False), joint.sharpest(found.kernels)
+    settled, best = replace(settings, linear=found.linear, kernel_refine=False), most_concentrated(found.kernels)
     sharpest = _in_view(first, found.members[best])
     with pairs.helped(threads):
         decision = decide(_without_outvoted(first, found.members[0]), psf, settled, options, progress)

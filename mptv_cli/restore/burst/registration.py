@@ -1,7 +1,7 @@
 """The homography between two views of a scene.
 
 It maps (row, column, 1) of the fixed view to the moving one. Places are measured from the centre, in half diagonals, so
-one matrix serves at every pitch.
+one matrix serves at every scale.
 """
 
 from __future__ import annotations

@@ -12,8 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ...psf.blind import joint
-from ...psf.kernels import Kernel, trim
+from ...psf.kernels import Kernel, most_concentrated, trim
 from .member import Member
 from .registration import SAME_VIEW
 
@@ -27,7 +26,7 @@ def voted(members: list[Member], kernels: Kernel, linear: bool, each: Callable) 
     places, count = ndimage.label(moved.mean(axis=0) > 0.5)
     if not count:
         return members
-    best, trimmed = 1 + joint.sharpest(kernels[1:]), [trim(kernel, 1e-3) for kernel in kernels]
+    best, trimmed = 1 + most_concentrated(kernels[1:]), [trim(kernel, 1e-3) for kernel in kernels]
     reference = members[best].seen()
 
     def from_best(member: Member, kernel: Kernel) -> np.ndarray:

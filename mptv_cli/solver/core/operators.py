@@ -109,7 +109,7 @@ def smooth_depth(volume: Floats, share: float) -> Floats:
     return out
 
 
-def reach(kernel: NDArray[np.floating]) -> float:
+def core_radius(kernel: NDArray[np.floating]) -> float:
     """The RMS radius of a kernel's bright part, in pixels. The faint wings of an optical PSF do not count."""
     core = np.where(kernel > 0.02 * kernel.max(), kernel, 0)
     return float(np.sqrt(sum(np.cov(axis.ravel(), aweights=core.ravel(), ddof=0) for axis in np.indices(core.shape))))

@@ -24,10 +24,10 @@ class ErrorBudget:
     inexact: float  # by which noise that is not white does more harm than its level says
 
     @classmethod
-    def of(cls, found: Survey, laws: SharedConstants, text: float) -> ErrorBudget:
+    def of(cls, found: Survey, shared: SharedConstants, text: float) -> ErrorBudget:
         """`text` is the picture's share of text, from 0 to 1."""
         excess = min(found.noise / found.white_noise, MOST_EXCESS)
-        inexact = 1 if found.linear else excess**laws.excess
+        inexact = 1 if found.linear else excess**shared.excess
         kernel = found.texture * float(np.clip(ERROR_SCALE * excess, *ERROR_RANGE))
-        sensor, curve = found.noise * inexact ** (1 + 2 * text), laws.curve_error * found.contrast * found.linear
+        sensor, curve = found.noise * inexact ** (1 + 2 * text), shared.curve_error * found.contrast * found.linear
         return cls(max(sensor, curve, BLOCK_NOISE * found.block_error), kernel, inexact)

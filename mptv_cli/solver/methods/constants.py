@@ -2,7 +2,7 @@
 
 `make fit` writes that file. Everything is relative to the noise σ and to two ratios that are 1 for a typical shaken
 photo: `q`, noise over texture, and `o`, the share of all frequencies that the kernel lets through above the noise.
-So the result does not depend on the scale of the intensities. The price is what an inactive gradient pays on top
+So the result does not depend on the scale of the intensities. The penalty is what an inactive gradient pays on top
 of λ, where the paper forbids it.
 """
 
@@ -23,8 +23,8 @@ class ContentConstants:
     """The constants that depend on content. An image gets a geometric blend of three such sets."""
 
     weight: float  # λ, in σ: what an active gradient pays
-    price: float  # in λ: what an inactive gradient pays on top
-    opening: float  # share of that price paid everywhere before the first round
+    inactive_penalty: float  # in λ: what an inactive gradient pays on top
+    opening: float  # share of that penalty paid everywhere before the first round
     threshold: float  # in σ: the score that activates a gradient in the last round
     fall: float  # the threshold as the pursuit opens, over that of its last round
     pooling: float  # pixels: the Gaussian over which a score is pooled, since texture comes in patches
@@ -35,10 +35,10 @@ class ContentConstants:
     nu: float  # ν while it serves the valid range alone
     rounds: float
     inner: float  # ADMM iterations a round
-    tie: float  # ν in the detail stage
+    filter_weight: float  # ν in the detail stage
     variance: float  # of the noise that the block filter assumes, in σ²/ν
     kept_weight: float  # share of λ that stays in the detail stage
-    kept_price: float  # share of the inactive price that stays, which keeps flat areas flat
+    kept_penalty: float  # share of the inactive penalty that stays, which keeps flat areas flat
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +50,14 @@ class SharedConstants:
     threshold_q: float = 0
     rho_q: float = 0
     mu_q: float = 0
-    tie_q: float = 0
-    tie_o: float = 0
+    filter_weight_q: float = 0
+    filter_weight_o: float = 0
     variance_q: float = 0
     variance_o: float = 0  # here `o` is that of each block frequency: what never came through is not noisy
     visible: float  # |K|² at which a frequency is half seen, at q = 1
     excess: float = 0  # power of effective over white noise, tripled for text: model errors harm more than noise
     detail_steps: float  # more gain under 0.03 dB
-    reach: float  # pixels within which similar blocks are sought
+    search_radius: float  # pixels within which similar blocks are sought
     detail_mu: float  # μ in the detail stage, when the borders have settled
     cooling: float = 1  # first block variance over last
     spread: float = 0  # share of a block coefficient's energy credited to each neighbouring frequency
@@ -72,16 +72,16 @@ Tuned = TypeVar("Tuned", ContentConstants, SharedConstants)
 
 @dataclass(frozen=True)
 class Constants:
-    """A recipe for each kind of content, and the laws that they share."""
+    """Those of each kind of content, and those that all share."""
 
-    recipes: dict[str, ContentConstants]
-    laws: SharedConstants
-    linear: dict[str, float]  # factors on a recipe's constants and on the laws, for a solve in linear light
+    contents: dict[str, ContentConstants]
+    shared: SharedConstants
+    linear: dict[str, float]  # factors on either kind, for a solve in linear light
     lamps: dict[str, float]  # further factors where there are lamps, whose light is slow to gather
 
     @classmethod
     def from_table(cls, table: Table) -> Constants:
-        """A constant that a recipe leaves out is the photo recipe's."""
+        """A constant that a kind of content leaves out is a photo's."""
         return cls(
             {name: ContentConstants(**table["photo"] | table[name]) for name in CONTENTS},
             SharedConstants(**table["shared"]),
@@ -90,7 +90,7 @@ class Constants:
         )
 
     def in_light(self, constants: Tuned, linear: bool, lamps: bool) -> Tuned:
-        """A recipe or the laws, as they hold in the light of the solve."""
+        """Either kind, as they hold in the light of the solve."""
         for factors in [self.linear] * linear + [self.lamps] * lamps:
             scaled = {
                 key: factor * getattr(constants, key) for key, factor in factors.items() if hasattr(constants, key)

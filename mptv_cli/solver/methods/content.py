@@ -1,4 +1,4 @@
-"""What an image shows, which decides the blend of the default method's recipes."""
+"""What an image shows, which decides the blend of the default method's constants."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def likeness(found: Survey) -> dict[str, float]:
 
 
 def shares(found: Survey, content: str) -> dict[str, float]:
-    """How much of each recipe an image gets; the shares sum to 1."""
+    """How much of each content's constants an image gets; the shares sum to 1."""
     like = likeness(found)
     shapes = (1 - like["stars"]) * like["shapes"]
     text = (1 - like["stars"] - shapes) * like["text"] + SOFT_OUTLINES * shapes

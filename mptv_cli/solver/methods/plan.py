@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...settings import Settings
 from ..core.admm import Penalties
 from ..core.compiled import Floats
-from ..core.operators import reach
+from ..core.operators import core_radius
 from ..core.vectors import DCT
 from ..observation.survey import CORRELATED, Survey
 from . import content
@@ -28,20 +28,20 @@ QUICK_BORDER = 25  # pixels of kernel; wider ones open longer and with a looser 
 UNIFORM_WEIGHT = 0.055  # in σ: the best λ of plain TV at q = o = 1
 SKY_Q = 4.0  # q of the ground between stars, at the least; the texture that the survey measures there is the stars'
 DISPLACEMENT = 0.4  # pixels by which a kernel that is wholly in doubt is taken to be off
-Q_RANGE = (0.03, 30.0)  # the laws were fitted inside this
+Q_RANGE = (0.03, 30.0)  # the powers of q were fitted inside this
 
 
 @dataclass(frozen=True)
 class Plan:
     """Every number that the pursuit and the later stages need, the same for all tiles of an image."""
 
-    recipe: ContentConstants
-    laws: SharedConstants
+    blend: ContentConstants
+    shared: SharedConstants
     noise: float  # per channel
     tolerance: float  # the misfit that is no model error: the noise, or more where the user asked for smoothing
     weight: float  # λ
     uniform_weight: float  # λ for the methods that have one weight only
-    price: float
+    inactive_penalty: float
     threshold: float
     penalties: Penalties
     opening_penalties: Penalties
@@ -51,7 +51,7 @@ class Plan:
     detail_steps: int
     low_rank_steps: int  # that follow them
     members: int  # of a group of blocks; 4 or 8
-    reach: int
+    search_radius: int
     detail_penalties: Penalties
     variance: Floats  # (channels, 64), for the block filter
     low_rank_variance: float
@@ -72,59 +72,61 @@ def plan(
     constants: Constants,
 ) -> Plan:
     """Scale the constants to one image. Settings that the user gave take the place of estimates."""
-    gain, laws = math.sqrt(channels), constants.in_light(constants.laws, found.linear, found.lamps)
+    gain, shared = math.sqrt(channels), constants.in_light(constants.shared, found.linear, found.lamps)
     shares = content.shares(found, settings.content)
     stars = shares.pop("stars")
     shares["photo"] += stars  # which is what is left once the points are taken out
-    logs = np.log([astuple(constants.recipes[name]) for name in shares])
-    recipe = constants.in_light(
+    logs = np.log([astuple(constants.contents[name]) for name in shares])
+    blend = constants.in_light(
         ContentConstants(*map(float, np.exp(np.array(list(shares.values())) @ logs))), found.linear, found.lamps
     )
 
     guard = kernel_error * (1 - stars) if settings.ringing_guard is None else settings.ringing_guard
-    laws = replace(laws, chroma_weight=laws.chroma_weight ** (1 - guard))  # or the guard would drain small colours
+    # The guard would drain small colours if chrominance kept its full weight.
+    shared = replace(shared, chroma_weight=shared.chroma_weight ** (1 - guard))
     # A bright star always misfits a little, and with less weight its flux would run free.
-    laws = replace(laws, distrust=laws.distrust * (not found.photon_limited) * (1 - stars))
-    budget = ErrorBudget.of(found, laws, shares["text"])
+    shared = replace(shared, distrust=shared.distrust * (not found.photon_limited) * (1 - stars))
+    budget = ErrorBudget.of(found, shared, shares["text"])
     sigma = settings.strength * (budget.sigma if settings.noise is None else settings.noise / gain)
     texture = found.texture * min(budget.sigma / TYPICAL_RATIO / SKY_Q / found.texture, 1) ** stars
     sigma = max(sigma, Q_RANGE[0] * TYPICAL_RATIO * texture)
     q = min(sigma / texture / TYPICAL_RATIO, Q_RANGE[1])
-    seen = _seen(kernel, laws.visible * q**1.3) / TYPICAL_SEEN
+    seen = _seen(kernel, shared.visible * q**1.3) / TYPICAL_SEEN
     o = float(seen.mean())
 
-    automatic = recipe.weight * sigma * q**laws.weight_q * o**laws.weight_o
-    weight, price = settings.lambda_ or gain * automatic, gain * automatic * recipe.price
-    stiffening = (weight + price) / (gain * automatic + price)  # 1 unless the user set λ
-    rho = settings.rho or recipe.rho * q**laws.rho_q * o**laws.weight_o * stiffening
-    tie = recipe.tie * q**laws.tie_q * o**laws.tie_o
-    variance = recipe.variance * (gain * sigma) ** 2 / tie * max(budget.inexact / CORRELATED**laws.excess, 1)
-    shape = q**laws.variance_q * (0.25 + 0.75 * seen) ** laws.variance_o
-    penalties = Penalties(recipe.mu * q**laws.mu_q, rho, recipe.nu * q)
-    width = float(np.clip(min(max(kernel.shape), 5 * reach(kernel)) / QUICK_BORDER, 1, 6))  # faint wings do not count
-    rounds = max(2, round(recipe.rounds * settings.effort**0.3))
-    inner = max(2, round(recipe.inner * settings.effort**0.7))
+    automatic = blend.weight * sigma * q**shared.weight_q * o**shared.weight_o
+    weight, penalty = settings.lambda_ or gain * automatic, gain * automatic * blend.inactive_penalty
+    stiffening = (weight + penalty) / (gain * automatic + penalty)  # 1 unless the user set λ
+    rho = settings.rho or blend.rho * q**shared.rho_q * o**shared.weight_o * stiffening
+    filter_weight = blend.filter_weight * q**shared.filter_weight_q * o**shared.filter_weight_o
+    variance = blend.variance * (gain * sigma) ** 2 / filter_weight * max(budget.inexact / CORRELATED**shared.excess, 1)
+    shape = q**shared.variance_q * (0.25 + 0.75 * seen) ** shared.variance_o
+    penalties = Penalties(blend.mu * q**shared.mu_q, rho, blend.nu * q)
+    span = min(max(kernel.shape), 5 * core_radius(kernel))  # faint wings do not count
+    width = float(np.clip(span / QUICK_BORDER, 1, 6))
+    rounds = max(2, round(blend.rounds * settings.effort**0.3))
+    inner = max(2, round(blend.inner * settings.effort**0.7))
     detail = settings.detail * (1 - shares["shapes"])
     low_rank = detail * (1 - stars) * (settings.effort >= THOROUGH)
     return Plan(
-        recipe=recipe,
-        laws=laws,
+        blend=blend,
+        shared=shared,
         noise=gain * sigma,
         tolerance=sigma * max(gain, weight / automatic),
         weight=weight,
-        uniform_weight=settings.lambda_ or UNIFORM_WEIGHT * gain * sigma * q**laws.weight_q * o**laws.weight_o,
-        price=price,
-        threshold=recipe.threshold * sigma * q**laws.threshold_q,
+        uniform_weight=settings.lambda_ or UNIFORM_WEIGHT * gain * sigma * q**shared.weight_q * o**shared.weight_o,
+        inactive_penalty=penalty,
+        threshold=blend.threshold * sigma * q**shared.threshold_q,
         penalties=penalties,
         opening_penalties=Penalties(penalties.mu / width**3, rho * width**1.5, penalties.nu / width**3),
         rounds=min(rounds, settings.max_rounds or rounds),
         inner=min(inner, settings.max_inner or inner),
         opening=min(round(inner * width), settings.max_inner or 10**6),
-        detail_steps=round(laws.detail_steps * min(settings.effort, 1) ** 0.8 * detail),
+        detail_steps=round(shared.detail_steps * min(settings.effort, 1) ** 0.8 * detail),
         low_rank_steps=round(LOW_RANK_STEPS * settings.effort**0.5 * low_rank),
         members=8 if settings.effort >= BRIEF else 4,
-        reach=round(laws.reach * min(settings.effort, 1) ** 0.5),
-        detail_penalties=Penalties(laws.detail_mu * q**laws.mu_q, rho * recipe.growth, tie),
+        search_radius=round(shared.search_radius * min(settings.effort, 1) ** 0.5),
+        detail_penalties=Penalties(shared.detail_mu * q**shared.mu_q, rho * blend.growth, filter_weight),
         variance=np.tile(variance * shape, (channels, 1)).astype(np.float32),
         low_rank_variance=LOW_RANK_VARIANCE * variance * q**LOW_RANK_Q,
         linear=found.linear,

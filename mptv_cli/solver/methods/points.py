@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..core.blur import Convolution
 from ..core.compiled import TINY, Floats, Mask
-from ..core.operators import laplacian, reach, smooth
+from ..core.operators import core_radius, laplacian, smooth
 
 ROUNDS, FITS = 4, 6  # of activation, and Gauss-Newton steps in each
 MIN_PEAK = 6.0  # local deviations of the filtered residual, from which a peak is a point
@@ -32,7 +32,7 @@ Table = NDArray[np.float64]  # a row for each point: flux, row, column, and own 
 
 def shown(tables: list[Table], shape: tuple[int, ...], kernel: NDArray[np.floating], fwhm: float | None) -> Floats:
     """The layer of points as (channels, rows, columns), each under a round Gaussian of `fwhm` pixels."""
-    fwhm = fwhm or float(np.clip(NARROWED * reach(kernel), 0.5, FWHM))
+    fwhm = fwhm or float(np.clip(NARROWED * core_radius(kernel), 0.5, FWHM))
     planes = np.zeros((len(tables), *shape), np.float32)
     for plane, (flux, rows, columns, own) in zip(planes, (table.T for table in tables), strict=True):
         variance = np.maximum(own, 0) + (fwhm / FWHM_PER_DEVIATION) ** 2
@@ -76,7 +76,7 @@ def _is_explained(
 
 def radius_of(kernel: NDArray[np.floating]) -> float:
     """The unit of all lengths here, in pixels."""
-    return max(reach(kernel), 1.0)
+    return max(core_radius(kernel), 1.0)
 
 
 def _variances(radius: float) -> tuple[float, float]:

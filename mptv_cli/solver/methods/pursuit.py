@@ -50,27 +50,30 @@ def pursue(
     grid: Grid, plan: Plan, sensor: Sensor, correct: Callable[[Admm], None], floor: Floats | float = -np.inf
 ) -> Iterator[Step]:
     """Run the pursuit and the stages after it, yielding after each round. `correct` is called between rounds."""
-    recipe, admm = plan.recipe, Admm(grid, grid.y, plan.opening_penalties, chroma=plan.laws.chroma_weight)
-    valid, pooled = ValidRange(admm, sensor, floor), pooling(recipe.pooling, recipe.locality / (1 + recipe.locality))
+    blend, admm = plan.blend, Admm(grid, grid.y, plan.opening_penalties, chroma=plan.shared.chroma_weight)
+    valid, pooled = (
+        ValidRange(admm, sensor, floor),
+        pooling(blend.pooling, blend.locality / (1 + blend.locality)),
+    )
     white = sensor.white if plan.linear else np.inf  # only in linear light are lamps as bright as they were
-    pursuit = Pursuit(admm, recipe.opening, plan.linear, pooled, valid)
+    pursuit = Pursuit(admm, blend.opening, plan.linear, pooled, valid)
 
     def solve(progress: float, iterations: int, penalties: Penalties) -> None:
-        threshold = plan.threshold * recipe.fall ** (1 - progress)
-        pursuit.round(Weights(plan.weight, plan.price, threshold), iterations, penalties)
+        threshold = plan.threshold * blend.fall ** (1 - progress)
+        pursuit.round(Weights(plan.weight, plan.inactive_penalty, threshold), iterations, penalties)
         correct(admm)
-        samples.distrust(admm, white, plan.tolerance, plan.laws.distrust, plan.displacement)
+        samples.distrust(admm, white, plan.tolerance, plan.shared.distrust, plan.displacement)
         valid.follow()
 
     solve(0, plan.opening, plan.opening_penalties)
     for number in range(1, plan.rounds + 1):
         progress = number / plan.rounds
-        solve(progress, plan.inner, replace(plan.penalties, rho=plan.penalties.rho * recipe.growth**progress))
+        solve(progress, plan.inner, replace(plan.penalties, rho=plan.penalties.rho * blend.growth**progress))
         inner, stop = plan.inner + (plan.opening if number == 1 else 0), "rounds" if progress == 1 else None
         step = Step("pursuit", admm, pursuit.inactive < 0.5, pursuit.score, inner, stop=stop)
         yield step
     if plan.detail_steps:
-        lighter = Weights(recipe.kept_weight * plan.weight, recipe.kept_price * plan.price, plan.threshold)
+        lighter = Weights(blend.kept_weight * plan.weight, blend.kept_penalty * plan.inactive_penalty, plan.threshold)
         restore_detail(admm, pursuit.w(lighter), plan, valid)
         yield replace(step, stage="detail", inner=plan.detail_steps + plan.low_rank_steps, stop="done")
     if plan.guard:

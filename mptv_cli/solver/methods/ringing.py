@@ -1,6 +1,6 @@
 """The ringing guard, for kernels in doubt.
 
-A pursuit at a very high price activates the main edges only, and cannot ring. Its difference from the full
+A pursuit at a very high penalty activates the main edges only, and cannot ring. Its difference from the full
 result is texture, which is fine-grained, plus ringing, which is smooth and faint. The latter is taken
 away wherever that pursuit found no edge. Faint texture that the solve could not recover is then given back as the
 input has it, or the result would look painted.
@@ -18,8 +18,8 @@ from ..core.reweighting import Pursuit, Weights, pooling
 from .plan import Plan
 
 # Intensities are in units of the kernel's local error, which is `Plan.error` at the most.
-PRICE = 0.15  # of an inactive gradient
-ACTIVE_SHARE = 0.03  # of that price, for an active one
+PENALTY = 0.15  # of an inactive gradient
+ACTIVE_SHARE = 0.03  # of that penalty, for an active one
 THRESHOLD = 0.5  # the pooled gradient that activates
 FAINT = 2.5  # a greater difference is a small object that the outline missed
 RIPPLE = 1.5  # pixels; ripples wider than this Gaussian go, finer grain stays
@@ -58,12 +58,12 @@ def _faint_texture(admm: Admm, noise: float) -> Floats:
 
 def _outline(admm: Admm, plan: Plan, inner: int, error: Floats) -> tuple[Floats, Floats]:
     """The picture of the main edges, and how inactive each of its gradients is."""
-    price = PRICE * error * plan.gain
+    penalty = PENALTY * error * plan.gain
     start = _in_rgb(admm) if plan.linear else admm.grid.y
-    coarse = Admm(admm.grid, start, Penalties(0.3, 2.5 * PRICE), chroma=plan.laws.chroma_weight)
+    coarse = Admm(admm.grid, start, Penalties(0.3, 2.5 * PENALTY), chroma=plan.shared.chroma_weight)
     pursuit = Pursuit(coarse, 0.5, plan.linear, pooling(0.8))
     for _ in range(ROUNDS):
-        pursuit.round(Weights(ACTIVE_SHARE * price, price, THRESHOLD * error), inner)
+        pursuit.round(Weights(ACTIVE_SHARE * penalty, penalty, THRESHOLD * error), inner)
     pursuit.activate(THRESHOLD * error)
     return coarse.x, pursuit.inactive
 

@@ -20,15 +20,15 @@ from ..core.admm import Admm, Penalties
 from ..core.compiled import Floats
 from ..core.grid import Grid, Sensor
 from ..core.reweighting import Pursuit, Weights, pooling
-from .gathering import DetailPlan, gather, smoothed
 from .step import Step
+from .volume_detail import DetailPlan, restore_detail, smoothed
 
 PATH = Path(__file__).with_name("volume.json")
 LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
 ROUNDS, INNER, DETAIL_STEPS = 4, 8, 40
 # The less noise, the further there is to go until the misfit is at the noise; a dim stack would only fit its noise.
 BRIGHT, BRIGHT_POWER, MAX_LONGER = -1.4, 1.5, 3.5  # log q from which iterations grow, their power of 1/q, and the most
-OPENING = 0.3  # share of the price that is paid everywhere in the first round
+OPENING = 0.3  # share of the penalty that is paid everywhere in the first round
 POOLING = 0.7  # pixels within a plane over which a score is averaged
 TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
 # Of the logarithms of q and s. The laws come from small stacks, where a wider PSF than this sees mostly their faces.
@@ -40,7 +40,7 @@ class VolumePlan:
     """The numbers for one volume, named as in `constants.ContentConstants`. `fitting.volumes` finds their laws."""
 
     weight: float
-    price: float
+    inactive_penalty: float
     threshold: float
     variance: float  # that the filter assumes
     penalties: Penalties
@@ -60,7 +60,7 @@ class VolumePlan:
         steps = DETAIL_STEPS * settings.effort**0.5 * settings.detail
         return cls(
             settings.lambda_ or value["weight"] * noise,
-            value["price"] * noise,
+            value["inactive_penalty"] * noise,
             value["threshold"] * noise,
             value["variance"] * noise**2,
             Penalties(value["mu"], settings.rho or value["rho"], value["nu"], value["curvature"]),
@@ -85,7 +85,7 @@ class VolumePlan:
             "rho": self.penalties.rho,
             "max_rounds": self.rounds,
             "max_inner": self.inner,
-            "inactive_price": self.price,
+            "inactive_price": self.inactive_penalty,
             "threshold": self.threshold,
         }
 
@@ -111,12 +111,12 @@ def pursue_volume(grid: Grid, plan: VolumePlan, sensor: Sensor, correct: Callabl
         correct(admm)
         if number > 1:
             removed = 1 / (1 + smoothed(_finest(admm.x) ** 2) / np.float32(plan.variance))
-        pursuit.round(Weights(plan.weight, plan.price, plan.threshold), plan.inner)
+        pursuit.round(Weights(plan.weight, plan.inactive_penalty, plan.threshold), plan.inner)
         stop = "rounds" if number == plan.rounds else None
         step = Step("pursuit", admm, pursuit.inactive < 0.5, pursuit.score, plan.inner, stop=stop)
         yield step
     if plan.detail.steps:
-        steps = gather(admm, plan.detail, sensor.floor, correct)
+        steps = restore_detail(admm, plan.detail, sensor.floor, correct)
         yield replace(step, stage="detail", inner=steps, stop="done", has_residuals=False)
 
 

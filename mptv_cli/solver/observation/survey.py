@@ -20,8 +20,8 @@ from .photons import NO_PHOTONS, Photons, of_planes
 from .white import LEAST, MOST_SAMPLES, deviation
 
 TRIAL_ROUNDS, TRIAL_INNER = 3, 8  # the measures below were calibrated at this length
-# The trial's recipe, named as in `methods.constants.ContentConstants`; its ρ is in λ over contrast.
-TRIAL_WEIGHT, TRIAL_PRICE, TRIAL_OPENING, TRIAL_THRESHOLD, TRIAL_RHO, TRIAL_MU = 0.016, 37.0, 0.05, 6.0, 43.0, 0.07
+# The trial's constants, named as in `methods.constants.ContentConstants`; its ρ is in λ over contrast.
+TRIAL_WEIGHT, TRIAL_PENALTY, TRIAL_OPENING, TRIAL_THRESHOLD, TRIAL_RHO, TRIAL_MU = 0.016, 37.0, 0.05, 6.0, 43.0, 0.07
 TYPICAL_NOISE = 0.004  # noise over contrast at which the trial's constants stand unscaled
 # Bands as (lowest |D|², highest |D|², share kept): see `noise.blind_spots`.
 FINE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.1, 1.7, 0.003)
@@ -137,7 +137,7 @@ def _trial_round(pursuit: Pursuit, sigma: float, contrast: float) -> None:
     """One round of a pursuit that does tolerably on any content."""
     ratio = sigma / contrast / TYPICAL_NOISE
     weight = TRIAL_WEIGHT * sigma * ratio**0.4
-    weights = Weights(weight, TRIAL_PRICE * weight, TRIAL_THRESHOLD * sigma * ratio**-0.7)
+    weights = Weights(weight, TRIAL_PENALTY * weight, TRIAL_THRESHOLD * sigma * ratio**-0.7)
     pursuit.round(weights, TRIAL_INNER, Penalties(TRIAL_MU * ratio**0.7, TRIAL_RHO * weight / contrast))
 
 

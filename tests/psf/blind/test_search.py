@@ -19,8 +19,8 @@ KERNEL = trim(make.shake(3, 17))
 def test_two_tones_give_the_shake_of_print(inverted):
     page = make.text(2, 260)[:, :241]
     blurred = make.degrade(1 - page if inverted else page, KERNEL)[0]
-    found, level = two_tone.descend(Pyramid(np.float32(blurred)[None]), encoded=False)
-    assert level == 0 and likeness(found, KERNEL) > 0.9 > likeness(found, KERNEL[::-1, ::-1])
+    found = two_tone.descend(Pyramid(np.float32(blurred)[None]), encoded=False)
+    assert likeness(found, KERNEL) > 0.9 > likeness(found, KERNEL[::-1, ::-1])
 
 
 def test_a_path_starts_as_the_one_kernel_with_room_to_grow():

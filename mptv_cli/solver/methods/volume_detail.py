@@ -46,7 +46,7 @@ class DetailPlan:
     share: float  # of the result's ground; the rest is the pursuit's, whose errors are others
 
 
-def gather(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm], None]) -> int:
+def restore_detail(admm: Admm, plan: DetailPlan, floor: float, correct: Callable[[Admm], None]) -> int:
     """Improve `admm.x`, and give the number of steps. `correct` brings m up to date. `admm` can step no more."""
     admm.drop_splits()
     grid, ground, slack = admm.grid, np.float32(floor), np.float32(plan.slack)
