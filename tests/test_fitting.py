@@ -64,11 +64,7 @@ def test_pieces_that_were_made_are_not_made_again():
     assert store.pieces("numbers", str, 3, 1) == [0, 1, "2"]
 
 
-STALE_STAGES = ("judge", "confidence", "refinement")
-STALE = pytest.mark.xfail(reason="fitted against weights that have changed since, and not yet fitted again")
-
-
-@pytest.mark.parametrize("stage", [pytest.param(name, marks=[STALE] * (name in STALE_STAGES)) for name in STAGES])
+@pytest.mark.parametrize("stage", STAGES)
 def test_weights_were_fitted_against_those_that_ship(stage):
     assert provenance.changed(stage) == []
 

@@ -86,22 +86,26 @@ class Total:
     def __init__(self, parts: int) -> None:
         self.clipped, self.counts = 0, [Counter[str]() for _ in range(parts)]
         self._rounds: list[list[Round]] = [[] for _ in range(parts)]
-        self._sums: list[Any] = [0] * parts
+        self._sums: list[list[Any]] = [[] for _ in range(parts)]
 
     def add(self, tally: Tally) -> None:
         """One more block."""
         self.clipped += tally["clipped"]
         for number, part in enumerate(tally["parts"]):
             self.counts[number].update(part["counts"])
-            rounds, known = [Round(**entry) for entry in part["rounds"]], self._rounds[number]
-            self._rounds[number] = (
-                list(map(summed, zip(known, rounds, strict=True))) if known and rounds else known or rounds
-            )
-            self._sums[number] += np.array(part["sums"]) if part["sums"] else 0
+            rounds, sums = [Round(**entry) for entry in part["rounds"]], list(np.array(part["sums"]))
+            self._rounds[number] = [summed(both) for both in _paired(self._rounds[number], rounds)]
+            self._sums[number] = [sum(both) for both in _paired(self._sums[number], sums)]
 
     def rounds(self, part: int) -> list[Round]:
         """Those of the whole frame, with their scores."""
-        if not np.ndim(self._sums[part]):
+        if not self._sums[part]:
             return self._rounds[part]
         scores = map(metrics.scores, self._sums[part])
         return [replace(entry, psnr=a, ssim=b) for entry, (a, b) in zip(self._rounds[part], scores, strict=True)]
+
+
+def _paired(first: list[Any], second: list[Any]) -> list[list[Any]]:
+    """The entries of two blocks, round by round. One that an earlier release solved in fewer keeps to its last."""
+    count, known = max(len(first), len(second)), sorted(filter(None, (first, second)), key=len, reverse=True)
+    return [[each[min(number, len(each) - 1)] for each in known] for number in range(count)]

@@ -212,6 +212,22 @@ def test_tiles_of_other_settings_are_not_taken_up(mptv, slide, monkeypatch):
     assert len(calls) == 6
 
 
+def test_an_upgrade_goes_on_from_tiles_that_had_other_rounds(mptv, slide, monkeypatch):
+    ome("a.zarr", slide, "yx")
+    line, journal = f"deblur a.zarr -k k.npy {QUICK} -o b.zarr", Path(".b.zarr.unfinished/blocks.jsonl")
+    with monkeypatch.context() as patch:
+        solved_tiles(patch, fail_after=4)
+        mptv(line)
+    head, step, *done = map(json.loads, journal.read_text().splitlines())
+    for _, tally in done:
+        del tally["parts"][0]["rounds"][0]
+    journal.write_text("".join(json.dumps(each) + "\n" for each in (head | {"version": "0.3.0"}, step, *done)))
+    calls, expected = solved_tiles(monkeypatch), deblur(slide, KERNEL, **SETTINGS)
+    calls.clear()
+    assert mptv(line).status == 0 and len(calls) == 2
+    assert read_log("b.jsonl")[-2]["psi"] == pytest.approx(expected.rounds[-1].psi)
+
+
 def test_a_journal_of_the_first_format_still_opens(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "stored/blocks_1", "made")
     Path("made/store").mkdir()

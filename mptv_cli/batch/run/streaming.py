@@ -15,7 +15,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ... import __version__
 from ...files import atomic, images, stores
 from ...files.formats import tiff_streaming
 from ...files.formats.ome_zarr_writing import Store
@@ -87,7 +86,7 @@ class Stream:
         self._dtype = images.stored_type(picture, 0, kind, job.settings.bit_depth)[0]
         self._output, self._lock, self._done = job.output_as(kind), threading.Lock(), 0
         digests = {role: known["sha256"] for role, known in sources.items()}
-        self._key = {"version": __version__, "settings": resume.recipe(job), "sources": digests, "series": job.series}
+        self._key = {"settings": resume.recipe(job), "sources": digests, "series": job.series}
         self._store: Store | None = None
 
     @contextmanager

@@ -48,9 +48,12 @@ def planes(readers: Sequence[Reader], window: Window, shrink: float = 1.0) -> tu
 def _filled(small: list[Bytes], holes: NDArray[np.bool_]) -> list[Bytes]:
     """With the same smooth values in the holes of each. A hole's outline would pass for a sharp edge."""
     from ...solver.core.grid import fill_holes
+    from ...solver.core.operators import smooth
 
-    filling = np.rint(fill_holes(np.where(holes, np.float32(np.nan), small[0]))).astype(np.uint8)
-    return [np.where(holes, filling, plane) for plane in small]
+    filled = fill_holes(np.where(holes, np.float32(np.nan), small[0]))
+    for deviation in (4, 2, 1):
+        filled = np.where(holes, smooth(filled, deviation), filled)
+    return [np.where(holes, np.rint(filled).astype(np.uint8), plane) for plane in small]
 
 
 def of_stacks(*stacks: NDArray[np.float32], shrink: float = 1.0) -> tuple[list[Bytes], NDArray[np.bool_]]:

@@ -64,6 +64,22 @@ def test_the_judge_tells_the_half_that_is_better_from_the_half_that_rings():
     assert verdicts[2].shares[:, :4].mean() > 0.8 > 0.4 > verdicts[2].shares[:, -4:].mean()
 
 
+def test_the_expected_gain_of_a_blend_is_that_of_the_blended_picture():
+    scene, before, after = np.random.default_rng(0).normal(0, [[[[1.0]]], [[[0.3]]], [[[0.25]]]], (3, 4, 5, 64))
+    before, after, shares = scene + before, scene + after, np.linspace(0, 1, 20).reshape(4, 5)
+    old, new, change = (np.mean(gap**2, axis=2) for gap in (before - scene, after - scene, after - before))
+    verdict = judge.Verdict(0.5 + (old - new) / (2 * change), np.log(old / new), old, change)
+    left = np.mean((before + shares[..., None] * (after - before) - scene) ** 2)
+    assert verdict.decibels(shares) == pytest.approx(10 * np.log10(old.mean() / left), abs=0.02)
+
+
+def test_the_networks_see_no_edge_around_a_hole():
+    soft = ndimage.gaussian_filter(SCENE, 4)
+    holed = np.where(np.hypot(*(np.indices(soft.shape) - 90.0)) < 50, np.nan, soft)
+    steps = [np.abs(np.diff(np.float32(seen(each)[0]))).max() for each in (holed, soft)]
+    assert steps[0] < 1.2 * steps[1]
+
+
 def test_a_given_kernel_that_does_harm_is_warned_of():
     blurred = make.stored(make.degrade(SCENE, make.shake(3, 17))[0])
     assert "worse than the input" in " ".join(deblur(blurred, make.shake(8, 21), kernel_refine=False).warnings)

@@ -110,3 +110,12 @@ def test_a_bright_stack_keeps_up_with_the_best_of_richardson_lucy():
     stack = microscope.Stack(counts, 3000 * TRUTH, PSF, (1, 1), 0)
     gathered, plain = (stack.psnr(deblur(counts, PSF, axes="ZYX", detail=each).image) for each in (True, False))
     assert gathered > best_richardson_lucy(stack) - 0.5 and gathered > plain + 0.3
+
+
+def test_bright_points_in_a_stack_are_gathered_as_richardson_lucy_gathers_them():
+    random, scene = np.random.default_rng(3), np.zeros(SCENE.shape)
+    scene[tuple(random.integers(0, scene.shape, (40, 3)).T)] = random.uniform(3e4, 3e5, 40)
+    scene = ndimage.gaussian_filter(scene, (0.35, 0.65, 0.65))
+    counts = np.float32(random.poisson(signal.fftconvolve(scene, PSF, "valid").clip(0)))
+    stack = microscope.Stack(counts, scene[tuple(slice(n // 2, -(n // 2)) for n in PSF.shape)], PSF, (1, 1), 0)
+    assert stack.psnr(deblur(counts, PSF, axes="ZYX").image) > best_richardson_lucy(stack) - 0.5
