@@ -35,7 +35,7 @@ def searched(photos, number):
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return None
     view = View.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
-    ranking, tried = search.candidates(view, map, no_tick, merit=lambda candidate: candidate.verdict.decibels())
+    ranking, tried = search.candidates(view, map, no_tick, merit=search.expected_gain)
     stack = view.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 

@@ -30,7 +30,7 @@ STAGES = {
         (*TRIAL, "blur_map.npz", "step.npz", "confidence.json"),
         "--cases 3",
     ),
-    "refinement": Stage(("rough.json", "refine.json"), (*TRIAL, "step.npz"), "--cases 6"),
+    "refinement": Stage(("refine.json",), (*TRIAL, "step.npz"), "--cases 6"),
 }
 
 

@@ -72,15 +72,21 @@ def candidates(
     ranking = Ranking(view, proposals)
     tried = list(each(ranking.ranked, proposals))
     tick(0.2)
-    # The spectrum shows a kernel that is near the truth but still too rough for the judge.
-    leading, shown = max(tried, key=merit).proposal, ranking.likeliest
-    further = [leading, *([] if shown is leading else [shown]), *described(view, leading.kernel)]
+    # Either the spectrum or the judge alone may see that a start is near the truth, though it is still too rough.
+    leading, judged = (max(tried, key=key).proposal for key in (merit, expected_gain))
+    promising = {id(one): one for one in (leading, ranking.likeliest, judged)}
+    further = [*promising.values(), *described(view, leading.kernel)]
     tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
     if math.isfinite(view.linear_odds):
         best = max((one for one in tried if one.proposal.is_final), key=merit).proposal
         tried.append(ranking.ranked(replace(best, linear=not best.linear)))
     tick(0.3)
     return ranking, tried
+
+
+def expected_gain(candidate: Ranked) -> float:
+    """The decibels that the judge expects of its trial."""
+    return candidate.verdict.decibels()
 
 
 def _finished(view: View, proposal: Proposal) -> Proposal:

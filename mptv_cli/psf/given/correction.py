@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,18 +17,16 @@ from ..evidence.alternation import COMPARING, Latent, Schedule
 from ..evidence.fit import Fit, Patch
 from ..evidence.pyramid import Pyramid
 from ..evidence.spectrum import reshaping
-from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
+from ..kernels import Kernel, aligned, length, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
-REFINED_SIDE, FIRST_SIDE = 640, 400  # pixels of the part in which that is done, and of that for a first fit
+REFINED_SIDE, FIRST_SIDE, PROBED_SIDE = 640, 400, 256  # pixels of the part for that, for a first fit, and for a probe
 MIN_LEAD = 0.02  # by which a narrower kernel must lower the logarithm of the error on withheld pixels
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
-PROBE = Schedule(
-    alternations=2, inner=3, penalty=(0.01, 0.01), rho=3.0, threshold=0.1, sparsity=1e-3, faint=0.005, speck=0
-)
 FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
+PROBE = replace(FIRST_FIT, alternations=8)
 SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
 
 
@@ -46,17 +45,21 @@ def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
     return best.kernel if new.decibels() > old.decibels() else None
 
 
-def better_kernel(recording: Recording, patch: Patch, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
+def better_kernel(recording: Recording, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
     """The refined kernel, if the given one seems rough and that seems to give the better picture."""
-    if max(given.kernel.shape) > LONGEST:
-        return None
-    signs = signs_of_error(patch, given, found)
-    if regression.log_odds("rough", signs) < 0:
+    if max(given.kernel.shape) > LONGEST or not seems_rough(recording, given):
         return None
     kernel = refined(recording, given.kernel, given.linear, progress)
     if reshaping(given.kernel, kernel) <= DIFFERENT:
         return None
-    return kernel if regression.log_odds("refine", signs | lead(recording, given, kernel)) > 0 else None
+    return kernel if regression.log_odds("refine", measures(recording, given, found, kernel)) > 0 else None
+
+
+def seems_rough(recording: Recording, given: Fit) -> bool:
+    """Does a short fit on a small part change the kernel? That takes an eighth of the time of refining it."""
+    stack = recording.richest(max(PROBED_SIDE, 3 * length(given.kernel)))
+    probed = alternation.refine(stack, trim(given.kernel, 1e-3), recording.sensor, given.linear, PROBE)
+    return reshaping(given.kernel, probed) > DIFFERENT
 
 
 def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
@@ -80,26 +83,18 @@ def refined(recording: Recording, start: Kernel, linear: bool, progress: Progres
     return kernel
 
 
-def signs_of_error(patch: Patch, given: Fit, found: Survey) -> dict[str, float]:
-    """The cheap measures of a rough kernel, such as how far two alternations move it."""
-    moved = reshaping(given.kernel, alternation.refine(patch.stack, given.kernel, patch.sensor, given.linear, PROBE))
-    return {name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")} | {
-        "moved": math.log(moved + 1e-3),
-        "excess": math.log(found.noise / found.white_noise),
-        "noise": math.log(found.white_noise / found.contrast),
-        "text": content.likeness(found)["text"],
-        "clipped": float(np.mean(patch.stack >= patch.sensor.white)) ** 0.25,
-        "linear": float(given.linear),
-    }
-
-
-def lead(recording: Recording, given: Fit, kernel: Kernel) -> dict[str, float]:
-    """By how much a refined kernel fits better, and by how much the judge prefers its result."""
+def measures(recording: Recording, given: Fit, found: Survey, kernel: Kernel) -> dict[str, float]:
+    """By how much a refined kernel fits better and the judge prefers its result, and what kind of picture it is."""
     patch, linear = Patch(recording.richest(max(300, 5 * max(given.kernel.shape))), recording.sensor), given.linear
     changes = patch.fit(kernel, linear).over(patch.fit(given.kernel, linear))
     shrink = judge.shrink_for(given.kernel, 1.0)
     old, new = (trial.verdict(patch.stack, each, patch.sensor, linear, shrink) for each in (given.kernel, kernel))
     return {
+        **{name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")},
+        "excess": math.log(found.noise / found.white_noise),
+        "noise": math.log(found.white_noise / found.contrast),
+        "text": content.likeness(found)["text"],
+        "linear": float(linear),
         **{f"more_{name}": math.asinh(10 * value) for name, value in changes.items()},
         "objective": math.asinh(50 * _gain(patch, given, kernel)),
         "reshaped": math.log(reshaping(given.kernel, kernel) + 1e-3),

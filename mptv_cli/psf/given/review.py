@@ -58,7 +58,7 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     else:
         suspect = inexact or reshaping(kernel, kernel[::-1, ::-1]) <= DIFFERENT
         narrower = correction.narrower_kernel(patch, given) if suspect else None
-        psf = _corrected(recording, psf, narrower, settings.kernel_refine, patch, given, found, progress)
+        psf = _corrected(recording, psf, narrower, settings.kernel_refine, given, found, progress)
     return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.origin is Origin.REFINED else found
 
 
@@ -96,7 +96,6 @@ def _corrected(
     psf: Psf,
     narrower: Kernel | None,
     wanted: bool | None,
-    patch: Patch,
     given: Fit,
     found: Survey,
     progress: Progress,
@@ -106,7 +105,7 @@ def _corrected(
     if wanted or (automatic and narrower is not None):
         kernel = correction.refined(recording, given.kernel if narrower is None else narrower, given.linear, progress)
     elif automatic:
-        kernel = correction.better_kernel(recording, patch, given, found, progress)
+        kernel = correction.better_kernel(recording, given, found, progress)
     if kernel is not None:
         width = moments(kernel)[1] / max(moments(given.kernel)[1], 1e-9)
         how = "" if 0.87 < width < 1.15 else f", and is {width:.2f} times as wide"
