@@ -54,7 +54,7 @@ def chosen(canvas: Canvas, psf: Psf, region: Window | None) -> Psf:
     everything, shrink, found = whole(extent(canvas.wanted)), _shrink(canvas, psf), psf.estimate
     verdict = _verdict(canvas, everything, shrink)
     read = verdict.within(_cells(canvas, region, shrink))
-    lead = found.candidates[0].score if found.candidates and psf.kernel.ndim == 2 else None
+    lead = found.candidates[0].score if found.candidates else None
     confidence = read.confidence(read.shares, lead)
     if shrink > (least := canvas.scale * found.enlargement):  # shrinking hides small text that a kernel has ruined
         fine = _verdict(canvas, everything, least).within(_cells(canvas, region, least))

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..evidence import judge, luma, regression, trial
-from ..evidence.blur_map import FLOOR
+from ..evidence import blur_map, judge, luma, regression, trial
 from ..evidence.pyramid import STEP, softened
 from ..evidence.refiner import COARSE_LENGTH
 from ..kernels import IDENTITY, Kernel, centred, covariance, length, trim, zoomed
@@ -70,8 +69,11 @@ class Ranking:
         wanted = round(math.log(length(self.likeliest.kernel) / RANKED_LENGTH, STEP))
         self.view, self.level = view, int(np.clip(wanted, 0, view.pyramid.top(200)))
         self.stack, self.sensor = view.pyramid.colours(self.level, PATCH_SIDE), softened(view.sensor, self.level)
+        (plane,), holes = luma.of_stacks(self.stack)
+        # The map sees a long blur only in a picture that is shrunk.
+        self._long_covariance = blur_map.covariance(blur_map.of_plane(plane, holes, STEP**self.level))
         identity = Proposal("none", IDENTITY, False)
-        self.identity = Ranked(identity, luma.of_stacks(self.stack)[0] * 2, self._measures(identity))
+        self.identity = Ranked(identity, [plane, plane], self._measures(identity))
 
     def ranked(self, proposal: Proposal) -> Ranked:
         """Try a kernel. It is centred, as a result that is shifted would mislead the judge."""
@@ -81,7 +83,8 @@ class Ranking:
 
     def _measures(self, proposal: Proposal) -> dict[str, float]:
         odds, is_identity = self.view.linear_odds * (1 if proposal.linear else -1), proposal.kernel.size == 1
-        gap = _logarithm(covariance(proposal.kernel)) - _logarithm(self.view.covariance)
+        mapped = self._long_covariance if length(proposal.kernel) > RANKED_LENGTH else self.view.covariance
+        gap = _logarithm(covariance(proposal.kernel)) - _logarithm(mapped)
         pattern, explained = self.view.match(proposal.kernel)
         flags = ("described", "rings", "text", "streak", "finished")
         return {
@@ -99,4 +102,4 @@ class Ranking:
 def _logarithm(spread: NDArray[np.float64]) -> NDArray[np.float64]:
     """The matrix logarithm of the deviation that has this covariance."""
     values, axes = np.linalg.eigh(spread)
-    return np.asarray(axes * np.log(np.maximum(values, 0) + FLOOR**2) / 2 @ axes.T)
+    return np.asarray(axes * np.log(np.maximum(values, 0) + blur_map.FLOOR**2) / 2 @ axes.T)

@@ -55,12 +55,14 @@ def best_kernel(
         kernel, linear, confidence = turned  # no path is exact, hence the error
         return Psf(kernel, Origin.BLIND, linear=linear, kernel_error=1.0, estimate=Estimate(confidence, listed))
     lead, proposal = best.score - ranking.identity.score, best.proposal
-    confidence, kernel = best.verdict.confidence(best.verdict.shares, lead), _enlarged(view, proposal.kernel)
-    if confidence < MIN_CONFIDENCE or lead < 0 or kernel.size == 1:
+    confidence, kernel = best.verdict.confidence(best.verdict.shares, lead), proposal.kernel
+    if confidence < MIN_CONFIDENCE or lead < 0 or _enlarged(view, kernel).size == 1:
         return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=listed)
+    if proposal.finished and not proposal.streak:
+        kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, proposal.linear)
     guard = 0.0 if proposal.described or proposal.text else FREE_FORM_GUARD
     estimate = Estimate(confidence, listed, enlargement=view.enlargement)
-    return Psf(kernel, Origin.BLIND, linear=proposal.linear, kernel_error=guard, estimate=estimate)
+    return Psf(_enlarged(view, kernel), Origin.BLIND, linear=proposal.linear, kernel_error=guard, estimate=estimate)
 
 
 def candidates(
@@ -73,13 +75,12 @@ def candidates(
     tried = list(each(ranking.ranked, proposals))
     tick(0.2)
     # Either the spectrum or the judge alone may see that a start is near the truth, though it is still too rough.
-    leading, judged = (max(tried, key=key).proposal for key in (merit, expected_gain))
-    promising = {id(one): one for one in (leading, ranking.likeliest, judged)}
-    further = [*promising.values(), *described(view, leading.kernel)]
+    leading, judged = max(tried, key=merit), max(tried, key=expected_gain)
+    linear = max([judged, *_in_other_light(ranking, judged)], key=merit).proposal.linear
+    promising = {id(one): one for one in (leading.proposal, ranking.likeliest, judged.proposal)}
+    further = [replace(one, linear=linear) for one in (*promising.values(), *described(view, leading.proposal.kernel))]
     tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
-    if math.isfinite(view.linear_odds):
-        best = max((one for one in tried if one.proposal.is_final), key=merit).proposal
-        tried.append(ranking.ranked(replace(best, linear=not best.linear)))
+    tried += _in_other_light(ranking, max((one for one in tried if one.proposal.is_final), key=merit))
     tick(0.3)
     return ranking, tried
 
@@ -87,6 +88,12 @@ def candidates(
 def expected_gain(candidate: Ranked) -> float:
     """The decibels that the judge expects of its trial."""
     return candidate.verdict.decibels()
+
+
+def _in_other_light(ranking: Ranking, candidate: Ranked) -> list[Ranked]:
+    """The same kernel under the other curve, unless the curve is known."""
+    other = replace(candidate.proposal, linear=not candidate.proposal.linear)
+    return [ranking.ranked(other)] if math.isfinite(ranking.view.linear_odds) else []
 
 
 def _finished(view: View, proposal: Proposal) -> Proposal:

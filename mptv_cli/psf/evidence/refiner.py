@@ -40,6 +40,12 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> 
     finest = _level(kernel, FINE_LENGTH)
     for level in range(max(_coarsest(pyramid, kernel) - 1, finest), finest - 1, -1):
         kernel = _stepped(pyramid, level, kernel[None], sensor, linear, FINE_STEPS)[0]
+    wanted = thickness(kernel) / STEP ** (2 * finest)  # a path is as thin as the step's own pixels let it be
+    return _fitted(pyramid, kernel, sensor, linear, Schedule(), wanted, LARGE_PART)
+
+
+def fitted_again(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
+    """A `finished` kernel after as many least squares again, which only the winner of a search is worth."""
     return _fitted(pyramid, kernel, sensor, linear, Schedule(), thickness(kernel), LARGE_PART)
 
 
