@@ -1,6 +1,6 @@
 """Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
 
-The pixels decide: by what the blur map sees in them and, unless that settles it, by short solves in both lights.
+The pixels decide: by what the blur map sees in them and, unless that settles it, by short solves under both curves.
 """
 
 from __future__ import annotations
