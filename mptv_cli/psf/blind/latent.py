@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...image.quantiles import quantiles
 from ...image.window import whole
 from ...solver.core.compiled import Floats, loop
 from ...solver.core.fourier import Spectrum, fast_size, fft, ifft
@@ -34,7 +35,7 @@ class Style:
 
 def _stretch(plane: Floats) -> tuple[np.float32, np.float32]:
     """The offset and the span that give a plane a contrast of 1."""
-    low, high = np.percentile(plane[::2, ::2], [0.5, 99.5])
+    low, high = quantiles(plane[::2, ::2], 0.005, 0.995)
     return np.float32(low), np.float32(max(high - low, 0.25 * np.ptp(plane), 1e-9))
 
 
@@ -72,7 +73,7 @@ class SparseLatent:
     def normal_equations(self) -> tuple[Floats, Spectrum]:
         """The spectra of the Hessian of ‖Dy − k * edges‖² in k, and of each frame's descent."""
         heights = gradient_norm(self._x[None]) * self._linked
-        least = max(EDGE, float(np.quantile(heights[::3, ::3], 1 - self.style.edge_share)))
+        least = max(EDGE, quantiles(heights[::3, ::3], 1 - self.style.edge_share)[0])
         edges = gradient(self._x) * (heights > least)
         spectra = fft(edges)
         power = (spectra.real**2 + spectra.imag**2).sum(axis=0)

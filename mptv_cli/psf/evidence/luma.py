@@ -10,6 +10,7 @@ from PIL import Image
 
 from ...image.levels import LUMA, ROWS
 from ...image.patches import Reader
+from ...image.quantiles import quantiles
 from ...image.window import Window, extent
 
 DIM = 0.5  # of white; a picture whose highlights are dimmer is brought up to this
@@ -25,7 +26,7 @@ def planes(readers: Sequence[Reader], window: Window, shrink: float = 1.0) -> tu
     step = max(1, int(np.prod(extent(window)) ** 0.5 // 300))
     sample = np.concatenate([grey(readers[0](band)[:, ::step, ::step]).ravel() for band in bands])
     sample = sample[np.isfinite(sample)]
-    usual, peak = np.quantile(sample, [0.5, HIGHLIGHTS]) if sample.size else (0, 1)
+    usual, peak = quantiles(sample, 0.5, HIGHLIGHTS) if sample.size else (0, 1)
     gain = np.float32(255 * (np.clip(peak, DIM, 1) / peak if peak > 0 else 1))
     size = [max(1, round(n / shrink)) for n in extent(window)[::-1]]
 

@@ -19,7 +19,7 @@ from .pointers import at
 
 Spectrum = NDArray[np.complex64]
 RADICES = (8, 4, 2, 3, 5, 7, 11)
-FORWARD, INVERSE = np.float32(1), np.float32(-1)
+FORWARD, INVERSE = 1.0, -1.0
 
 
 @lru_cache(1024)
@@ -38,84 +38,105 @@ def fast_size(least: int) -> int:
 
 def fft(image: Floats, out: Spectrum | None = None, axes: int = 2) -> Spectrum:
     """The transform over the last `axes` axes."""
-    image, space = np.require(image, np.float32, ["C", "W"]), image.shape[-axes:]
-    out = np.empty((*image.shape[:-1], space[-1] // 2 + 1), np.complex64) if out is None else out
-    if not _is_fast(space, out):
-        return np.fft.rfftn(image, space, range(-axes, 0), "ortho", out)  # type: ignore[arg-type,return-value]
-    _rows(image, out, space, FORWARD)
-    for axis in range(-2, -axes - 1, -1):
-        _columns(out, axis, FORWARD)
+    image = _plain(image, np.float32)
+    out = np.empty((*image.shape[:-1], image.shape[-1] // 2 + 1), np.complex64) if out is None else out
+    passes = _passes(image.shape, out.shape, axes)
+    if not passes or not out.flags.c_contiguous:
+        return np.fft.rfftn(image, image.shape[-axes:], range(-axes, 0), "ortho", out)  # type: ignore[arg-type,return-value]
+    (rows, *columns), lines = passes, out.ravel().view(np.float32)
+    rows.run(image.ravel(), lines, FORWARD)
+    for each in columns:
+        each.run(lines, lines, FORWARD)
     return out
 
 
 def ifft(spectrum: Spectrum, out: Floats, axes: int = 2) -> Floats:
     """The inverse of `fft`, written to `out`. It may overwrite `spectrum`."""
-    spectrum, space = np.require(spectrum, np.complex64, ["C", "W"]), out.shape[-axes:]
-    if not _is_fast(space, out) or out.dtype != np.float32:
-        return np.fft.irfftn(spectrum, space, range(-axes, 0), "ortho", out)
-    for axis in range(-axes, -1):
-        _columns(spectrum, axis, INVERSE)
-    _rows(out, spectrum, space, INVERSE)
+    spectrum = _plain(spectrum, np.complex64)
+    passes = _passes(out.shape, spectrum.shape, axes)
+    if not passes or not out.flags.c_contiguous or out.dtype != np.float32:
+        return np.fft.irfftn(spectrum, out.shape[-axes:], range(-axes, 0), "ortho", out)
+    (rows, *columns), lines = passes, spectrum.ravel().view(np.float32)
+    for each in reversed(columns):
+        each.run(lines, lines, INVERSE)
+    rows.run(lines, out.ravel(), INVERSE)
     return out
 
 
-def _is_fast(space: tuple[int, ...], out: NDArray[Any]) -> bool:
-    return space[-1] >= WIDTH and all(n == fast_size(n) for n in space) and out.flags.c_contiguous
+def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:
+    """Contiguous and writable: any other kind of array would have the loop compiled again."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
 
 
-def _rows(image: Floats, spectrum: Spectrum, space: tuple[int, ...], sign: np.float32) -> None:
-    width = space[-1]
-    if spectrum.shape != (*image.shape[:-1], width // 2 + 1):
-        raise ValueError(f"{spectrum.shape} is not the shape of the spectrum of {image.shape}")
-    real, halved = image.reshape(-1, LANES, width), spectrum.view(np.float32).reshape(-1, LANES, width + 2)
-    source, out, share = (real, halved, 0.5) if sign > 0 else (halved, real, 1.0)
-    scale = share / math.sqrt(math.prod(space))
-    _transform(source, out, *_plan(width // 2), _scratch(width // 2), sign, np.float32(scale))
+class _Pass:
+    """The transforms along one axis, of `length` complex numbers each. An array is taken as planes of floats."""
+
+    def __init__(self, length: int, height: int, width: int, scale: float = 0.0) -> None:
+        """With a `scale`, the real transform of each plane's eight rows; else the complex one of its columns."""
+        radices: list[int] = []
+        for radix in RADICES:
+            while length % (math.prod(radices) * radix) == 0:
+                radices.append(radix)
+        self._radices = np.array(radices, np.int64)
+        self._circle = np.exp(1j * np.pi * np.arange(2 * length) / length).astype(np.complex64)
+        self._room = (3 * length + 3) * WIDTH  # three lines of vectors, and some to align them with the cache's lines
+        self._height, self._width, self._scale = height, width, scale
+
+    def run(self, source: Floats, out: Floats, sign: float) -> None:
+        """Both arrays are flat. A row of the spectrum has two floats more than one of the image."""
+        width = out_width = self._width
+        scale = self._scale
+        if scale and sign == FORWARD:
+            out_width, scale = width + 2, scale / 2
+        elif scale:
+            width += 2
+        scratch = np.empty(self._room, np.float32)
+        _transform(source, out, self._height, width, out_width, self._radices, self._circle, scratch, sign, scale)
 
 
-def _columns(spectrum: Spectrum, axis: int, sign: np.float32) -> None:
-    """In place and unscaled. The last eight columns are done in a copy, as they may overlap those before."""
-    length = spectrum.shape[axis]
-    lines = spectrum.view(np.float32).reshape(math.prod(spectrum.shape[:axis]), length, -1)
-    last, scratch = lines[..., -WIDTH:].copy(), _scratch(length)
-    for part in (lines, last):
-        _transform(part, part, *_plan(length), scratch, sign, np.float32(0))
-    lines[..., -WIDTH:] = last
-
-
-@lru_cache(64)
-def _plan(length: int) -> tuple[NDArray[np.int64], Spectrum]:
-    """The radix of each pass, and the turns of a circle in twice `length` steps."""
-    radices: list[int] = []
-    for radix in RADICES:
-        while length % (math.prod(radices) * radix) == 0:
-            radices.append(radix)
-    return np.array(radices, np.int64), np.exp(1j * np.pi * np.arange(2 * length) / length).astype(np.complex64)
-
-
-def _scratch(length: int) -> Floats:
-    """Room for two lines of vectors and a vector more in each, and for aligning them with the cache's lines."""
-    return np.empty((2 * length + 3) * WIDTH, np.float32)
+@lru_cache(256)
+def _passes(shape: tuple[int, ...], spectrum: tuple[int, ...], axes: int) -> list[_Pass]:
+    """That over the rows, and one for each further axis; none if the sizes are not fast ones."""
+    space, width = shape[-axes:], shape[-1]
+    if spectrum != (*shape[:-1], width // 2 + 1):
+        raise ValueError(f"{spectrum} is not the shape of the spectrum of {shape}")
+    if width < WIDTH or any(n != fast_size(n) for n in space):
+        return []
+    further = range(-2, -axes - 1, -1)
+    columns = (_Pass(shape[axis], shape[axis], 2 * math.prod(spectrum[axis + 1 :])) for axis in further)
+    return [_Pass(width // 2, LANES, width, math.prod(space) ** -0.5), *columns]
 
 
 @loop
 def _transform(
     source: Floats,
     out: Floats,
+    height: int,
+    width: int,
+    out_width: int,
     radices: NDArray[np.int64],
     circle: Spectrum,
     scratch: Floats,
-    sign: np.float32,
-    scale: np.float32,
+    direction: float,
+    factor: float,
 ) -> None:
-    """With a `scale`, the real transform of the eight rows of each plane; else the complex one of all columns."""
-    (planes, height, width), out_width = source.shape, out.shape[2]
-    length, across = circle.size >> 1, 1 if scale else width // WIDTH
+    """See `_Pass`. Columns are done in place, so the last eight, which may overlap those before, are set aside."""
+    sign, scale = np.float32(direction), np.float32(factor)
+    length, across = circle.size >> 1, 1 if scale else (width + WIDTH - 1) // WIDTH
     start = -np.intp(scratch.ctypes.data) >> 2 & WIDTH - 1
     table, free, held = at(circle, 0), at(scratch, start), at(scratch, start + (length + 1) * WIDTH)
-    for number in range(planes * across):
-        row, column = number // across * height, number % across * WIDTH
+    aside = at(scratch, start + 2 * (length + 1) * WIDTH)
+    for number in range(source.size // (height * width) * across):
+        row, column = number // across * height, min(number % across * WIDTH, width - WIDTH)
         line, target, step = at(source, row * width + column), at(out, row * out_width + column), width
+        if not scale and column == 0:
+            for j in range(length):
+                last = at(source, (row + j + 1) * width - WIDTH)
+                for k in range(WIDTH):
+                    aside[j * WIDTH + k] = last[k]
+        if not scale and column == width - WIDTH:
+            line, step = aside, WIDTH
         if scale:
             for j in range(0, width, WIDTH):
                 k = j if j + WIDTH < width else width - WIDTH

@@ -5,6 +5,9 @@ Space has two axes, or three with Z first. There `aspect`, a voxel's width over 
 
 from __future__ import annotations
 
+import itertools
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -72,13 +75,18 @@ def _add_squared_gradient(plane: Floats, share: np.float32, total: Floats) -> No
 
 def smooth(plane: Floats, sigma: float) -> Floats:
     """A Gaussian filter over the last two axes, cut off at 2.5 σ."""
-    radius = max(1, round(2.5 * sigma))
-    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    taps, out = (taps / taps.sum()).astype(np.float32), np.zeros(plane.shape, np.float32)
-    line = np.empty(plane.shape[-1] + 2 * radius, np.float32)
-    for index in np.ndindex(plane.shape[:-2]):
+    taps, out = _gaussian(sigma), np.zeros(plane.shape, np.float32)
+    line = np.empty(plane.shape[-1] + len(taps), np.float32)
+    for index in itertools.product(*map(range, plane.shape[:-2])):
         _separable(np.ascontiguousarray(plane[index], np.float32), taps, line, out[index])
     return out
+
+
+@lru_cache(64)
+def _gaussian(sigma: float) -> Floats:
+    radius = max(1, round(2.5 * sigma))
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return (taps / taps.sum()).astype(np.float32)
 
 
 @loop

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...image.quantiles import quantiles
 from ..core.compiled import Floats, Mask
 from ..core.fourier import fft, ifft
 from ..core.grid import Grid
@@ -34,7 +35,7 @@ def blind_spots(grid: Grid, low: float, high: float, share: float) -> Floats:
     rough = np.maximum(laplacian(grid.y.shape[1:]), np.float32(1e-6))
     scene = grid.blur.gain / (rough * np.sqrt(rough))
     inside = scene[(rough > low) & (rough < high)]
-    level = max(float(np.quantile(inside[:: inside.size // 20_000 + 1], share)), 1e-14) if inside.size else 1.0
+    level = max(quantiles(inside[:: inside.size // 20_000 + 1], share)[0], 1e-14) if inside.size else 1.0
     ratio = rough / np.float32(high)
     response = 1 / ((1 + (low / rough) ** 2) * (1 + ratio * ratio * ratio) * (1 + scene / np.float32(level)))
     return np.asarray(response / max(float(np.sqrt(np.mean(response**2))), 1e-20), np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.levels import from_srgb
+from ...image.quantiles import quantiles
 from ..core import light
 from ..core.admm import Admm
 from ..core.compiled import Floats
@@ -61,9 +62,10 @@ def contrast(stack: Floats) -> float:
     """The span of the channels' mean from its 1st to its 99th percentile, or a quarter of all if that is more."""
     grey = stack[:, ::2, ::2].mean(axis=0)
     known = grey[np.isfinite(grey)]
-    return (
-        max(float(np.ptp(np.percentile(known, [1, 99]))), 0.25 * float(np.ptp(known))) if known.size else 0.0
-    ) or 1.0
+    if not known.size:
+        return 1.0
+    least, low, high, most = quantiles(known, 0, 0.01, 0.99, 1)
+    return max(high - low, 0.25 * (most - least)) or 1.0
 
 
 def distrust(admm: Admm, white: float, tolerance: float, rate: float, displacement: float) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.levels import to_srgb
+from ...image.quantiles import quantiles
 from ..core.admm import Admm, Penalties
 from ..core.compiled import TINY, Floats, Mask
 from ..core.grid import Grid, Sensor
@@ -147,7 +148,7 @@ def spread(values: Sequence[Floats], planes: Sequence[Floats]) -> tuple[float, f
     if not pooled.size or not np.ptp(pooled):
         return 1.0, 1.0, 0.0
     thinned = pooled[:: pooled.size // MOST_SAMPLES + 1]
-    low, upper, high = map(float, np.percentile(thinned, [1, 90, 99]))
+    low, upper, high = quantiles(thinned, 0.01, 0.9, 0.99)
     peak = max(float(smooth(plane, 1.0).max()) for plane in planes)  # smoothed, as a hot pixel is no star
     contrast = max(high - low, 0.05 * float(np.ptp(pooled)))
     return contrast, max(upper - low, 1e-3 * contrast), peak - low
@@ -173,7 +174,7 @@ def _without_model_error(trials: Sequence[Admm], usable: Sequence[Mask], white: 
     residuals = [trial.grid.residual(trial.ax)[0] for trial in trials]
     powers = [smooth(trial.grid.m[0] * each**2, 4.0) + TINY for trial, each in zip(trials, residuals, strict=True)]
     pooled = np.concatenate([power[ok][::7] for power, ok in zip(powers, usable, strict=True)])
-    most = np.float32(MOST_LOUDNESS * max(np.quantile(pooled, QUIET) if pooled.size else 0, white**2))
+    most = np.float32(MOST_LOUDNESS * max(quantiles(pooled, QUIET)[0] if pooled.size else 0, white**2))
     return [each * (most / np.maximum(power, most)) for each, power in zip(residuals, powers, strict=True)]
 
 

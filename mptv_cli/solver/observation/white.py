@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image.quantiles import quantiles
+
 MAD = 0.6745  # the median absolute value of a unit Gaussian
 LEAST = 2e-4  # of the contrast; a model is never more exact than this
 MOST_SAMPLES = 60_000  # a median of this many is good to half a percent
@@ -15,7 +17,7 @@ MOST_SAMPLES = 60_000  # a median of this many is good to half a percent
 def deviation(samples: Sequence[NDArray]) -> float:
     """A robust standard deviation of pooled zero-mean samples."""
     pooled = np.concatenate(samples)
-    return float(np.median(np.abs(pooled[:: pooled.size // MOST_SAMPLES + 1]))) / MAD if pooled.size else 0.0
+    return quantiles(np.abs(pooled[:: pooled.size // MOST_SAMPLES + 1]), 0.5)[0] / MAD if pooled.size else 0.0
 
 
 def first_guess(plane: NDArray, span: float) -> float:
