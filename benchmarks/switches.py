@@ -25,8 +25,8 @@ def _by_area(kernel, factor):
     return resampled / resampled.sum()
 
 
-def _without(*starts):
-    return {name: each for name, each in STARTS.items() if name not in starts}
+def _without(start):
+    return {name: each for name, each in STARTS.items() if name != start}
 
 
 SHAKES = (photos.shake, photos.long_shake)
@@ -36,7 +36,7 @@ SWITCHES = {
     "fit": Switch("Least squares after it", "evidence.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
     "thinning": Switch("Thinning after those", "evidence.refiner.thinned", lambda kernel, _: kernel, SHAKES),
     "resampling": Switch("Resampling linearly, and not by area", "evidence.refiner.zoomed", _by_area, SHAKES[1:]),
-    "long": Switch("The two starts for a long shake", "blind.search.STARTS", _without("long", "lined"), SHAKES[1:]),
+    "long": Switch("The start for a long shake", "blind.search.STARTS", _without("long"), SHAKES[1:]),
     "text": Switch("The start for text", "blind.search.STARTS", _without("text"), (photos.text,)),
     "streak": Switch("The start from a lamp's streak", "blind.search.STARTS", _without("streak"), (photos.night,)),
     "shapes": Switch("Disks, lines and bells", "blind.search.described", lambda *_: [], SHAPES),

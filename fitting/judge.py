@@ -11,7 +11,7 @@ from mptv_cli.psf.evidence import judge, network
 from . import results, store, training
 
 SIDE = 112  # pixels of a crop
-WHOLE_RUNS = 3  # times as often as a trial
+WHOLE_RUNS = 2  # times as often as a trial
 SEED = 2
 
 
@@ -55,7 +55,7 @@ def _training_number(index):
 
 
 def main():
-    options = store.parser(__doc__, cases=3600, steps=12_000).parse_args()
+    options = store.parser(__doc__, cases=3000, steps=12_000).parse_args()
     pool = [
         result
         for case in results.cases(options, _training_number)

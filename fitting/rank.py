@@ -35,7 +35,7 @@ def searched(photos, number):
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return None
     view = View.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
-    ranking, tried = search.candidates(view, map, no_tick, merit=search.expected_gain)
+    ranking, tried = search.candidates(view, map, no_tick, merit=lambda one: one.verdict.decibels())
     stack = view.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
@@ -49,8 +49,7 @@ def searched(photos, number):
             result = results.scored(*candidate.planes, luma.of_stacks(stack, shot.truth.transpose(2, 0, 1))[0][1])
             result["verdict"] = candidate.verdict
         else:
-            proposal = candidate.proposal
-            result = results.tried(shot, stack, centred(proposal.kernel), view.sensor, proposal.linear)
+            result = results.tried(shot, stack, centred(candidate.proposal.kernel), view.sensor, view.linear)
         return result | measures(candidate) | {"gain": results.blended(result, verdict_on(result).shares)}
 
     candidates = [*map(with_gain, tried), measures(ranking.identity) | {"gain": 0.0}]

@@ -15,7 +15,8 @@ def fit(rows, pairs, weights, hidden=0, ridge=1e-3):
     names, (above, below) = list(rows[0]), np.transpose(pairs)
     values = table(rows, names)
     mean, deviation = values.mean(axis=0), values.std(axis=0) + 1e-6
-    x = np.column_stack([np.clip((values - mean) / deviation, -regression.REACH, regression.REACH), np.ones(len(rows))])
+    most = regression.MAX_DEVIATIONS
+    x = np.column_stack([np.clip((values - mean) / deviation, -most, most), np.ones(len(rows))])
     weights, count = np.asarray(weights) / np.sum(weights), x.shape[1]
 
     def parts(vector):

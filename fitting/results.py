@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind import defocus, shake
+from mptv_cli.psf.blind import defocus, search, shake
 from mptv_cli.psf.evidence import judge, luma, network, pyramid, refiner, trial
 from mptv_cli.psf.kernels import recentred, trim, zoomed
 from mptv_cli.psf.record import Origin, Psf
@@ -30,7 +30,10 @@ STREAMS = ("given", "blind", "defocus", "guessed", "lit", "refined")  # each has
 WRONG_LIGHT = 0.15  # share of the cases
 DECISIVE = 3.0  # dB; no comparison of two results counts for more
 SHRUNK = 0.15  # share of the guesses that are tried in a smaller picture, as long kernels are
+DESCENDED = 0.25  # share of the guesses that start from a search
+SHARP_DEVIATION = 0.6  # pixels of blur, up to which a picture is sharp
 SEARCHED = shots.BLURS | {"none": 0.07, "portrait": 0.04, "turn": 0.07}  # few sharp pictures get past the map
+PARTLY_SHARP = shots.EVEN | {"none": 0.15, "subject": 0.2, "portrait": 0.1, "turn": 0.1}
 DEEP = {"portrait": 0.3, "depth": 0.25, "focus": 0.2, "bell": 0.15, "none": 0.05, "shake": 0.05}
 
 
@@ -82,11 +85,19 @@ def blended(result, shares):
     return 10 * np.log10((old.mean() + judge.LEAST_ERROR) / (max(mixed.mean(), 0) + judge.LEAST_ERROR))
 
 
+def _near_kernel(random, made, shrink=1):
+    """The picture's own kernel; for a sharp picture, one that a search might mistake it for."""
+    if made.covariances[:2].mean(axis=0).max() ** 0.5 > SHARP_DEVIATION * shrink:
+        return trim(zoomed(made.kernel, 1 / shrink), 1e-4)
+    return trim(blurs.kernel_of(random, random.choice(list(shots.EVEN)), random.uniform(9, 20)), 1e-3)
+
+
 def given(photos, number):
-    """A whole run with a kernel of the user's, and now and then in the wrong light."""
-    random, made = shot("given", number, photos, LARGE, kinds=shots.EVEN, resizing=False)
-    kernel, linear = as_given(random, made.kernel)[1], made.linear != (random.random() < WRONG_LIGHT)
-    return {"finished": [finished(made, Psf(kernel, Origin.MEASURED, linear=linear))]}
+    """A whole run with one kernel, now and then in the wrong light. A part of the picture, or all, may be sharp."""
+    random, made = shot("given", number, photos, SMALL, kinds=PARTLY_SHARP, resizing=False)
+    kernel, linear = as_given(random, _near_kernel(random, made))[1], made.linear != (random.random() < WRONG_LIGHT)
+    guard = random.choice([0, search.FREE_FORM_GUARD, 1], p=[0.5, 0.4, 0.1])
+    return {"finished": [finished(made, Psf(kernel, Origin.MEASURED, linear=linear, kernel_error=guard))]}
 
 
 def defocused(photos, number):
@@ -103,29 +114,30 @@ def guessed(photos, number):
         "guessed", number, photos, round(factor * TINY), kinds=SEARCHED, resizing=False, longest=34 * factor
     )
     frame, spread = Frame(made.image), made.covariances[:2].mean(axis=0).max() ** 0.5 / factor
+    near, linear = _near_kernel(random, made, factor), made.linear != (random.random() < WRONG_LIGHT)
     stack, camera = pyramid.shrunk(frame.read(frame.whole), factor), source_of(frame, slice(0, 1)).sensor
     made, camera = (
         replace(made, truth=sensor.resized(made.truth, TINY, Image.BICUBIC)),
         pyramid.softened(camera, factor > 1),
     )
-    near = trim(zoomed(made.kernel, 1 / factor), 1e-4) if spread > 0.6 else blurs.bell(random, random.uniform(0.5, 1.2))
-    linear = made.linear != (random.random() < WRONG_LIGHT)
     simple = blurs.kernel_of(random, random.choice(["slight", "line", "bell", "focus"]), 12 + 2 * spread)
     rough = trim(simple, 1e-3) if random.random() < 0.5 else as_given(random, near)[1]
-    if random.random() < 0.3 and np.ptp(stack):
+    if random.random() < DESCENDED and np.ptp(stack):
         found = shake.descend(pyramid.Pyramid(stack), (shake.SHORT, shake.LONG)[random.integers(2)])
     else:
         found = as_given(random, near)[1] if random.random() < 0.7 else zoomed(near, random.uniform(0.3, 0.8))
     found = refiner.refined(pyramid.Pyramid(stack), found, camera, linear)
     found = trim(recentred(found, tuple(2 * n + 1 for n in found.shape)))
-    trials = [tried(made, stack, each, camera, linear) for each in (rough, as_given(random, near)[1], found)]
+    close = as_given(random, near)[1]
+    guesses = [(rough, linear), (found, linear), (close, linear), (close, not linear)]
+    trials = [tried(made, stack, kernel, camera, decoded) for kernel, decoded in guesses]
     return {"scene": made.scene, "blur": made.blur, "trials": trials}
 
 
 def cases(options, numbers):
     """Cases of every kind, whose numbers `numbers(n)` gives. Each has lists of "trials" or of "finished" runs."""
     made = []
-    for make, share in ((guessed, 1), (given, 0.2), (defocused, 0.08)):
+    for make, share in ((guessed, 1), (given, 0.6), (defocused, 0.08)):
         count, numbered = max(1, round(share * options.cases)), partial(_numbered, make, options.photos, numbers)
         made += store.pieces(make.__name__, numbered, count, options.jobs)
     return made

@@ -1,7 +1,7 @@
 """From the blur map: is a picture blurred all over, and has a part of it moved?"""
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.blind import auto
+from mptv_cli.psf.blind import auto, moving
 from mptv_cli.psf.evidence import blur_map
 
 from . import regression, store
@@ -12,7 +12,7 @@ KINDS = shots.BLURS | {"none": 0.55, "portrait": 0.2, "subject": 0.15}  # half a
 # For each model, the kinds of blur that it is to say yes to, and the log odds from which the package takes it so.
 QUESTIONS = {
     "blurred": (set(shots.BLURS) - {*shots.SHARP, "subject"}, auto.WORTH_A_SEARCH),
-    "moving": ({"subject"}, 0),
+    "moving": ({"subject"}, moving.MIN_ODDS),
 }
 
 

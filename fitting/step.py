@@ -11,6 +11,7 @@ from torch.nn import functional
 from mptv_cli.psf.evidence import step, step_networks
 
 from . import store, training
+from .kernel_error import wiener_loss
 from .step_cases import Case
 
 # The side of a patch and of its kernel's canvas, the cases in a batch, and the share of the steps.
@@ -19,7 +20,6 @@ POOL = 6  # batches of cases of each size
 FILTER_RATE, OTHER_RATE = 0.006, 6e-4
 LEAK = 0.25  # the kernel's gradient is noisy, so the scene's network gets at most this share of the sketch's
 OUTLYING = 2.0  # times the median of a batch: the most that one case's gradient counts
-NOISE = 1e-3  # over the scene's mean power, for the Wiener filter by which a kernel is scored
 SCALES = (0.55, 1.6)  # pixels: the deviations by which two kernels are smoothed before they are compared
 RIM = 8  # pixels of a sketch that do not count
 SEED = 17
@@ -61,19 +61,6 @@ def _spectra(kernels, side):
 
 def _squared_frequencies(side):
     return torch.fft.fftfreq(side)[:, None] ** 2 + torch.fft.rfftfreq(side) ** 2
-
-
-def wiener_loss(assumed, true):
-    """The logarithm of a Wiener filter's error with an assumed kernel, over that with the true one."""
-    scene = (_squared_frequencies(true.shape[1]) + 4e-4) ** -1.1
-    scene = scene / scene.mean()
-
-    def error(kernel):
-        inverse = kernel.conj() / (kernel.real**2 + kernel.imag**2 + NOISE / scene)
-        left = 1 - inverse * true
-        return (scene * (left.real**2 + left.imag**2) + NOISE * (inverse.real**2 + inverse.imag**2)).mean((1, 2))
-
-    return torch.log(error(assumed) / error(true))
 
 
 def _scene_error(shown, truth):
@@ -119,7 +106,7 @@ def losses(layers, cases):
     # At the wider scale the light of a faint tail counts, even where its very pixels are in doubt.
     bells = torch.exp(-2 * torch.pi**2 * torch.tensor(SCALES)[:, None, None, None] ** 2 * _squared_frequencies(side))
     parts = [
-        0.5 * wiener_loss(spectra, true).mean(),
+        0.5 * wiener_loss(torch, spectra, true).mean(),
         1.3 * torch.fft.irfft2((spectra - true) * bells).abs().sum((2, 3)).mean(),
         sketch_loss,
     ]

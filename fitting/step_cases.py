@@ -13,6 +13,7 @@ from mptv_cli.solver.observation import clipping
 
 from . import rough_kernels
 from .camera import blurs, shots
+from .kernel_error import moved, offset, spectrum
 
 SCENES = {"photo": 0.52, "night": 0.15, "page": 0.18, "sign": 0.09, "graphic": 0.04, "pattern": 0.02}
 BLURS = {"none": 0.04, "slight": 0.08, "bell": 0.03, "focus": 0.09, "line": 0.14, "shake": 0.62}
@@ -69,11 +70,10 @@ class Case:
             for axis in (down, across)
         )
         true = rows @ self.true_kernel @ columns.T
-        shift = _offset(spectrum(self.kernel, side), true)
-        moved = true * np.exp(-2j * np.pi * np.add.outer(down * shift[0], across * shift[1]))
+        shift = offset(spectrum(self.kernel, side), true)
         padded = np.pad(self.truth, 8, "reflect")
         scene = fft.irfft2(ndimage.fourier_shift(fft.rfft2(padded), -shift, padded.shape[1]))[8:-8, 8:-8]
-        return np.complex64(moved), np.float32(scene)
+        return np.complex64(moved(true, shift)), np.float32(scene)
 
     def use(self, kernel):
         """Go on with the kernel that the step gave."""
@@ -81,21 +81,6 @@ class Case:
         self.steps_left -= 1
         if self.steps_left:
             self.scene.use(kernel[None])
-
-
-def spectrum(kernel, side):
-    """That of a centred square kernel."""
-    padded = np.pad(kernel, (0, side - len(kernel)))
-    return fft.rfft2(np.roll(padded, -(len(kernel) // 2), (0, 1)))
-
-
-def _offset(own, true):
-    """The shift that brings the kernel with the spectrum `true` closest to the other, to a fraction of a pixel."""
-    match = fft.fftshift(ndimage.gaussian_filter(fft.irfft2(own * true.conj()), 1.2, mode="wrap"))
-    peak = np.add(np.unravel_index(match[1:-1, 1:-1].argmax(), np.subtract(match.shape, 2)), 1)
-    lines = match[peak[0] - 1 : peak[0] + 2, peak[1]], match[peak[0], peak[1] - 1 : peak[1] + 2]
-    fractions = [(before - after) / (2 * (before - 2 * top + after) - 1e-12) for before, top, after in lines]
-    return peak - len(match) // 2 + np.clip(fractions, -0.5, 0.5)
 
 
 def _on_canvas(kernel, canvas):

@@ -52,7 +52,7 @@ def slopes(task):
 
 def main():
     options, path = store.parser(__doc__, steps=90).parse_args(), store.WORK / "state.json"
-    state = json.loads(path.read_text()) if path.exists() else {"laws": volume.LAWS, "gains": [], "power": 0}
+    state = json.loads(path.read_text()) if path.exists() else {"laws": volume.POWER_LAWS, "gains": [], "power": 0}
     with multiprocessing.Pool(options.jobs) as pool:
         for step in range(len(state["gains"]), options.steps):
             found, gains = zip(*pool.map(slopes, [([4, step, n], state["laws"]) for n in range(BATCH)]), strict=True)

@@ -11,6 +11,7 @@ from mptv_cli.image.levels import to_srgb
 from .blurs import log_uniform
 
 LATE_NOISE = 0.2  # share of the cameras whose noise comes after the curve, as in a scanned print
+DEMOSAICED = 0.15  # share of the pictures with no curve whose noise is correlated, as a camera's is
 
 
 def _smooth(image, sigma):
@@ -67,5 +68,6 @@ def computed(random, seen, sharp):
     """Blurred as it is stored: by an editor, or in an instrument that records linear light."""
     noise = random.choice([0, log_uniform(random, 0.001, 0.012), log_uniform(random, 0.005, 0.04)], p=[0.25, 0.6, 0.15])
     spread = np.sqrt(2 * np.maximum(seen, 0) + 0.02) if random.random() < 0.25 else 1
-    image = seen + np.float32(noise) * spread * _grain(random, seen.shape, 0)
+    width = random.uniform(0.4, 0.9) if random.random() < DEMOSAICED else 0
+    image = seen + np.float32(noise) * spread * _grain(random, seen.shape, width)
     return jpeg(image, 100 - log_uniform(random, 0.5, 28)) if random.random() < 0.5 else image, np.clip(sharp, 0, 1)

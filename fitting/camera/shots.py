@@ -13,6 +13,7 @@ from . import blurs, overlays, scenes, sensor
 BLURS = {"none": 0.17, "portrait": 0.07, "slight": 0.12, "bell": 0.08, "focus": 0.13, "line": 0.09, "shake": 0.21}
 BLURS |= {"turn": 0.05, "subject": 0.06, "depth": 0.02}
 EVEN = {"slight": 0.1, "bell": 0.14, "focus": 0.18, "line": 0.13, "shake": 0.45}  # those of one kernel
+BLURS_OF_ONE_KERNEL = EVEN | {"none": 0.05}
 SHARP = ("none", "portrait")  # what `auto` must leave alone
 PHOTOGRAPHED, ENLARGED, SHRUNK, FILMED, OVERLAID = 0.7, 0.12, 0.1, 0.05, 0.1  # shares of the cases
 MARGIN = 12  # pixels that are cut away, so that light comes from beyond the frame

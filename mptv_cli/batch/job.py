@@ -74,7 +74,7 @@ class Job:
         return {role: path for role, path in named.items() if isinstance(path, Path)}
 
     def helpers(self) -> list[Path]:
-        """Those of them that are not deblurred."""
+        """The files that are read but not deblurred."""
         return [path for role, path in self.sources().items() if not role.startswith("input")]
 
     def absolute(self) -> Job:

@@ -97,7 +97,7 @@ class Display:
             self._line(f"{outcome.output} is up to date (--overwrite redoes it)")
 
     def _report(self, outcome: Outcome) -> None:
-        """That a picture was left as it is, is its outcome, and no cause for alarm."""
+        """Print what became of a job. A picture that was left as it is gets one quiet line, and no warning."""
         reasons = [warning for warning in outcome.warnings if warning.code in LEFT_ALONE and outcome.unchanged]
         notes = [note for note in outcome.notes if not (reasons and note.code == "kernel_saved")]
         for kind, messages in (

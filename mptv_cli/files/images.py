@@ -123,7 +123,7 @@ def write(picture: Picture, path: Path, kind: str) -> list[Message]:
 
 
 def write_series(pictures: list[Picture], path: Path) -> list[Message]:
-    """The same for several images in one OME-TIFF."""
+    """Write several images into one OME-TIFF, and give the warnings."""
     from .formats import tiff_writing
 
     fitted = [fitted_to(picture, "tiff") for picture in pictures]

@@ -21,7 +21,7 @@ class Inputs:
 
     @cached_property
     def _folders(self) -> set[object]:
-        """Those that have an input somewhere inside."""
+        """The folders that have an input somewhere inside."""
         parents = {parent for path in self._paths for parent in Path(os.path.realpath(path)).parents}
         return set(map(_identity, parents))
 

@@ -31,7 +31,7 @@ def is_store(path: Path) -> bool:
 
 
 def attributes(path: Path) -> dict[str, Any]:
-    """Those of a group or an array, in either version of Zarr."""
+    """The attributes of a group or an array, in either version of Zarr."""
     for name, inner in (("zarr.json", True), (".zattrs", False)):
         with suppress(FileNotFoundError, NotADirectoryError):
             found = json.loads((path / name).read_bytes())
@@ -40,7 +40,7 @@ def attributes(path: Path) -> dict[str, Any]:
 
 
 def stamp(path: Path) -> list[int]:
-    """Its size, and a number that changes with any file. What others added to one of ours does not count."""
+    """A store's size, and a number that changes with any file. What others added to one of ours does not count."""
     size, times = 0, hashlib.sha256()
     for name in _own_files(path) or _files(path):
         status = os.stat(path / name)
@@ -50,7 +50,7 @@ def stamp(path: Path) -> list[int]:
 
 
 def digest(path: Path) -> str:
-    """That of its content."""
+    """The digest of a store's content."""
     return _digest(path.absolute(), *stamp(path))
 
 
@@ -151,7 +151,7 @@ def _files(path: Path) -> list[str]:
 
 
 def _levels(path: Path) -> int:
-    """As many as its signature says; none if it has no signature."""
+    """The number of levels that a store's signature gives; 0 if it has no signature."""
     try:
         return int(attributes(path)[SIGNATURE]["levels"])
     except (KeyError, TypeError, ValueError, AttributeError):

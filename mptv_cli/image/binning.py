@@ -11,7 +11,7 @@ BAND = 64  # rows of the result that are made at a time
 
 
 def binned(read: Reader, size: tuple[int, ...], factor: int) -> NDArray[np.float32]:
-    """The stack of the means of squares of `factor` pixels. The last ones are filled up with the border's values."""
+    """(channels, rows, columns): the means of squares of `factor` pixels. The last are filled up from the border."""
     bands = []
     for top in range(0, size[0], factor * BAND):
         stack = read((slice(top, min(top + factor * BAND, size[0])), slice(0, size[1])))

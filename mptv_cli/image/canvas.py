@@ -89,7 +89,7 @@ class Canvas:
         return self._intensities(np.asarray(self._colour[window]))
 
     def read_input(self, window: Window) -> NDArray[np.float32]:
-        """The same for the input, as it would stand on the canvas."""
+        """A window of the input as it would stand on the canvas, in the form that `read` gives."""
         return self._intensities(self._input(window))
 
     def copy_input(self) -> None:

@@ -107,13 +107,13 @@ def integer_gain(pages: list[NDArray[Any]], dtype: np.dtype[Any]) -> tuple[float
 
 
 def to_srgb(light: NDArray[np.floating]) -> NDArray[np.float32]:
-    """Encode linear light."""
+    """Encode linear light L, in which white is 1: 1.055 · L^(1/2.4) − 0.055, and 12.92 · L near black."""
     curved = 1.055 * np.maximum(light, 0.0031308) ** (1 / 2.4) - 0.055
     return np.where(light > 0.0031308, curved, 12.92 * light).astype(np.float32)
 
 
 def from_srgb(coded: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Decode to linear light."""
+    """Decode sRGB values, in which white is 1, to linear light: the inverse of `to_srgb`."""
     curved = ((np.maximum(coded, 0.04045) + 0.055) / 1.055) ** 2.4
     return np.where(coded > 0.04045, curved, coded / 12.92).astype(np.float32)
 

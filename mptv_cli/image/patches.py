@@ -51,7 +51,7 @@ def ranked_windows(read: Reader, size: tuple[int, ...], side: int) -> list[Windo
 
 
 def richest(stack: NDArray[np.float32], side: int) -> NDArray[np.float32]:
-    """The square with the most structure. A stack that is barely larger is taken whole."""
+    """The square of a (channels, rows, columns) stack with the most structure; all of one that is barely larger."""
     if math.prod(stack.shape[1:]) <= 1.15 * side**2:
         return stack
     return np.ascontiguousarray(stack[:, *ranked_windows(lambda window: stack[:, *window], stack.shape[1:], side)[-1]])

@@ -70,7 +70,7 @@ class Picture:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of `as_array`."""
+        """The shape of the array that `as_array` gives."""
         return (self.stack or (len(self.pages),) * (len(self.pages) > 1)) + self.pages[0].shape
 
     @property

@@ -38,7 +38,7 @@ def length(kernel: Kernel) -> int:
 
 
 def moments(kernel: Kernel) -> tuple[Kernel, float]:
-    """The centroid as (rows, columns) from the centre, and the RMS radius around it."""
+    """The centroid as (rows, columns) from the centre, and the RMS radius around it, both in pixels."""
     centroid, variance = [], 0.0
     for axis in (0, 1):
         places, weights = np.arange(kernel.shape[axis]) - kernel.shape[axis] // 2, profile(kernel, axis)
@@ -61,7 +61,7 @@ def stacked(kernels: list[Kernel]) -> Kernel:
 
 
 def most_concentrated(kernels: Kernel) -> int:
-    """Which of some kernels, (frames, h, w), blurs least."""
+    """The index of the kernel that blurs least, among (frames, h, w): the one with the largest Σk²."""
     return int(np.argmax(np.sum(kernels**2, axis=(1, 2))))
 
 
@@ -129,7 +129,7 @@ def covariance(kernel: Kernel) -> NDArray[np.float64]:
 
 
 def rebinned(kernel: Kernel, factors: Sequence[float]) -> Kernel:
-    """With its first axes so many times as long, about its middle. Through the running sum, no light is lost."""
+    """The kernel with its first axes `factors` times as long. It is cut by area, so that no light is lost."""
     from scipy.interpolate import PchipInterpolator
 
     for axis, factor in enumerate(factors):

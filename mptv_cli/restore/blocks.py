@@ -89,7 +89,7 @@ class Total:
         self._sums: list[list[Any]] = [[] for _ in range(parts)]
 
     def add(self, tally: Tally) -> None:
-        """One more block."""
+        """Add what one more block found."""
         self.clipped += tally["clipped"]
         for number, part in enumerate(tally["parts"]):
             self.counts[number].update(part["counts"])
@@ -98,7 +98,7 @@ class Total:
             self._sums[number] = [sum(both) for both in _paired(self._sums[number], sums)]
 
     def rounds(self, part: int) -> list[Round]:
-        """Those of the whole frame, with their scores."""
+        """The rounds of one part of the whole frame, with their scores."""
         if not self._sums[part]:
             return self._rounds[part]
         scores = map(metrics.scores, self._sums[part])

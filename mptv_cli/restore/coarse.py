@@ -23,7 +23,7 @@ from .options import Options
 def restore_coarsely(
     frame: Frame, psf: Psf, truth: Frame | None, settings: Settings, options: Options, progress: Progress
 ) -> tuple[Result, Psf]:
-    """As `frame.restore`, for a kernel that was estimated with binning."""
+    """The result and the record of its kernel, as from `frame.restore`, for a kernel estimated with binning."""
     assert psf.estimate.binned_kernel is not None
     binning, own, plain = (
         psf.estimate.binning,

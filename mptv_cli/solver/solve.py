@@ -73,7 +73,7 @@ class Solver:
         if self._deep and settings.method == "mptv":
             self._noise = settings.strength * (found.noise if settings.noise is None else max(settings.noise, 1e-9))
             terms = volume.terms_of(self._noise, found.texture, problem.blur.kernel)
-            self.volume_plan = volume.VolumePlan.of(self._noise, terms, settings, volume.LAWS)
+            self.volume_plan = volume.VolumePlan.of(self._noise, terms, settings, volume.POWER_LAWS)
             self.weight = self.volume_plan.weight
         # What `run` left out, as `Damage.count` names it; and of so many "volumes", its tiles, the sum of their
         # "misfit": see `samples.coarse_misfit`, where 1 is the noise's.

@@ -63,7 +63,7 @@ class Tiling(Sequence[Tile]):
 
 
 def reaching(tiles: Sequence[Tile], window: Window) -> list[Tile]:
-    """Those that give anything to a window."""
+    """The tiles that give anything to a window."""
 
     def meets(core: slice, span: slice, fade: int = 0) -> bool:
         return bool(core.start - fade < span.stop and span.start < core.stop + fade)

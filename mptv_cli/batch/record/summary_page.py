@@ -20,7 +20,7 @@ SHOWN_BY_BROWSERS = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".gif", ".avif")
 
 
 def write(path: Path, outcomes: list[Outcome], others: set[str], missed: list[str]) -> None:
-    """As `summary.write_all`. A row of an earlier run stays for as long as its result does."""
+    """Write the page; see `summary.write_all`. A row of an earlier run stays for as long as its result does."""
     rows, kept = [_row(path, outcome) for outcome in outcomes], set(map(printable, others))
     inputs, links = {(row["input"], row["series"]) for row in rows}, {row.get("link") for row in rows}
 

@@ -91,7 +91,7 @@ class Stream:
 
     @contextmanager
     def staged(self) -> Iterator[Path]:
-        """As `atomic.staged`. The blocks are kept if the run fails."""
+        """A temporary path that gets the output's name at the end. The blocks are kept if the run fails."""
         with (
             stores.staged(self._output, resumable=True) if self._kind == "zarr" else atomic.staged(self._output) as made
         ):

@@ -25,7 +25,7 @@ GRACE = 3.0  # seconds that a worker gets to clean up before it is killed
 
 
 def worker_count(jobs: list[Job], asked: int | None) -> int:
-    """As many workers as there are cores, jobs and memory for."""
+    """The number of workers: as many as there are cores, jobs and memory for."""
     most = MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs)
     if asked:
         return min(asked, len(jobs), most)

@@ -39,7 +39,7 @@ def read(path: Path, max_pixels: int) -> Picture:
 
 
 def _properties(data: bytes) -> list[tuple[bytes, bytes]]:
-    """Those of the primary image, and not of its thumbnail or gain map."""
+    """The property boxes of the primary image, and not of its thumbnail or gain map."""
     if (meta := first_of_each(data).get(b"meta")) is None:
         return []
     parts = first_of_each(data, slice(meta.start + 4, meta.stop))

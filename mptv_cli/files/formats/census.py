@@ -65,7 +65,7 @@ class Census:
             yield from (number for number in map(self._number, keys) if number is not None)
 
     def _number(self, key: str) -> int | None:
-        """That of a chunk, in reading order; None for any other file."""
+        """The number of the chunk with this key, in reading order; None for any other file."""
         if found := CHUNK_KEY.fullmatch(key):
             with suppress(ValueError):
                 return int(np.ravel_multi_index([int(n) for n in re.split("[./]", found[1])], self._grid))

@@ -43,7 +43,7 @@ class Chunked:
 
     @cached_property
     def array(self) -> Any:
-        """As zarr has it."""
+        """The array as zarr opens it."""
         store = self._census.store(library()) if self._census else library().storage.LocalStore(self.path)
         return library().open_array(store, mode="r+" if self.writable else "r")
 
@@ -84,7 +84,7 @@ class Chunked:
 
     @staticmethod
     def _places(window: Window, step: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        """Those of the chunks that a window touches."""
+        """The indices of the chunks that a window touches."""
         spans = zip(window, step, strict=True)
         return itertools.product(*(range(span.start // n, -(-span.stop // n)) for span, n in spans))
 

@@ -145,7 +145,7 @@ def _letters(picture: Picture) -> str:
 
 
 def _axis(picture: Picture, letter: str) -> tuple[dict[str, Any], float, float]:
-    """Its description, its step, and where its first pixel lies."""
+    """The description of an axis, its step, and where its first pixel lies."""
     side = dict(zip("ZYX", picture.voxel, strict=True)).get(letter)
     fine = picture.scale if letter in "YX" else 1
     stated = None if side and picture.voxel_given else picture.native.get("axes", {}).get(letter)

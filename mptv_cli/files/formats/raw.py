@@ -38,7 +38,7 @@ def read(path: Path, max_pixels: int) -> Picture:
 
 
 def _exif(path: Path, raw: Any) -> bytes | None:
-    """That of the file, where it is a TIFF inside, or else that of its preview."""
+    """The EXIF block of the file, where it is a TIFF inside, or else that of its preview."""
 
     def own() -> Image.Exif:
         with path.open("rb") as file:

@@ -19,11 +19,12 @@ from ...solver.observation import samples
 from ...system.progress import Tick
 from ..evidence import alternation, refiner
 from ..evidence.alternation import COMPARING, Latent, Schedule, relative_noise
-from ..evidence.pyramid import SIDE, Pyramid
+from ..evidence.pyramid import Pyramid
 from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thickness, thinned, trim
 from . import shake
 
 DESCENT = replace(shake.SHORT, power=1.0, room=6)  # the frames are decoded beforehand
+SIDE = 512  # pixels of a level that are searched
 PLAN = Schedule(sparsity=1e-3, faint=0.005)
 WEIGHTS = (0.2, 1.5)  # the least and the most that a frame counts, over a typical one
 
@@ -42,7 +43,7 @@ class Frames:
         return (from_srgb(self.stacks) if linear else self.stacks).mean(axis=1)
 
     def penalties(self, plan: Schedule) -> list[float]:
-        """Those of a schedule, at the noise that is left when all frames are used."""
+        """The penalties of a schedule, at the noise that is left when all frames are used."""
         return plan.penalties(relative_noise(self.stacks[0]) / self.counts.sum() ** 0.5)
 
     def latent(self, kernels: Kernel, linear: bool, plan: Schedule) -> Latent:
@@ -55,7 +56,7 @@ class Frames:
 
 
 def searched(frames: Frames, linear: bool, longest: int | None, tick: Tick) -> Kernel:
-    """Rough kernels, from coarse to fine. `longest` limits their side."""
+    """Rough kernels of (frames, h, w), from coarse to fine. `longest` limits their side, in pixels."""
     if frames.sharp.all():
         return np.ones((len(frames.stacks), 1, 1))
     pyramid = Pyramid(frames.planes(linear))

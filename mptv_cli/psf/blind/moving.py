@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from ...solver.result import BlurMap
 from ..evidence import blur_map, network, regression
 
+MIN_ODDS = 0.5  # log odds that a part moved. Such photos are rarer than in training, and streaky clouds come near
 STILL, SOFT = 0.05, 0.3  # next to nothing, as a share of the cells; and the chance of blur below which one is sharp
 FADE = (0.5, 0.75)  # of the usual smear: where the result begins to be used, and from where it is used alone
 
 
 def is_likely(cells: BlurMap) -> bool:
     """Is the picture smeared in some places and not in others?"""
-    return regression.log_odds("moving", blur_map.measures(cells)) > 0
+    return regression.log_odds("moving", blur_map.measures(cells)) > MIN_ODDS
 
 
 def is_all_soft(cells: BlurMap) -> bool:

@@ -26,7 +26,7 @@ class Orientation:
 
     @classmethod
     def of(cls, frame: Frame) -> Orientation:
-        """That which puts the centre of brightness below the middle, and less far to the right of it."""
+        """The orientation that puts the centre of brightness below the middle, and less far to the right of it."""
         rows, columns = (np.rint(np.linspace(0, n - 1, SAMPLES)).astype(int) for n in frame.size)
         grey = np.nan_to_num(frame.colour[np.ix_(rows, columns)].mean(axis=2, dtype=float), posinf=0, neginf=0)
         down, across = (grey.mean(axis=axis) @ np.linspace(-1, 1, SAMPLES) for axis in (1, 0))

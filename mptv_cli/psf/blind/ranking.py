@@ -25,7 +25,6 @@ class Proposal:
 
     name: str  # of its start, or its description; it is for the user, and decides nothing
     kernel: Kernel
-    linear: bool
     described: bool = False  # it is a simple shape
     rings: float = 0.0  # of a disk: how distinctly the spectrum shows them, from 0 to 1
     text: bool = False  # it started from the picture taken for text
@@ -44,12 +43,8 @@ class Ranked:
 
     proposal: Proposal
     planes: list[luma.Bytes]  # the patch, and its result
+    verdict: judge.Verdict  # on those
     measures: dict[str, float]  # all else that speaks for it
-
-    @cached_property
-    def verdict(self) -> judge.Verdict:
-        """The judge's, on its trial."""
-        return judge.compare(*self.planes)
 
     @cached_property
     def score(self) -> float:
@@ -64,35 +59,32 @@ class Ranking:
     """One patch of one level of the pyramid."""
 
     def __init__(self, view: View, starts: list[Proposal]) -> None:
-        """The start that the spectrum shows best decides the level."""
-        self.likeliest = max(starts, key=lambda start: sum(view.match(start.kernel)))
-        wanted = round(math.log(length(self.likeliest.kernel) / RANKED_LENGTH, STEP))
+        """The median length of the starts decides the level: one that has failed can have any."""
+        wanted = round(math.log(np.median([length(start.kernel) for start in starts]) / RANKED_LENGTH, STEP))
         self.view, self.level = view, int(np.clip(wanted, 0, view.pyramid.top(200)))
         self.stack, self.sensor = view.pyramid.colours(self.level, PATCH_SIDE), softened(view.sensor, self.level)
         (plane,), holes = luma.of_stacks(self.stack)
         # The map sees a long blur only in a picture that is shrunk.
         self._long_covariance = blur_map.covariance(blur_map.of_plane(plane, holes, STEP**self.level))
-        identity = Proposal("none", IDENTITY, False)
-        self.identity = Ranked(identity, [plane, plane], self._measures(identity))
+        identity = Proposal("none", IDENTITY)
+        self.identity = Ranked(identity, [plane, plane], judge.compare(plane, plane), self._measures(identity))
 
     def ranked(self, proposal: Proposal) -> Ranked:
         """Try a kernel. It is centred, as a result that is shifted would mislead the judge."""
         small = trim(centred(zoomed(proposal.kernel, STEP**-self.level)), 1e-3)
-        planes = luma.of_stacks(*trial.solved(self.stack, small, self.sensor, proposal.linear))[0]
-        return Ranked(proposal, planes, self._measures(proposal))
+        planes = luma.of_stacks(*trial.solved(self.stack, small, self.sensor, self.view.linear))[0]
+        return Ranked(proposal, planes, judge.compare(*planes), self._measures(proposal))
 
     def _measures(self, proposal: Proposal) -> dict[str, float]:
-        odds, is_identity = self.view.linear_odds * (1 if proposal.linear else -1), proposal.kernel.size == 1
         mapped = self._long_covariance if length(proposal.kernel) > RANKED_LENGTH else self.view.covariance
         gap = _logarithm(covariance(proposal.kernel)) - _logarithm(mapped)
         pattern, explained = self.view.match(proposal.kernel)
         flags = ("described", "rings", "text", "streak", "finished")
         return {
             **{name: float(getattr(proposal, name)) for name in flags},
-            "identity": float(is_identity),
+            "identity": float(proposal.kernel.size == 1),
             "pattern": pattern,
             "explained": explained,
-            "light": math.asinh(odds) if math.isfinite(odds) and not is_identity else 0.0,
             "wider_than_map": float(np.trace(gap)),
             "unlike_map": float(np.linalg.norm(gap)),
             "unlike_map_if_long": float(np.linalg.norm(gap)) * (self.level > 0),

@@ -78,8 +78,8 @@ class Path:
 
     def canvas(self, places: NDArray[np.float64]) -> tuple[int, ...]:
         """The odd shape that holds the kernel at any of the places."""
-        reach = np.ceil(np.abs(places).max(axis=0)[::-1] * np.abs(self.angles).max())
-        return tuple(int(n + 2 * r) for n, r in zip(self.kernels.shape[1:], reach, strict=True))
+        margins = np.ceil(np.abs(places).max(axis=0)[::-1] * np.abs(self.angles).max())
+        return tuple(int(n + 2 * r) for n, r in zip(self.kernels.shape[1:], margins, strict=True))
 
     def at(self, places: NDArray[np.float64]) -> NDArray[np.float64]:
         """The kernel at each (row, column) from the picture's centre."""

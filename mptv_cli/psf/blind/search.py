@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -49,7 +48,7 @@ def best_kernel(
         tried = [candidate for candidate in tried if candidate.proposal.is_final]
         best = max(tried, key=SCORE)
         if not single and view.pyramid.size == frame.size and blur_map.unevenness(cells) > MIN_UNEVENNESS:
-            turned = varying.field(view, curve, best.proposal, pool.map, progress)
+            turned = varying.field(view, best.proposal.kernel, pool.map, progress)
     listed = tuple(_listed(each, ranking) for each in sorted([*tried, ranking.identity], key=SCORE, reverse=True))
     if turned:
         kernel, linear, confidence = turned  # no path is exact, hence the error
@@ -58,47 +57,36 @@ def best_kernel(
     confidence, kernel = best.verdict.confidence(best.verdict.shares, lead), proposal.kernel
     if confidence < MIN_CONFIDENCE or lead < 0 or _enlarged(view, kernel).size == 1:
         return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=listed)
+    linear = view.is_linear_under(centred(kernel))
     if proposal.finished and not proposal.streak:
-        kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, proposal.linear)
+        kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, linear)
     guard = 0.0 if proposal.described or proposal.text else FREE_FORM_GUARD
     estimate = Estimate(confidence, listed, enlargement=view.enlargement)
-    return Psf(_enlarged(view, kernel), Origin.BLIND, linear=proposal.linear, kernel_error=guard, estimate=estimate)
+    return Psf(_enlarged(view, kernel), Origin.BLIND, linear=linear, kernel_error=guard, estimate=estimate)
 
 
 def candidates(
     view: View, each: Callable, tick: Tick, merit: Callable[[Ranked], float] = SCORE
 ) -> tuple[Ranking, list[Ranked]]:
-    """Every candidate after its trial. `each` is `map`, or a pool's, and `merit` says which is taken further."""
-    proposals = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
+    """Every candidate after its trial. `each` is `map`, or a pool's, and `merit` says which start is finished."""
+    starts = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
     tick(0.5)
-    ranking = Ranking(view, proposals)
-    tried = list(each(ranking.ranked, proposals))
+    ranking = Ranking(view, starts)
+    tried = list(each(ranking.ranked, starts))
     tick(0.2)
-    # Either the spectrum or the judge alone may see that a start is near the truth, though it is still too rough.
-    leading, judged = max(tried, key=merit), max(tried, key=expected_gain)
-    linear = max([judged, *_in_other_light(ranking, judged)], key=merit).proposal.linear
-    promising = {id(one): one for one in (leading.proposal, ranking.likeliest, judged.proposal)}
-    further = [replace(one, linear=linear) for one in (*promising.values(), *described(view, leading.proposal.kernel))]
+    leading = max(tried, key=merit).proposal
+    # The spectrum may show that a start is near the truth while it is still too rough for the judge.
+    likeliest = max(tried, key=lambda one: one.measures["pattern"] + one.measures["explained"]).proposal
+    further = [leading] if likeliest is leading else [leading, likeliest]
+    further += described(view, leading.kernel)
     tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
-    tried += _in_other_light(ranking, max((one for one in tried if one.proposal.is_final), key=merit))
     tick(0.3)
     return ranking, tried
 
 
-def expected_gain(candidate: Ranked) -> float:
-    """The decibels that the judge expects of its trial."""
-    return candidate.verdict.decibels()
-
-
-def _in_other_light(ranking: Ranking, candidate: Ranked) -> list[Ranked]:
-    """The same kernel under the other curve, unless the curve is known."""
-    other = replace(candidate.proposal, linear=not candidate.proposal.linear)
-    return [ranking.ranked(other)] if math.isfinite(ranking.view.linear_odds) else []
-
-
 def _finished(view: View, proposal: Proposal) -> Proposal:
     finish = refiner.from_streak if proposal.streak else refiner.finished
-    kernel = finish(view.pyramid, proposal.kernel, view.sensor, proposal.linear)
+    kernel = finish(view.pyramid, proposal.kernel, view.sensor, view.linear)
     return replace(proposal, name=f"{proposal.name}, finished", kernel=kernel, finished=True)
 
 
@@ -109,8 +97,7 @@ def described(view: View, free_form: Kernel) -> list[Proposal]:
     texts = [*parametric.spreading(view.covariance, view.pattern, scale), *parametric.like(free_form)]
     shown = dict.fromkeys(texts, 0.0) | {f"disk:{radius * scale:.1f}": rings}
     return [
-        Proposal(text, parametric.trimmed_kernel(text), view.linear, described=True, rings=rings)
-        for text, rings in shown.items()
+        Proposal(text, parametric.trimmed_kernel(text), described=True, rings=rings) for text, rings in shown.items()
     ]
 
 

@@ -16,12 +16,12 @@ from .view import View
 
 def _shake(name: str, descent: shake.Descent, view: View) -> Proposal:
     rough = shake.descend(view.pyramid, descent, view.longest)
-    return Proposal(name, refiner.refined(view.pyramid, rough, view.sensor, view.linear), view.linear)
+    return Proposal(name, refiner.refined(view.pyramid, rough, view.sensor, view.linear))
 
 
 def _text(view: View) -> Proposal:
-    """As it is: on text, the two tones are worth more than the trained step."""
-    return Proposal("text", two_tone.descend(view.pyramid, view.may_be_encoded, view.longest), view.linear, text=True)
+    """The kernel of the picture taken for text. There the two tones are worth more than the trained step."""
+    return Proposal("text", two_tone.descend(view.pyramid, view.may_be_encoded, view.longest), text=True)
 
 
 def _streak(view: View) -> Proposal | None:
@@ -32,13 +32,12 @@ def _streak(view: View) -> Proposal | None:
         return None
     rough = zoomed(found, STEP**view.spectrum_level)
     kernel = refiner.from_streak(view.pyramid, rough, view.sensor, view.linear, refiner.SMALL_PART)
-    return Proposal("streak", kernel, view.linear, streak=True)
+    return Proposal("streak", kernel, streak=True)
 
 
 STARTS: dict[str, Callable[[View], Proposal | None]] = {
     "short": partial(_shake, "short shake", shake.SHORT),
     "long": partial(_shake, "long shake", shake.LONG),
-    "lined": partial(_shake, "long shake among lines", shake.LINED),
     "text": _text,
     "streak": _streak,
 }

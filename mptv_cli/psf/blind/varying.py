@@ -7,8 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...solver.core.compiled import Floats
-from ...solver.core.grid import Sensor
 from ...system.progress import Progress
 from ..evidence import light, trial
 from ..evidence.alternation import Schedule
@@ -18,7 +16,7 @@ from ..evidence.pyramid import STEP, softened
 from ..kernels import PATH_THICKNESS, Kernel, centred, stacked, thickness, thinned, trim, zoomed
 from . import rotation
 from .cells import Cells
-from .ranking import RANKED_LENGTH, Proposal
+from .ranking import RANKED_LENGTH
 from .view import View
 
 # Pixels of the pictures in which kernels are judged, at the least, and a path is fitted.
@@ -38,11 +36,9 @@ MAX_PATTERN = 0.55  # a kernel whose pattern correlates better with the spectrum
 JUDGED_CELLS, FIELD_CELLS = 20, 100  # of the field that is tried, and of that which is used
 
 
-def field(
-    view: View, curve: str | None, best: Proposal, each: Callable, progress: Progress
-) -> tuple[Kernel, bool, float] | None:
+def field(view: View, best: Kernel, each: Callable, progress: Progress) -> tuple[Kernel, bool, float] | None:
     """The field of a camera's path, its light and the confidence in it, if that beats the `best` single kernel."""
-    pyramid, sensor, kernel, linear = view.pyramid, view.sensor, centred(best.kernel), best.linear
+    pyramid, sensor, kernel, linear = view.pyramid, view.sensor, centred(best), view.linear
     fine, length = pyramid.level_within(FINE_AREA), max(trim(kernel, 0.02).shape)
     if math.prod(pyramid.size) < SMALLEST_AREA or length > LONGEST * min(pyramid.size):
         return None
@@ -53,7 +49,6 @@ def field(
     level = int(np.clip(round(math.log(length / RANKED_LENGTH, STEP)), fine + 1, coarse))
     stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
     one = trial.verdict(stack, small, softened(sensor, level), linear)
-    decoded = curve != "linear"  # a camera that turned most likely blurred in linear light
 
     def refined(path: rotation.Path, level: int, linear: bool, plan: Schedule) -> rotation.Path:
         return rotation.refine(
@@ -62,16 +57,17 @@ def field(
 
     def judged(path: rotation.Path) -> Verdict:
         tried = _field(path, Cells.of(pyramid.size, JUDGED_CELLS), STEP**fine, STEP ** (fine - level))
-        return trial.verdict(stack, tried, softened(sensor, level), decoded)
+        return trial.verdict(stack, tried, softened(sensor, level), linear)
 
     start = rotation.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
-    path = refined(start, coarse, decoded, GROWING).zoomed(STEP ** (coarse - fine))
+    path = refined(start, coarse, linear, GROWING).zoomed(STEP ** (coarse - fine))
     if judged(path).decibels() < one.decibels() - MAX_LAG:
         return None
-    path = refined(path, fine, decoded, REFINING)
+    path = refined(path, fine, linear, REFINING)
     if (many := judged(path)).decibels() < one.decibels() + MIN_LEAD:
         return None
-    linear = _is_linear(path, pyramid.whole(fine), softened(sensor, fine), curve)  # which one kernel could not tell
+    (central,) = _kernels(path, middle := Cells(pyramid.size, (1, 1)), STEP**fine, STEP**fine)
+    linear = view.is_linear_under(central, middle.around(*[round(light.SIDE * STEP**fine)] * 2)[0])
     kernels = _field(
         refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine
     )
@@ -81,12 +77,6 @@ def field(
 def _field(path: rotation.Path, cells: Cells, shrink: float, zoom: float) -> Kernel:
     array = stacked([thinned(each, thickness(each) - PATH_THICKNESS) for each in _kernels(path, cells, shrink, zoom)])
     return array.reshape(*cells.shape, *array.shape[1:])
-
-
-def _is_linear(path: rotation.Path, stack: Floats, sensor: Sensor, curve: str | None) -> bool:
-    middle = Cells(stack.shape[1:], (1, 1)).around(light.SIDE, light.SIDE)[0]
-    kernel = trim(path.centred().at(np.zeros((1, 2)))[0], 1e-3)
-    return light.is_linear(stack[:, *middle], kernel, sensor, curve, stack, light.UNKNOWN_BLUR)
 
 
 def _kernels(path: rotation.Path, cells: Cells, shrink: float, zoom: float) -> list[Kernel]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image.levels import from_srgb
+from ...image.window import Window
 from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
@@ -31,8 +31,10 @@ class View:
     pyramid: Pyramid
     sensor: Sensor
     enlargement: float
-    covariance: NDArray[np.float64]  # of the blur, by the map
-    linear_odds: float  # the log odds that the blur was in linear light; infinite if that is settled
+    cells: BlurMap  # of the picture as it came
+    curve: str | None  # that its file states
+    linear: bool  # the search takes the blur to have been in linear light
+    is_curve_open: bool  # the user did not say so
     longest: int | None  # the kernel's side, if the user fixed it
 
     @classmethod
@@ -40,24 +42,34 @@ class View:
         """`cells` is the blur map of the stack, which is (channels, rows, columns)."""
         enlargement = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_SIDE)
         enlargement = enlargement if enlargement >= MIN_ENLARGEMENT else 1.0
+        seems_linear = light.odds_by_map(cells, curve, light.UNKNOWN_BLUR) > 0
         return cls(
             pyramid=Pyramid(shrunk(stack, enlargement)),
             sensor=softened(sensor, enlargement > 1),
             enlargement=enlargement,
-            covariance=blur_map.covariance(cells) / enlargement**2,
-            linear_odds={None: light.odds_by_map(cells, curve), True: math.inf, False: -math.inf}[settings.linear],
+            cells=cells,
+            curve=curve,
+            linear=seems_linear if settings.linear is None else settings.linear,
+            is_curve_open=settings.linear is None,
             longest=settings.kernel_size and max(3, round(settings.kernel_size / enlargement)),
         )
 
-    @property
-    def linear(self) -> bool:
-        """Is the search in linear light?"""
-        return self.linear_odds > 0
+    def is_linear_under(self, kernel: Kernel, window: Window = np.s_[:, :]) -> bool:
+        """The last word on the curve, once the kernel of the picture or of a window is known."""
+        if not self.is_curve_open:
+            return self.linear
+        stack = self.pyramid.stack[:, *window]
+        return light.odds_of_linear(stack, kernel, self.sensor, self.curve, light.UNKNOWN_BLUR, self.cells) > 0
 
     @property
     def may_be_encoded(self) -> bool:
         """May the picture have a camera's curve?"""
-        return self.linear_odds > -math.inf
+        return self.linear or self.curve != "linear"
+
+    @cached_property
+    def covariance(self) -> NDArray[np.float64]:
+        """The 2 × 2 covariance of the blur by the map, in pixels²."""
+        return blur_map.covariance(self.cells) / self.enlargement**2
 
     @property
     def spectrum_level(self) -> int:

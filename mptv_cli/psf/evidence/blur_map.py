@@ -47,6 +47,12 @@ def of_plane(plane: luma.Bytes, holes: NDArray[np.bool_], shrink: float = 1.0) -
     return BlurMap(longer, shorter, angle, error, blurred, linear, shrink * np.exp(pitch))
 
 
+def of_stack(stack: Planes, shrink: float = 1.0) -> BlurMap:
+    """The map of a stack of (channels, rows, columns) that is `shrink` times smaller than its picture."""
+    (plane,), holes = luma.of_stacks(stack)
+    return of_plane(plane, holes, shrink)
+
+
 def shrink_for(size: tuple[int, ...]) -> float:
     """How much smaller a picture is mapped."""
     return max(1.0, math.sqrt(math.prod(size) / LARGEST_AREA))
@@ -75,12 +81,12 @@ def typical(cells: BlurMap, values: Planes, quantile: float = 0.5) -> float:
 
 
 def mean(cells: BlurMap, values: Planes) -> float:
-    """The same for the mean."""
+    """The mean of one value for each cell, in which the sure cells count most."""
     return float(np.average(values, weights=cells.error**-2.0))
 
 
 def covariance(cells: BlurMap) -> NDArray[np.float64]:
-    """That of the blur which most of the picture has, over rows and columns."""
+    """The 2 × 2 covariance of the blur that most of the picture has, over rows and columns, in pixels²."""
     turn, half = np.radians(2 * cells.angle), (cells.longer**2 - cells.shorter**2) / 2
     round_part, level, slanted = (
         typical(cells, each) for each in (cells.shorter**2 + half, half * np.cos(turn), half * np.sin(turn))

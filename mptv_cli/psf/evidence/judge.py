@@ -56,7 +56,7 @@ class Verdict:
         return np.interp(pooled, KEPT, (0, 1)).astype(np.float32)
 
     def within(self, cells: tuple[slice, ...]) -> Verdict:
-        """That on some rows and columns of the cells."""
+        """The verdict on some rows and columns of the cells."""
         return Verdict(self.nearness[cells], self.gain[cells], self.error[cells], self.change[cells])
 
     def decibels(self, shares: Planes | float = 1.0) -> float:
@@ -101,7 +101,7 @@ class Verdict:
 
 
 def compare(before: Bytes, after: Bytes) -> Verdict:
-    """The verdict on two planes from `luma`."""
+    """The verdict on an input and its result, which are planes of (rows, columns) from `luma`."""
     nearness, gain, error = network.scan("judge", inputs, before, after)
     change = network.block_means((network.in_cells(after) - network.in_cells(before)) ** 2, CELL) * np.float32(LEVEL**2)
     return Verdict(nearness, gain, np.exp(error) * np.float32(LEAST_ERROR), change)

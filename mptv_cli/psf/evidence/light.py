@@ -16,7 +16,7 @@ from ...solver.core.grid import Sensor
 from ...solver.observation import noise, photons
 from ...solver.result import BlurMap
 from ..kernels import Kernel, trim
-from . import blur_map, luma, regression, trial
+from . import blur_map, regression, trial
 from .alternation import relative_noise
 from .fit import Patch
 
@@ -29,41 +29,42 @@ DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 UNKNOWN_BLUR = 0.5  # log odds for a blur that has to be estimated: most often it was a camera's
 KNOWN_BLUR = -1.0  # the same for a given one: whoever has the kernel has often applied it, in an editor
-SETTLED = -3.5  # log odds at first sight, below which the picture is not solved in both lights
-
-
-def is_linear(
-    stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None, seen: Floats | None = None, prior: float = 0.0
-) -> bool:
-    """Should a stack with this blur be decoded from sRGB? See `odds_of_linear`."""
-    return odds_of_linear(stack, kernel, sensor, curve, seen, prior) > 0
+SETTLED = 3.0  # log odds at first sight, either way, from which the picture is not solved under both curves
 
 
 def odds_of_linear(
-    stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None, seen: Floats | None = None, prior: float = 0.0
+    stack: Floats, kernel: Kernel, sensor: Sensor, curve: str | None, prior: float, cells: BlurMap | None = None
 ) -> float:
-    """The log odds that decoding it from sRGB is right. `curve` is what its file states, and `prior` in log odds.
+    """The log odds that a stack of (channels, rows, columns) with this blur is to be decoded from sRGB.
 
-    If the stack was shrunk, `seen` is a part at full size: the map reads the light largely from the grain.
+    `curve` is what its file states, and `prior` is in log odds. A stack that was shrunk needs the `cells` of its blur
+    map at full size, since that reads the curve largely from the grain.
     """
     if curve == "linear" or min(stack.shape[1:]) < SMALLEST or not np.any(stack > DIM):
         return -math.inf
-    stack = richest(stack, max(SEEN_SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)))
-    prior, measures = prior + STATED * (curve == "srgb"), first_sight(stack if seen is None else seen, sensor)
-    odds = regression.log_odds("light_at_sight", measures)
-    if is_open(odds + prior, measures):
-        measures |= in_both_lights(stack, kernel, sensor)
-        odds = regression.log_odds("light", measures)
-    return odds + prior
+    least = SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape)
+    stack = richest(stack, max(SEEN_SIDE, least))
+    cells = cells or blur_map.of_stack(stack)
+    if is_settled(odds := odds_by_map(cells, curve, prior), stack, sensor):
+        return odds
+    found = measures(cells, richest(stack, max(SIDE, least)), kernel, sensor)
+    return regression.log_odds("light", found) + prior + STATED * (curve == "srgb")
 
 
-def is_open(odds: float, sight: dict[str, float]) -> bool:
-    """Does the first sight leave the question open? Lamps hide the light from the map, and show it to a solve."""
-    return odds > SETTLED or sight["clipped"] ** 4 > LAMPS
+def odds_by_map(cells: BlurMap, curve: str | None, prior: float) -> float:
+    """The log odds of linear light at first sight, which needs no kernel."""
+    if curve == "linear":
+        return -math.inf
+    return blur_map.mean(cells, cells.linear) + prior + STATED * (curve == "srgb")
+
+
+def is_settled(odds: float, stack: Floats, sensor: Sensor) -> bool:
+    """Is the first sight enough? Lamps hide the curve from the map, and show it to a solve."""
+    return odds > SETTLED or (odds < -SETTLED and bool(np.mean(stack >= sensor.white) < LAMPS))
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:
-    """That of a frame. Counts are linear whatever else is said, and so, if nothing is, is photon noise."""
+    """The curve of a frame, if known. Counts are linear whatever is stated; if nothing is, so is photon noise."""
     if frame.levels.counts or frame.levels.highest <= DIM * frame.levels.scale:
         return "linear"
     return stated or ("linear" if frame.array.dtype.itemsize > 1 and _has_photon_noise(frame) else None)
@@ -76,28 +77,18 @@ def _has_photon_noise(frame: Frame) -> bool:
     return photons.of_planes([np.nan_to_num(plane)], [usable]).gain > 0
 
 
-def odds_by_map(cells: BlurMap, curve: str | None) -> float:
-    """The log odds of linear light while the blur is unknown."""
-    return -math.inf if curve == "linear" else blur_map.mean(cells, cells.linear) + STATED * (curve == "srgb")
-
-
-def first_sight(stack: Floats, sensor: Sensor) -> dict[str, float]:
-    """The measures that need no kernel."""
-    (plane,), holes = luma.of_stacks(stack)
-    cells = blur_map.of_plane(plane, holes)
+def measures(cells: BlurMap, stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
+    """What the map sees; by how much each measure of a fit is higher in linear light; and the judge's preference."""
+    patch = Patch(stack, sensor)
+    recorded, decoded = (patch.fit(kernel, linear).measures for linear in (False, True))
+    stored, light = (trial.verdict(stack, kernel, sensor, linear) for linear in (False, True))
     return {
         "map": blur_map.mean(cells, cells.linear),
         "map_low": blur_map.typical(cells, cells.linear, 0.1),
         "map_high": blur_map.typical(cells, cells.linear, 0.9),
         "clipped": float(np.mean(stack >= sensor.white)) ** 0.25,
         "noise": math.log(relative_noise(stack)),
+        "pattern": recorded["pattern"],
+        **{name: math.asinh(20 * (decoded[name] - recorded[name])) for name in COMPARED},
+        **light.over(stored),
     }
-
-
-def in_both_lights(stack: Floats, kernel: Kernel, sensor: Sensor) -> dict[str, float]:
-    """By how much each measure of a fit is higher in linear light, and by how much the judge prefers that."""
-    patch = Patch(richest(stack, max(SIDE, SIDE_IN_KERNELS * max(trim(kernel, 0.01).shape))), sensor)
-    recorded, decoded = (patch.fit(kernel, linear).measures for linear in (False, True))
-    changes = {name: math.asinh(20 * (decoded[name] - recorded[name])) for name in COMPARED}
-    stored, light = (trial.verdict(patch.stack, kernel, sensor, linear) for linear in (False, True))
-    return changes | {"pattern": recorded["pattern"]} | light.over(stored)

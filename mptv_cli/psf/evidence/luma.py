@@ -58,7 +58,7 @@ def _filled(small: list[Bytes], holes: NDArray[np.bool_]) -> list[Bytes]:
 
 
 def of_stacks(*stacks: NDArray[np.float32], shrink: float = 1.0) -> tuple[list[Bytes], NDArray[np.bool_]]:
-    """The same for whole stacks."""
+    """`planes` for whole stacks of (channels, rows, columns), in which white is 1."""
     readers = [lambda window, stack=stack: stack[:, *window] for stack in stacks]
     return planes(readers, tuple(slice(0, n) for n in stacks[0].shape[1:]), shrink)
 

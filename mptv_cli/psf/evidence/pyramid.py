@@ -13,7 +13,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor, fill_holes
 
 STEP = 2**0.5  # between two levels
-SIDE = 512  # pixels of a level at the most
+SIDE = 400  # pixels of a level at the most
 
 
 class Pyramid:
@@ -49,7 +49,7 @@ class Pyramid:
 
 
 def shrunk(stack: Floats, factor: float) -> Floats:
-    """A stack `factor` times smaller."""
+    """A stack of (channels, rows, columns), `factor` times smaller by bicubic interpolation."""
     return stack if factor == 1 else np.stack([_shrunk(Image.fromarray(plane), factor) for plane in stack])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .network import WEIGHTS
 
 Measures = Mapping[str, float]
-REACH = 4.0  # deviations from its mean in training, beyond which a measure counts no further
+MAX_DEVIATIONS = 4.0  # from its mean in training, beyond which a measure counts no further
 
 
 @cache
@@ -22,7 +22,7 @@ def load(name: str) -> dict:
 
 def apply(model: dict, values: np.ndarray) -> np.ndarray:
     """The log odds for rows of measures, in the order of the model's names."""
-    x = np.clip((values - model["mean"]) / model["deviation"], -REACH, REACH)
+    x = np.clip((values - model["mean"]) / model["deviation"], -MAX_DEVIATIONS, MAX_DEVIATIONS)
     x = np.concatenate([x, np.ones((*x.shape[:-1], 1))], axis=-1)
     return (
         x @ model["direct"]

@@ -48,7 +48,7 @@ class Layers(Protocol):
 
     @property
     def xp(self) -> Any:
-        """That library's module."""
+        """The module of that library: `numpy` or `torch`."""
 
     def __call__(self, name: str, x: Array, rectified: bool = False) -> Array:
         """The named convolution of `x`, with zeros beyond its borders; if `rectified`, without its negative part."""

@@ -51,7 +51,7 @@ def mended(psf: Psf, settings: Settings) -> Psf:
 
 
 def upright(psf: Psf, settings: Settings) -> Psf:
-    """The same as it was recorded, with its background."""
+    """The kernel made bright on dark and centred, but still with its background."""
     return _unwrap(_polarity(psf, settings.kernel_invert), settings.kernel_origin)
 
 

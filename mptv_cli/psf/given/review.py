@@ -36,7 +36,7 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     kernel, sensor, curve = psf.kernel, recording.sensor, recording.source.curve
     linear, sized = settings.linear, 1 < max(kernel.shape) <= 2 * correction.LONGEST
     if linear is None and sized and not recording.literal:
-        odds = light.odds_of_linear(recording.patches[-1], kernel, sensor, curve, prior=light.KNOWN_BLUR)
+        odds = light.odds_of_linear(recording.patches[-1], kernel, sensor, curve, light.KNOWN_BLUR)
         linear = odds > 0
         psf = psf.noted(_open_curve(linear)) if abs(odds) < MIN_CURVE_ODDS else psf
     found = survey(recording.patches, kernel, sensor, bool(linear))

@@ -83,7 +83,7 @@ def _centred(psf: Psf, told: bool) -> Psf:
 
 
 def trimmed(kernel: Kernel, size: tuple[int, ...]) -> Kernel:
-    """Without its empty margin, and without what cannot reach across a volume of `size`."""
+    """A PSF of (planes, h, w) without its empty margin, and without what cannot span a volume of `size`."""
     kernel = trim(kernel, LOST, 3)
     spans = (slice(max(0, n // 2 - most + 1), n // 2 + most) for n, most in zip(kernel.shape, size, strict=True))
     return trim(kernel[*spans], axes=3)

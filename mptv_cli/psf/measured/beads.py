@@ -22,7 +22,7 @@ MOST, MOST_SEEN = 100, 1000  # beads that are averaged, and that are looked at
 
 
 def estimate(recording: NDArray, voxel: Voxel, white: float = np.inf) -> Psf:
-    """The mean of the beads that are single, whole and unclipped."""
+    """A PSF: the mean of the beads that are single, whole and unclipped."""
     light, noise = _above_ground(np.nan_to_num(recording.astype(np.float32)))
     places = peaks(light, noise)[:MOST_SEEN]
     if not len(places):

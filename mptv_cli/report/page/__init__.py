@@ -35,6 +35,6 @@ def text(rows: list[Row], missed: Sequence[str] = ()) -> str:
 
 
 def rows_of(page: str) -> list[Row]:
-    """Those of a page that `text` made."""
+    """The rows that are stored in a page that `text` made."""
     found = _ROWS.search(page)
     return json.loads(found[1]) if found else []

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...image.patches import ranked_windows
 from ...image.window import Window
 from ...psf.blind import joint
-from ...psf.evidence import blur_map, light, luma
+from ...psf.evidence import blur_map, light
 from ...psf.kernels import Kernel, stacked, trim
 from ...settings import Settings, region
 from ...solver.core.compiled import Floats
@@ -76,11 +76,10 @@ def _in_register(members: list[Member], kernels: Kernel, linear: bool, each: Cal
 
 
 def _looks_sharp(stack: Floats) -> bool:
-    (plane,), holes = luma.of_stacks(stack)
-    return blur_map.odds_of_blur(blur_map.of_plane(plane, holes)) < SURELY_SHARP
+    return blur_map.odds_of_blur(blur_map.of_stack(stack)) < SURELY_SHARP
 
 
 def _is_linear(frames: joint.Frames, kernels: Kernel, curve: str | None, blind: bool) -> bool:
-    """As for one picture: the first frame, whose grain has not been interpolated."""
+    """Decide the curve on the first frame, whose grain has not been interpolated."""
     prior = light.UNKNOWN_BLUR if blind else light.KNOWN_BLUR
-    return light.is_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior=prior)
+    return light.odds_of_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior) > 0

@@ -14,6 +14,7 @@ from ...solver.observation import samples
 SOFT_SIDE = 96  # pixels across a frame that is compared while its blur is unknown
 TONE_SIDE = 48  # the same for the exposure
 BEND = 0.03  # the misfit, over the contrast, that a tone curve's bend of 1 is worth
+BANDS = 6  # of brightness, which count alike: a few lit windows must set the top of the curve
 SLACK = 1.5  # pixels by which an edge may seem to shift without anything having moved
 POOLING = 1.5  # pixels
 NOISES, FAINT = 5.0, 0.02  # a difference counts from this many typical ones, and from this share of the contrast
@@ -35,8 +36,8 @@ def toned(stack: Floats, curves: NDArray[np.float64]) -> Floats:
     return a + stack * (b + c * stack)
 
 
-def moved(fixed: Floats, moving: Floats, reach: int) -> Mask:
-    """Where the two show different things, and `reach` pixels around."""
+def moved(fixed: Floats, moving: Floats, margin: int) -> Mask:
+    """Where the two show different things, and `margin` pixels around."""
     known = np.isfinite(fixed + moving).all(axis=0)
     if not known.any() or min(known.shape) < 2:
         return ~known
@@ -49,7 +50,7 @@ def moved(fixed: Floats, moving: Floats, reach: int) -> Mask:
     slope = np.minimum(*(ndimage.maximum_filter(np.hypot(*np.gradient(p, axis=(1, 2))).max(axis=0), 5) for p in pair))
     bound = max(NOISES * np.median(gap[known]), FAINT * samples.contrast(fixed)) + SLACK * slope
     found = ndimage.binary_propagation(gap > bound, mask=gap > RIM * bound)
-    found = ndimage.binary_fill_holes(ndimage.maximum_filter(found, 2 * (reach // 2 + 2) + 1))
+    found = ndimage.binary_fill_holes(ndimage.maximum_filter(found, 2 * (margin // 2 + 2) + 1))
     return np.asarray(found)
 
 
@@ -60,8 +61,10 @@ def _curve(wanted: NDArray[np.float64], own: NDArray[np.float64]) -> NDArray[np.
     gain = float(np.median(wanted) / np.median(own)) if np.median(own) > 0 else 1.0
     terms, curve = np.vander(own, 3, increasing=True), np.array([0, gain, 0])
     prior = np.diag([BEND**2, 1e-9, BEND**2]) * own.size * (np.ptp(own) ** 2 + 1e-6)
+    band = np.minimum((own - own.min()) / (np.ptp(own) + 1e-20) * BANDS, BANDS - 1).astype(int)
+    evenly = own.size / BANDS / np.bincount(band)[band]
     for _ in range(8):
         gaps = np.abs(terms @ curve - wanted)
-        weighted = terms.T / (1 + (gaps / (2 * np.median(gaps) + 1e-9)) ** 2)
+        weighted = terms.T * evenly / (1 + (gaps / (2 * np.median(gaps) + 1e-9)) ** 2)
         curve = np.linalg.solve(weighted @ terms + prior, weighted @ wanted + prior @ [0, gain, 0])
     return curve

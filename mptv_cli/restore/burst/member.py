@@ -22,7 +22,7 @@ from .focus import Focus
 from .registration import SAME_VIEW, Homography
 
 AREA = (0.1e6, 0.4e6)  # pixels: a frame of more than the first is compared shrunk, to at most the second
-SPLINE_REACH = 6  # pixels
+SPLINE_RADIUS = 6  # pixels
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,8 @@ class Member:
             rest = focus.in_frame(registration.refined(template.mean(axis=0), own.mean(axis=0), focus.inside))
         else:
             rest = registration.refined(fixed.mean(axis=0), moving.mean(axis=0))
-        reach = max(trim(ours, 0.1).shape) // 2
-        return self._compared(fixed, registration.warped(moving, rest), self.motion @ rest, reach)
+        margin = max(trim(ours, 0.1).shape) // 2
+        return self._compared(fixed, registration.warped(moving, rest), self.motion @ rest, margin)
 
     def seen(self) -> Floats:
         """`small` in the first frame's view, at its exposure."""
@@ -109,15 +109,15 @@ class Member:
         fixed, moving = _blurred(other, ours, linear), _blurred(self.seen(), theirs, linear)
         return comparison.moved(fixed, moving, max(trim(ours, 0.1).shape) // 2)
 
-    def _compared(self, fixed: Floats, moving: Floats, motion: Homography, reach: int = 0) -> Member:
+    def _compared(self, fixed: Floats, moving: Floats, motion: Homography, margin: int = 0) -> Member:
         tone = comparison.tone_curves(fixed, moving)
-        moved = comparison.moved(fixed, comparison.toned(moving, tone), reach)
+        moved = comparison.moved(fixed, comparison.toned(moving, tone), margin)
         return replace(self, motion=motion, tone=tone, moved=moved)
 
     def _sampled(self, places: NDArray[np.float64], nearest: NDArray[np.int64]) -> Floats:
         """By a cubic spline. A clipped sample says only that the light was at least that."""
-        corner = np.maximum(nearest.min(axis=1) - SPLINE_REACH, 0)[:, None]
-        part = self.source(tuple(map(slice, corner[:, 0], np.minimum(nearest.max(axis=1) + SPLINE_REACH, self.size))))
+        corner = np.maximum(nearest.min(axis=1) - SPLINE_RADIUS, 0)[:, None]
+        part = self.source(tuple(map(slice, corner[:, 0], np.minimum(nearest.max(axis=1) + SPLINE_RADIUS, self.size))))
         values = np.stack(
             [ndimage.map_coordinates(fill_holes(plane), places - corner, mode="mirror") for plane in part]
         )
@@ -135,7 +135,7 @@ class Mean:
         self._total, self._weights = np.zeros((2, len(first.small), *first.size), np.float32)
 
     def add(self, member: Member) -> None:
-        """One more."""
+        """Take one more frame into the mean."""
         stack = member.read(whole(member.size))
         self._total += np.nan_to_num(stack)
         self._weights += np.isfinite(stack)

@@ -15,20 +15,20 @@ Groups = NDArray[np.int64]  # (groups, members): the flat index of each block's 
 _NEIGHBOURS = np.array([edge for axis in np.indices((SIZE, SIZE)) for edge in (axis > 0, axis < SIZE - 1)], np.float32)
 
 
-def match(plane: Floats, top: int, left: int, reach: int, members: int) -> Groups:
-    """Each block of the tiling that starts at (top, left), followed by the blocks most like it within `reach`.
+def match(plane: Floats, top: int, left: int, radius: int, members: int) -> Groups:
+    """Each block of the tiling that starts at (top, left), followed by the blocks most like it within `radius`.
 
     Blocks are compared without their means. Where there are too few others, the block itself fills in.
     """
     height, width = plane.shape
     corners = np.add.outer(width * np.arange(top, height - SIZE + 1, SIZE), np.arange(left, width - SIZE + 1, SIZE))
     groups = np.repeat(corners.reshape(-1, 1), members, axis=1)
-    _match(plane, groups, reach)
+    _match(plane, groups, radius)
     return groups
 
 
 @loop
-def _match(plane: Floats, groups: Groups, reach: int) -> None:
+def _match(plane: Floats, groups: Groups, radius: int) -> None:
     (height, width), (count, members) = plane.shape, groups.shape
     nearest = room(members)
     for number in range(count):
@@ -37,8 +37,8 @@ def _match(plane: Floats, groups: Groups, reach: int) -> None:
         y, x = own // width, own % width
         for n in range(members):
             nearest[n] = 1e30 if n else -1e30
-        for v in range(max(0, y - reach), min(height - SIZE, y + reach) + 1):
-            for other in range(v * width + max(0, x - reach), v * width + min(width - SIZE, x + reach) + 1):
+        for v in range(max(0, y - radius), min(height - SIZE, y + radius) + 1):
+            for other in range(v * width + max(0, x - radius), v * width + min(width - SIZE, x + radius) + 1):
                 apart, n = distance(at(plane, own), at(plane, other), width), members - 1
                 if apart < nearest[n] and other != own:
                     while apart < nearest[n - 1]:

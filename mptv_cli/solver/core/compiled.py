@@ -42,7 +42,7 @@ def loop(function: Function) -> Function:
 
 
 def _hints() -> dict[str, Any]:
-    """Those of the private options that this Numba knows."""
+    """The private options of `_HINTS` that this Numba knows."""
     try:
         known = numba.core.registry.cpu_target.options  # type: ignore[attr-defined]
     except AttributeError:

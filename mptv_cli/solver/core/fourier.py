@@ -37,7 +37,7 @@ def fast_size(least: int) -> int:
 
 
 def fft(image: Floats, out: Spectrum | None = None, axes: int = 2) -> Spectrum:
-    """The transform over the last `axes` axes."""
+    """The spectrum over the last `axes` axes: complex64, with columns // 2 + 1 columns, as `rfftn` with "ortho"."""
     image = _plain(image, np.float32)
     out = np.empty((*image.shape[:-1], image.shape[-1] // 2 + 1), np.complex64) if out is None else out
     passes = _passes(image.shape, out.shape, axes)
@@ -97,7 +97,7 @@ class _Pass:
 
 @lru_cache(256)
 def _passes(shape: tuple[int, ...], spectrum: tuple[int, ...], axes: int) -> list[_Pass]:
-    """That over the rows, and one for each further axis; none if the sizes are not fast ones."""
+    """The pass over the rows, and one for each further axis; none if the sizes are not fast ones."""
     space, width = shape[-axes:], shape[-1]
     if spectrum != (*shape[:-1], width // 2 + 1):
         raise ValueError(f"{spectrum} is not the shape of the spectrum of {shape}")

@@ -82,7 +82,7 @@ def grid_shape(size: tuple[int, ...], kernel_shape: tuple[int, ...]) -> tuple[in
 def lay_out(
     image: Floats, kernel: NDArray[np.floating], sensor: Sensor, periodic: bool = False, aspect: float = 1.0
 ) -> Grid:
-    """Put a stack on a grid with room for the unknown scene beyond its borders. Non-finite pixels are missing."""
+    """The data term of a (channels, *space) stack, with room for the scene beyond its borders. NaN is missing."""
     channels, size = len(image), image.shape[1:]
     shape = size if periodic else grid_shape(size, kernel.shape)
     y, m = np.zeros((2, channels, *shape), np.float32)
@@ -97,7 +97,7 @@ def lay_out(
 
 
 def fill_holes(plane: Floats) -> Floats:
-    """The plane with a plausible value in place of each non-finite one."""
+    """A plane of (rows, columns) with the mean of its known neighbours in place of each non-finite value."""
     known = np.isfinite(plane)
     plane = np.where(known, plane, np.float32(0))
     for sigma in FILL_SIGMAS:

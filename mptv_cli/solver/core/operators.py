@@ -25,7 +25,7 @@ def transfer(kernel: NDArray[np.floating], shape: tuple[int, ...]) -> Spectrum:
 
 
 def laplacian(shape: tuple[int, ...], aspect: float = 1.0) -> Floats:
-    """|D|², the spectrum of DᵀD."""
+    """The spectrum of DᵀD on a grid of `shape`: 4 Σ sin²(πf) over the axes, with f in cycles per pixel."""
     rows = 4 * np.sin(np.pi * np.fft.fftfreq(shape[-2])) ** 2
     columns = 4 * np.sin(np.pi * np.fft.rfftfreq(shape[-1])) ** 2
     plane = np.add.outer(rows.astype(np.float32), columns.astype(np.float32))

@@ -72,7 +72,7 @@ Tuned = TypeVar("Tuned", ContentConstants, SharedConstants)
 
 @dataclass(frozen=True)
 class Constants:
-    """Those of each kind of content, and those that all share."""
+    """The constants of each kind of content, and those that all share."""
 
     contents: dict[str, ContentConstants]
     shared: SharedConstants

@@ -24,20 +24,20 @@ from .step import Step
 from .volume_detail import DetailPlan, restore_detail, smoothed
 
 PATH = Path(__file__).with_name("volume.json")
-LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
+POWER_LAWS: dict[str, list[float]] = json.loads(PATH.read_text("utf-8"))  # see `VolumePlan.of`
 ROUNDS, INNER, DETAIL_STEPS = 4, 8, 40
 # The less noise, the further there is to go until the misfit is at the noise; a dim stack would only fit its noise.
 BRIGHT, BRIGHT_POWER, MAX_LONGER = -1.4, 1.5, 3.5  # log q from which iterations grow, their power of 1/q, and the most
 OPENING = 0.3  # share of the penalty that is paid everywhere in the first round
 POOLING = 0.7  # pixels within a plane over which a score is averaged
 TYPICAL_NOISE, TYPICAL_SPREAD = 0.2, 300.0  # over the deviation of the light; voxels that a point's light fills
-# Of the logarithms of q and s. The laws come from small stacks, where a wider PSF than this sees mostly their faces.
+# Of the logarithms of q and s. The powers come from small stacks, where a wider PSF than this sees mostly their faces.
 RANGE = ((-3.0, 3.0), (-3.0, 0.85))
 
 
 @dataclass(frozen=True)
 class VolumePlan:
-    """The numbers for one volume, named as in `constants.ContentConstants`. `fitting.volumes` finds their laws."""
+    """The numbers for one volume, named as in `constants.ContentConstants`. `fitting.volumes` finds their powers."""
 
     weight: float
     inactive_penalty: float
@@ -50,10 +50,10 @@ class VolumePlan:
 
     @classmethod
     def of(
-        cls, noise: float, terms: NDArray[np.float64], settings: Settings, laws: dict[str, list[float]]
+        cls, noise: float, terms: NDArray[np.float64], settings: Settings, powers: dict[str, list[float]]
     ) -> VolumePlan:
-        """A law gives the logarithm of its constant as a sum of the `terms`."""
-        value = {name: math.exp(terms @ law) for name, law in laws.items()}
+        """Each constant follows a power law: its logarithm is the sum of the `terms`, weighted by its `powers`."""
+        value = {name: math.exp(terms @ law) for name, law in powers.items()}
         longer = float(np.clip(math.exp(BRIGHT_POWER * (BRIGHT - terms[1])), 1, MAX_LONGER))
         rounds = max(2, round(ROUNDS * settings.effort**0.3))
         inner = max(2, round(INNER * longer * settings.effort**0.7))
@@ -79,7 +79,7 @@ class VolumePlan:
         )
 
     def in_use(self) -> dict[str, float]:
-        """As the log names them."""
+        """The main numbers, under the names that the log gives them."""
         return {
             "lambda": self.weight,
             "rho": self.penalties.rho,

@@ -36,7 +36,7 @@ def hides_blur(stacks: Sequence[Floats], kernel: NDArray[np.floating], error: fl
 
 
 def _step(stack: Floats) -> float:
-    """The same between rows. A third difference doubles a step, and leaves little of a blurred scene."""
+    """The step between the rows of blocks. A third difference doubles it, and leaves little of a blurred scene."""
     count = (stack.shape[1] - 3) // SIZE
     if count < LEAST_BLOCKS:
         return 0.0

@@ -65,7 +65,7 @@ def fitted(
 
 
 def of_planes(planes: Sequence[Floats], usable: Sequence[Mask]) -> Photons:
-    """From the second differences of planes, under a median that the scene's edges do not move."""
+    """The law of the noise, from the second differences of planes, under a median that edges do not move."""
     brightness = np.concatenate([smooth(plane, 1.0)[ok] for plane, ok in zip(planes, usable, strict=True)])
     noise = np.concatenate([curvature(plane)[ok] for plane, ok in zip(planes, usable, strict=True)])
     if brightness.size < MIN_SAMPLES:

@@ -45,7 +45,7 @@ def lay(
 def lay_grey(
     stack: Floats, kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False, photons: Photons = NO_PHOTONS
 ) -> Grid:
-    """The same for the mean of the channels, which is too low wherever any one of them clipped."""
+    """The data term of the channels' mean. That is too low wherever any one channel clipped."""
     grid = lay_out((from_srgb(stack) if linear else stack).mean(axis=0, keepdims=True), kernel, Sensor())
     clipped = stack >= sensor.white
     if sensor.scatter:

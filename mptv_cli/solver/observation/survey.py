@@ -70,7 +70,7 @@ class Survey:
 
 
 def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sensor, linear: bool = False) -> Survey:
-    """Measure an image from one or more stacks of equal size cut out of it."""
+    """Measure an image from stacks of one size, (channels, rows, columns), cut out of it. White is about 1."""
     grids = [samples.lay_grey(patch, kernel, sensor) for patch in patches]
     usable = [_usable(grid, patch, sensor) for grid, patch in zip(grids, patches, strict=True)]
     planes = [grid.y[0] for grid in grids]

@@ -26,7 +26,7 @@ EMPTY_GAP = 5.0  # deviations of the dark noise by which zeros must lie below th
 
 
 class VolumeRecording(Recording):
-    """Its patches are planes from all depths."""
+    """The recording of a volume, whose patches are planes from all depths."""
 
     kernel: NDArray[np.floating]
 

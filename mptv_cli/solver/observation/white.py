@@ -21,7 +21,7 @@ def deviation(samples: Sequence[NDArray]) -> float:
 
 
 def first_guess(plane: NDArray, span: float) -> float:
-    """The white noise of a plane whose values cover `span`. Areas without any, as where it clipped, do not count."""
+    """The deviation of the white noise in a plane whose values cover `span`. Clipped areas do not count."""
     step = max(1, round((plane.size / MOST_SAMPLES) ** 0.5))
     rows = plane[:-2:step] + plane[2::step] - 2 * plane[1:-1:step]
     second = (rows[:, :-2:step] + rows[:, 2::step] - 2 * rows[:, 1:-1:step]) / 6

@@ -1,0 +1,90 @@
+"""Train the check of a kernel: on pictures with a kernel that is exact, rough or wrong, half of them a camera's."""
+
+from functools import partial
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from mptv_cli.psf.blind import shake
+from mptv_cli.psf.evidence import kernel_check, network, pyramid, refiner
+from mptv_cli.psf.kernels import centred, trim, zoomed
+from mptv_cli.solver.core.grid import Sensor
+from mptv_cli.solver.observation import clipping
+
+from . import rough_kernels, store, training
+from .camera import blurs, shots
+from .kernel_error import kernel_error
+
+SIDE, LONGEST, PIECE = 112, 32, 40  # pixels of a case and of its shake, and cases in a piece
+SHRINKS = {1: 0.82, 2**0.5: 0.12, 2: 0.06}  # a picture with a long kernel is checked shrunk
+KERNELS = {"exact": 0.25, "rough": 0.45, "resized": 0.08, "turned": 0.08, "other": 0.08, "stepped": 0.04}
+KERNELS |= {"searched": 0.02}
+COLOUR = 0.15  # share of the cases
+SEED = 23
+
+
+def _kernel(random, true, stack, sensor, linear):
+    """One that the picture might be checked with."""
+    kind = shots.chosen(random, KERNELS)
+    if kind == "exact":
+        return true
+    if kind == "resized":
+        return zoomed(true, blurs.log_uniform(random, 0.5, 1.7))
+    if kind == "turned":
+        return [true[::-1, ::-1], true[::-1], true.T][random.choice(3, p=[0.6, 0.2, 0.2])]
+    if kind == "other":
+        return blurs.kernel_of(random, shots.chosen(random, shots.BLURS_OF_ONE_KERNEL), random.uniform(9, LONGEST))
+    levels, rough = pyramid.Pyramid(stack), rough_kernels.rough(random, true, random.integers(1, 5))
+    if kind == "searched" and np.ptp(stack):
+        rough = shake.descend(levels, (shake.SHORT, shake.LONG)[random.integers(2)])
+    return rough if kind == "rough" else centred(refiner.refined(levels, rough, sensor, linear))
+
+
+def case(photos, seed, held_out=False, side=SIDE):
+    """The planes, whether the blur was in linear light, and the kernel's error."""
+    random = np.random.default_rng([SEED, *seed])
+    shrink, colour = shots.chosen(random, SHRINKS), random.random() < COLOUR
+    options = {"kinds": shots.BLURS_OF_ONE_KERNEL, "longest": LONGEST * shrink, "resizing": False, "cameras": 0.5}
+    shot = shots.shoot(random, round(side * shrink), photos, held_out, colour, **options)
+    stack = np.float32(shot.image.transpose(2, 0, 1)) / 255
+    sensor = pyramid.softened(clipping.locate([stack], Sensor(0, 1, 0, 1)), shrink > 1)
+    stack, true = pyramid.shrunk(stack, len(shot.image) / side), zoomed(shot.kernel, 1 / shrink)
+    kernel = trim(_kernel(random, true, stack, sensor, shot.linear), 1e-3)
+    return kernel_check.planes(stack, kernel, sensor), [shot.linear, kernel_error(kernel, true)]
+
+
+def piece(photos, number):
+    planes, labels = zip(*(case(photos, (number, n)) for n in range(PIECE)), strict=True)
+    return np.array(planes), np.float32(labels)
+
+
+def batch(pieces, random):
+    chosen = list(zip(*random.integers((len(pieces), PIECE), size=(training.BATCH, 2)).T, strict=True))
+    planes, labels = (np.array([pieces[number][part][n] for number, n in chosen]) for part in (0, 1))
+    planes = np.ascontiguousarray(training.turned(planes.swapaxes(0, 1), int(random.integers(8))))
+    return kernel_check.inputs(*planes * np.float32(network.LEVEL)), labels
+
+
+def loss(outputs, labels):
+    """On the picture's mean, in which the network weights its cells; and a little on each cell, which speeds it up."""
+    values, weights = outputs[:, :2], functional.softplus(outputs[:, 2:]) + 1e-6
+    means = (values * weights).sum((2, 3), keepdim=True) / weights.sum((2, 3), keepdim=True)
+    linear, error = labels[:, 0, None, None], torch.asinh(kernel_check.ERROR_SCALE * labels[:, 1, None, None])
+    parts = []
+    for found, share in ((means, 1), (values, 0.4)):
+        odds, guess = found[:, 0], found[:, 1]
+        parts.append(share * functional.binary_cross_entropy_with_logits(odds, linear.expand_as(odds)))
+        parts.append(share * functional.smooth_l1_loss(guess, error.expand_as(guess), beta=0.3))
+    return torch.stack(parts)
+
+
+def main():
+    options = store.parser(__doc__, cases=56_000, steps=10_000).parse_args()
+    made = store.pieces("kernel_check", partial(piece, options.photos), max(1, options.cases // PIECE), options.jobs)
+    torch.manual_seed(SEED)
+    training.train("kernel_check", training.Network(12, 4), partial(batch, made), loss, options.steps, options.jobs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""How far off a kernel is, and whether its blur came before the camera's curve.
+
+A network sees the picture deconvolved under both curves, by a Wiener filter. A wrong kernel leaves echoes there, and
+the wrong curve makes the two sides of an edge ring unequally. `fitting.kernel_check` trains it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...image.levels import to_srgb
+from ...solver.core.compiled import Floats
+from ...solver.core.grid import Sensor
+from ...solver.core.operators import apply
+from ..kernels import Kernel
+from . import blur_map, luma, network
+from .deconvolution import Deconvolution
+from .network import LEVEL, Planes
+
+DAMPING = 0.005  # of the Wiener filter; it is low, so that a fault rings
+STEPS = 20  # of a byte, for each unit of the arcsinh of a difference in levels: a byte then holds any difference
+MIDDLE = 128  # the byte of no difference
+ERROR_SCALE = 4.0  # the network gives the arcsinh of so many times the error
+
+
+@dataclass(frozen=True)
+class Check:
+    """What the network makes of one kernel on one picture."""
+
+    linear_odds: float  # the log odds that the blur was in linear light, from even ones
+    error: float  # the logarithm of a Wiener filter's squared error with this kernel, over that with the true one
+
+
+def planes(stack: Floats, kernel: Kernel, sensor: Sensor) -> list[luma.Bytes]:
+    """The grey picture; and for each curve, what the filter changes and what it leaves unexplained."""
+    found = luma.of_stacks(stack)[0]
+    for linear in (False, True):
+        scene, shown = Deconvolution([stack], kernel[None], sensor, linear), to_srgb if linear else np.asarray
+        x, y = scene.wiener(scene.filled, DAMPING), shown(scene.filled[0])
+        for difference in (shown(x) - y, y - shown(apply(x, scene.transfers[0]))):
+            steps = STEPS * np.arcsinh(scene.grids[0].crop(difference) / np.float32(LEVEL))
+            found.append(np.clip(np.rint(MIDDLE + steps), 0, 255).astype(np.uint8))
+    return found
+
+
+def inputs(picture: Planes, *coded: Planes) -> Planes:
+    """What the network sees of those `planes`: the picture as the blur map does, and each difference over its level."""
+    change, residual, linear_change, linear_residual = (np.sinh((each / LEVEL - MIDDLE) / STEPS) for each in coded)
+    channels = []
+    for group in ([change, linear_change], [residual, linear_residual], [linear_change - change]):
+        level = network.local_level(group[0]) + np.float32(0.5)
+        channels += [*(each / level for each in group), np.log(level) - 1]
+    return np.concatenate([blur_map.inputs(picture), np.stack(channels, axis=-3)], axis=-3)
+
+
+def check(stack: Floats, kernel: Kernel, sensor: Sensor) -> Check:
+    """For a stack of (channels, rows, columns), and a kernel of up to about 36 pixels."""
+    values, sureness = np.split(network.scan("kernel_check", inputs, *planes(stack, kernel, sensor)), 2)
+    odds, error = np.average(values, axis=(1, 2), weights=np.logaddexp(0, sureness) + 1e-6)
+    return Check(float(odds), float(np.sinh(error)) / ERROR_SCALE)
