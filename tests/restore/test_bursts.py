@@ -15,7 +15,7 @@ from skimage import transform
 
 from mptv_cli import MptvError, deblur
 from mptv_cli.files import recordings
-from mptv_cli.restore.burst import registration
+from mptv_cli.restore.burst import comparison, registration
 from mptv_cli.solver.core.admm import Admm, Penalties
 from mptv_cli.solver.core.grid import Sensor, lay_out
 from sample_data import make
@@ -132,6 +132,14 @@ def test_with_a_region_the_frames_add_up_on_what_moves_there():
     plain = {"linear": False, "kernel_refine": False, "content": "photo", "kernel_region": "22,40,66,38"}
     alone, merged = deblur(frames[0], "gaussian:1.2", **plain), deblur(frames, "gaussian:1.2", burst=True, **plain)
     assert psnr(merged.image[sign], scenes[0][sign]) > psnr(alone.image[sign], scenes[0][sign]) + 0.5
+
+
+def test_a_few_highlights_set_the_top_of_a_tone_curve():
+    light = 0.1 * make.photo("coffee", 150, grey=True)[None] ** 2.2
+    light[:, 20:50, 30:65] = 0.8  # a lit window, on the shoulder of the camera's curve
+    bright, dim = (np.float32(np.tanh(2.5 * gain * light) ** (1 / 2.2)) for gain in (1.3, 1))
+    matched = comparison.toned(dim, comparison.tone_curves(bright, dim))
+    assert np.abs(matched - bright).max() < 0.02 and not comparison.moved(bright, matched, 0).any()
 
 
 def test_the_sharpest_frame_is_put_back_where_a_wrong_kernel_does_harm():

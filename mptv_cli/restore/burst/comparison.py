@@ -65,6 +65,6 @@ def _curve(wanted: NDArray[np.float64], own: NDArray[np.float64]) -> NDArray[np.
     evenly = own.size / BANDS / np.bincount(band)[band]
     for _ in range(8):
         gaps = np.abs(terms @ curve - wanted)
-        weighted = terms.T * evenly / (1 + (gaps / (2 * np.median(gaps) + 1e-9)) ** 2)
+        weighted = terms.T * evenly / (1 + (gaps / (2 * np.median(gaps) + FAINT * np.ptp(own) + 1e-9)) ** 2)
         curve = np.linalg.solve(weighted @ terms + prior, weighted @ wanted + prior @ [0, gain, 0])
     return curve

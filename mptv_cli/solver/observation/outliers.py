@@ -14,6 +14,7 @@ from ..core.compiled import Floats, Mask
 from ..core.grid import Grid, Sensor
 from ..core.operators import apply, laplacian, smooth
 from . import samples
+from .white import first_guess
 
 SUSPECT = 4.5  # times the local mean of the screening filter's output
 FAINT = 0.05  # of the contrast; lower outliers do no harm
@@ -27,8 +28,8 @@ SHARE = 0.25  # of the local range: the least misfit
 RIM = 0.1  # the same for a pixel that touches an outlier
 KERNEL_SHAPED = 0.45  # share of the kernel's light under which the fit falls short
 WEIGHT = 0.05  # λ of the L1 fit
-ITERATIONS = 20
-MOST = 0.06  # of the pixels; with more outliers than this it is the kernel that is wrong
+ITERATIONS, REFITS = 20, 2
+MOST = 0.15  # of the pixels; with more outliers than this it is the kernel that is wrong
 LEAST_CAPTION = 80  # pixels; a dense cluster this large was put there on purpose
 CAPTION_DENSITY = 0.25
 
@@ -50,16 +51,35 @@ def find(stack: Floats, kernel: NDArray[np.floating], sensor: Sensor, sigma: flo
     # A wrong model, as around a lamp, misfits all around; damage leaves its neighbours well explained.
     around = np.sqrt(smooth(rest * misfit**2, 3.0) / np.maximum(smooth(rest, 3.0), 1e-3))
     seeds = high & (misfit > ISOLATED * around) & (grid.crop(_jump(grid.y[0])) > step * span)
+    seeds |= high & _is_spike(misfit, sigma)
     rim = (misfit > np.maximum(CERTAIN * sigma, RIM * span)) & ndimage.maximum_filter(seeds, 5)
     found = ndimage.binary_propagation(seeds, np.ones((3, 3)), high | rim)
     if not 0 < found.mean() < MOST or seeds.sum() < CONVINCING * high.sum():
         return None
+    specks = _with_fainter(grid, found)
     dense, _ = ndimage.label(smooth(np.pad(found, 10), 4.0)[10:-10, 10:-10] > CAPTION_DENSITY)
     large = np.bincount(dense.ravel()) >= LEAST_CAPTION
     large[0] = False
     near = ndimage.maximum_filter(found, (9, 25))  # letters stand in a row
     captions = ndimage.binary_propagation(large[dense] & near, mask=near)
-    return found & ~captions, ndimage.minimum_filter(captions, (3, 19))
+    return specks & ~captions, ndimage.minimum_filter(captions, (3, 19))
+
+
+def _with_fainter(grid: Grid, found: Mask) -> Mask:
+    """Outliers bend the fit and raise the measure of the noise. Without them, fainter ones show."""
+    seen = grid.crop(grid.y[0])
+    for _ in range(REFITS):
+        grid.crop(grid.m[0])[found] = 0
+        sigma = first_guess(np.where(grid.crop(grid.m[0]) > 0, seen, np.nan), float(np.ptp(seen)))
+        found = found | _is_spike(_l1_misfit(grid, sigma), sigma)
+    return found
+
+
+def _is_spike(misfit: Floats, sigma: float) -> Mask:
+    """Where one sample misfits far more than most of its eight neighbours, as no error of a kernel would make it."""
+    from scipy import ndimage
+
+    return misfit > np.maximum(CERTAIN * sigma, ISOLATED * ndimage.median_filter(misfit, 3))
 
 
 def _jump(plane: Floats) -> Floats:

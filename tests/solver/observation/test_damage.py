@@ -34,6 +34,14 @@ def test_hot_and_dead_pixels_are_filled_in_and_counted():
     assert loss(result, ...) < 0.2
 
 
+@pytest.mark.parametrize("share", [0.02, 0.05])
+@pytest.mark.parametrize("values", [(0, 255), range(256)], ids=["salt and pepper", "any value"])
+def test_dense_impulses_cost_little_more_than_missing_pixels(share, values):
+    random = np.random.default_rng(1)
+    image = np.where(random.random(CLEAN.shape) < share, random.choice(np.uint8(values), CLEAN.shape), CLEAN)
+    assert loss(deblur(image, KERNEL), ...) < 1
+
+
 def test_dust_and_a_hair_are_filled_in():
     image = drawn(lambda pen: (pen.arc((20, 20, 150, 130), 200, 330, 255), pen.ellipse((90, 120, 93, 123), 255)))
     assert loss(deblur(image, KERNEL), ...) < 1
