@@ -15,7 +15,6 @@ from ..solver.result import Result
 from .options import Options
 
 CAMERA_LEVELS = 2**14  # an instrument's camera stays below them, and a photo of 16 bits does not
-MOST_CLIPPED = 0.02  # share of a photo's samples; a little overshoot at its highlights is usual, and does no harm
 
 
 def is_measurement(picture: Picture, curve: str | None) -> bool:
@@ -54,13 +53,9 @@ def with_gain(options: Options, picture: Picture, settings: Settings) -> tuple[O
 
 
 def clipping(results: list[Result], picture: Picture, curve: str | None) -> list[Message]:
-    """A note if so much was clipped that it matters, as any is in a measurement."""
+    """A note if a measurement lost counts. A photo's white is white, and what passes it is no loss."""
     share = sum(result.clipped for result in results) / sum(result.image.size for result in results)
-    if share and is_measurement(picture, curve):
-        cure = "counts"
-    elif share > MOST_CLIPPED:
-        cure = "float"
-    else:
+    if not share or not is_measurement(picture, curve):
         return []
     text = f"{100 * share:.2g}% of the samples passed the range of their type, and were clipped"
-    return [Message("clipped", f"{text}; --bit-depth {cure} keeps them")]
+    return [Message("clipped", f"{text}; --bit-depth counts keeps them")]

@@ -24,9 +24,9 @@ COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
 LONGEST = 0.11  # of the picture's shorter side: its cells cannot show a longer kernel
 SPARSITY = 1e-3  # see `Schedule`; a path has many more entries than a kernel
-# A path grows in the coarse picture. In the fine one it is refined twice, since it outgrows its canvas.
+# A path grows in the coarse picture, from one that is coarser still. In the fine one it is refined twice, since it outgrows its canvas.
 GROWING, REFINING, FINISH = (
-    Schedule(alternations=14, penalty=(0.02, 0.006), threshold=0.1, sparsity=SPARSITY),
+    Schedule(alternations=10, penalty=(0.02, 0.006), threshold=0.1, sparsity=SPARSITY),
     Schedule(alternations=10, penalty=(0.004, 0.001), threshold=0.1, sparsity=SPARSITY),
     Schedule(alternations=10, penalty=(0.002, 0.0005), sparsity=SPARSITY),
 )
@@ -59,8 +59,10 @@ def field(view: View, best: Kernel, each: Callable, progress: Progress) -> tuple
         tried = _field(path, Cells.of(pyramid.size, JUDGED_CELLS), STEP**fine, STEP ** (fine - level))
         return trial.verdict(stack, tried, softened(sensor, level), linear)
 
-    start = rotation.Path.around(trim(zoomed(kernel, STEP**-coarse), 0.01), pyramid.whole(coarse).shape[1:])
-    path = refined(start, coarse, linear, GROWING).zoomed(STEP ** (coarse - fine))
+    top = coarse + 1
+    path = rotation.Path.around(trim(zoomed(kernel, STEP**-top), 0.01), pyramid.whole(top).shape[1:])
+    path = refined(path, top, linear, GROWING).zoomed(STEP)
+    path = refined(path, coarse, linear, GROWING).zoomed(STEP ** (coarse - fine))
     if judged(path).decibels() < one.decibels() - MAX_LAG:
         return None
     path = refined(path, fine, linear, REFINING)

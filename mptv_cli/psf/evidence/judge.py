@@ -18,7 +18,7 @@ from .network import CELL, LEVEL, Planes
 
 LONGEST, USUAL = 40, 28  # pixels; the result of a longer kernel is judged in a picture that is shrunk to the second
 LEAST_ERROR = (0.5 * LEVEL) ** 2  # added to every squared error, so that none is too small for a logarithm
-KEPT = (0.15, 0.5)  # `Verdict.nearness` at which the result begins to be used, and from which it is used alone
+KEPT = (0.25, 0.7)  # `Verdict.nearness` at which the result begins to be used, and from which it is used alone
 COMPARED = ("gain", "usual_gain", "nearness")  # the measures by which two results are told apart
 DECIDED = 4.0  # log odds of the rank, beyond which they tell no more of the result
 LIKELY, BELIEVABLE = 0.91, 0.5  # confidence: with less there is a warning, and an estimated blur is not undone

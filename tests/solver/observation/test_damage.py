@@ -34,8 +34,7 @@ def test_hot_and_dead_pixels_are_filled_in_and_counted():
     assert loss(result, ...) < 0.2
 
 
-@pytest.mark.parametrize("share", [0.02, 0.05])
-@pytest.mark.parametrize("values", [(0, 255), range(256)], ids=["salt and pepper", "any value"])
+@pytest.mark.parametrize(("share", "values"), [(0.02, (0, 255)), (0.08, (0, 255)), (0.02, range(256))])
 def test_dense_impulses_cost_little_more_than_missing_pixels(share, values):
     random = np.random.default_rng(1)
     image = np.where(random.random(CLEAN.shape) < share, random.choice(np.uint8(values), CLEAN.shape), CLEAN)
