@@ -42,5 +42,5 @@ SWITCHES = {
     "shapes": Switch("Disks, lines and bells", "blind.search.described", lambda *_: [], SHAPES),
     "turn": Switch("The path of a camera that turns", "blind.varying.field", lambda *_: None, (photos.turn,)),
     "subject": Switch("The mask of what moved", "blind.moving.is_likely", lambda _: False, (photos.subject,)),
-    "given": Switch("Refining a given kernel", "given.correction.better_kernel", lambda *_: None, (photos.given,)),
+    "given": Switch("Refining a given kernel", "given.correction.Given.better", lambda *_: None, (photos.given,)),
 }

@@ -8,6 +8,7 @@ from torch.nn import functional
 
 from mptv_cli.psf.blind import shake
 from mptv_cli.psf.evidence import kernel_check, network, pyramid, refiner
+from mptv_cli.psf.given import review
 from mptv_cli.psf.kernels import centred, trim, zoomed
 from mptv_cli.solver.core.grid import Sensor
 from mptv_cli.solver.observation import clipping
@@ -21,6 +22,7 @@ SHRINKS = {1: 0.82, 2**0.5: 0.12, 2: 0.06}  # a picture with a long kernel is ch
 KERNELS = {"exact": 0.25, "rough": 0.45, "resized": 0.08, "turned": 0.08, "other": 0.08, "stepped": 0.04}
 KERNELS |= {"searched": 0.02}
 COLOUR = 0.15  # share of the cases
+HELD_OUT_SIDE = 256  # pixels
 SEED = 23
 
 
@@ -79,11 +81,32 @@ def loss(outputs, labels):
     return torch.stack(parts)
 
 
+def report(photos, count):
+    """How the weights that were just saved do on larger pictures of scenes that are held out."""
+    with np.load(store.WORK / "kernel_check.npz") as stored:
+        weights = {key: np.float32(array) for key, array in stored.items()}
+    rows = []
+    for number in range(count):
+        planes, labels = case(photos, (number,), held_out=True, side=HELD_OUT_SIDE)
+        found = kernel_check.pooled(network.run(weights, kernel_check.inputs(*np.float32(planes) * network.LEVEL)))
+        rows.append([*labels, found.linear_odds, found.error])
+    linear, error, odds, seen = np.transpose(rows)
+    right, is_sure, doubted = (odds > 0) == linear, np.abs(odds) > review.MIN_CURVE_ODDS, seen > review.MIN_ERROR
+    for name, among in (("in linear light", linear == 1), ("as stored", linear == 0)):
+        store.report(
+            f"of {among.sum()} pictures blurred {name}, {np.sum(right & among)} are taken so, "
+            f"and {np.sum(~right & is_sure & among)} are mistaken with no note"
+        )
+    for name, among in (("are exact", error < 0.01), ("double the error", error > np.log(2))):
+        store.report(f"of {among.sum()} kernels that {name}, {np.sum(doubted & among)} are doubted")
+
+
 def main():
     options = store.parser(__doc__, cases=56_000, steps=10_000).parse_args()
     made = store.pieces("kernel_check", partial(piece, options.photos), max(1, options.cases // PIECE), options.jobs)
     torch.manual_seed(SEED)
     training.train("kernel_check", training.Network(12, 4), partial(batch, made), loss, options.steps, options.jobs)
+    report(options.photos, max(4, options.cases // 80))
 
 
 if __name__ == "__main__":

@@ -36,12 +36,16 @@ def searched(photos, number):
         return None
     view = View.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
     ranking, tried = search.candidates(view, map, no_tick, merit=lambda one: one.verdict.decibels())
-    stack = view.pyramid.stack
+    view, stack = ranking.view, view.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
     def measures(candidate):
         verdict = candidate.verdict
-        return {"is_final": candidate.proposal.is_final, "rank": candidate.measures | verdict.measures(verdict.shares)}
+        return {
+            "name": candidate.proposal.name,
+            "is_final": candidate.proposal.is_final,
+            "rank": candidate.measures | verdict.measures(verdict.shares),
+        }
 
     def with_gain(candidate):
         """The gain is that on the whole picture, which the ranking may have seen only in part or shrunk."""

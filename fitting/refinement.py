@@ -3,7 +3,10 @@
 import numpy as np
 
 from mptv_cli.image.frame import Frame
-from mptv_cli.psf.given import correction, review
+from mptv_cli.psf.evidence import kernel_check
+from mptv_cli.psf.evidence.spectrum import reshaping
+from mptv_cli.psf.given import review
+from mptv_cli.psf.given.correction import DIFFERENT, Given
 from mptv_cli.psf.record import Origin, Psf
 from mptv_cli.solver.core.blur import Uniform
 from mptv_cli.solver.observation.recording import Recording, source_of
@@ -28,18 +31,21 @@ def refined(photos, number):
     recording = Recording(source_of(frame, slice(0, 1)), Uniform(kernel))
     if not (found := survey(recording.patches, kernel, recording.sensor, linear)).is_informative:
         return None
-    fit = review.patch_for(recording, kernel).fit(kernel, linear)
-    better = correction.refined(recording, kernel, linear, results.quiet())
+    given = Given(recording, kernel, found, kernel_check.of_recording(recording, kernel))
+    better = given.refined(kernel, results.quiet())
     before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
-    return {"kind": kind, "refine": correction.measures(recording, fit, found, better), "won": after - before}
+    is_asked = given.check.error > review.MIN_ERROR and reshaping(kernel, better) > DIFFERENT
+    return {"kind": kind, "refine": given.measures(better) if is_asked else None, "won": after - before}
 
 
 def main():
-    known, held = store.split_cases(refined, store.parser(__doc__, cases=700).parse_args())
+    known, held = store.split_cases(refined, store.parser(__doc__, cases=440).parse_args())
+    known = [case for case in known if case["refine"]]
     won = np.array([case["won"] for case in known])
     stakes = np.minimum(np.abs(won), results.DECISIVE) * np.where(won < 0, HARM_WEIGHT, 1)
-    model = regression.classifier([case["refine"] for case in known], won > 0, stakes, ridge=0.03)
-    used = regression.odds(store.save_model("refine", model), [case["refine"] for case in held]) > 0
+    model = regression.classifier([case["refine"] for case in known], won > 0, stakes, ridge=0.02)
+    store.save_model("refine", model)
+    used = np.array([bool(case["refine"]) and regression.odds(model, [case["refine"]])[0] > 0 for case in held])
     won, kinds = (np.array([case[key] for case in held]) for key in ("won", "kind"))
     for kind in np.unique(kinds):
         ours, among = won * used, kinds == kind

@@ -26,7 +26,7 @@ from .rough_kernels import as_given
 TINY, SMALL, LARGE = 144, 192, 256  # pixels a side; the patches that the program tries are the whole of each
 BLOCK = 4  # pixels a side over which errors are kept
 COLOUR = 0.1  # share of the cases
-STREAMS = ("given", "blind", "defocus", "guessed", "lit", "refined")  # each has random numbers of its own
+STREAMS = ("given", "blind", "defocus", "guessed", "refined")  # each has random numbers of its own
 WRONG_LIGHT = 0.15  # share of the cases
 DECISIVE = 3.0  # dB; no comparison of two results counts for more
 SHRUNK = 0.15  # share of the guesses that are tried in a smaller picture, as long kernels are

@@ -22,15 +22,15 @@ STAGES = {
     "blur_map": Stage(("blur_map.npz",), (), "--cases 40 --steps 3"),
     "sharpness": Stage(("blurred.json", "moving.json"), ("blur_map.npz",), "--cases 24"),
     "step": Stage(("step.npz",), (), "--steps 3"),
+    "kernel_check": Stage(("kernel_check.npz",), ("step.npz",), "--cases 40 --steps 3"),
     "judge": Stage(("judge.npz",), ("constants.json", "blur_map.npz", "step.npz"), "--cases 8 --steps 3"),
     "confidence": Stage(("confidence.json",), (*TRIAL, "blur_map.npz", "step.npz"), "--cases 8"),
-    "light": Stage(("light_at_sight.json", "light.json"), (*TRIAL, "blur_map.npz"), "--cases 8"),
     "rank": Stage(
         ("rank.json", "agreement.json"),
-        (*TRIAL, "blur_map.npz", "step.npz", "confidence.json"),
+        (*TRIAL, "blur_map.npz", "step.npz", "kernel_check.npz", "confidence.json"),
         "--cases 3",
     ),
-    "refinement": Stage(("refine.json",), (*TRIAL, "step.npz"), "--cases 6"),
+    "refinement": Stage(("refine.json",), (*TRIAL, "step.npz", "kernel_check.npz"), "--cases 6"),
 }
 
 

@@ -16,6 +16,7 @@ from scipy import ndimage
 from fitting import cases, provenance, regression, store
 from fitting.__main__ import key
 from fitting.camera import blurs, shots
+from fitting.kernel_error import kernel_error
 from fitting.stages import STAGES, place
 from mptv_cli.psf.kernels import covariance
 from mptv_cli.solver.methods import constants
@@ -57,6 +58,13 @@ def test_the_camera_is_seeded_and_its_labels_are_true():
     assert made[0].covariances[:, 9, 9] == pytest.approx(covariance(made[0].kernel).ravel()[[0, 3, 1]], abs=1e-3)
     scene, kernel = np.random.default_rng(0).random((31, 37, 1), np.float32), made[0].kernel
     assert blurs.convolved(scene, kernel)[..., 0] == pytest.approx(ndimage.convolve(scene[..., 0], kernel), abs=1e-5)
+
+
+def test_a_kernels_error_is_nothing_at_any_shift_and_grows_as_it_is_turned():
+    kernel = make.shake(3, 17)
+    assert kernel_error(np.pad(kernel, [(4, 0), (0, 2)]), kernel) < 0.01
+    errors = [kernel_error(each / each.sum(), kernel) for each in (make.misjudged(kernel, n) for n in (2, 8, 30))]
+    assert 0.01 < errors[0] < errors[1] < errors[2]
 
 
 def test_pieces_that_were_made_are_not_made_again():

@@ -18,7 +18,7 @@ from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick
 from ..evidence import alternation, refiner
-from ..evidence.alternation import COMPARING, Latent, Schedule, relative_noise
+from ..evidence.alternation import Latent, Schedule, relative_noise
 from ..evidence.pyramid import Pyramid
 from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thickness, thinned, trim
 from . import shake
@@ -26,6 +26,7 @@ from . import shake
 DESCENT = replace(shake.SHORT, power=1.0, room=6)  # the frames are decoded beforehand
 SIDE = 512  # pixels of a level that are searched
 PLAN = Schedule(sparsity=1e-3, faint=0.005)
+COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, penalty=(0.0005, 0.0005))  # for the misfits of the frames
 WEIGHTS = (0.2, 1.5)  # the least and the most that a frame counts, over a typical one
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..evidence import blur_map, judge, luma, regression, trial
+from ..evidence import blur_map, judge, kernel_check, luma, regression, trial
 from ..evidence.pyramid import STEP, softened
 from ..evidence.refiner import COARSE_LENGTH
 from ..kernels import IDENTITY, Kernel, centred, covariance, length, trim, zoomed
@@ -71,9 +71,11 @@ class Ranking:
 
     def ranked(self, proposal: Proposal) -> Ranked:
         """Try a kernel. It is centred, as a result that is shifted would mislead the judge."""
-        small = trim(centred(zoomed(proposal.kernel, STEP**-self.level)), 1e-3)
-        planes = luma.of_stacks(*trial.solved(self.stack, small, self.sensor, self.view.linear))[0]
+        planes = luma.of_stacks(*trial.solved(self.stack, self._small(proposal), self.sensor, self.view.linear))[0]
         return Ranked(proposal, planes, judge.compare(*planes), self._measures(proposal))
+
+    def _small(self, proposal: Proposal) -> Kernel:
+        return trim(centred(zoomed(proposal.kernel, STEP**-self.level)), 1e-3)
 
     def _measures(self, proposal: Proposal) -> dict[str, float]:
         mapped = self._long_covariance if length(proposal.kernel) > RANKED_LENGTH else self.view.covariance
@@ -83,6 +85,7 @@ class Ranking:
         return {
             **{name: float(getattr(proposal, name)) for name in flags},
             "identity": float(proposal.kernel.size == 1),
+            "kernel_error": kernel_check.check(self.stack, self._small(proposal), self.sensor, 1.0).score,
             "pattern": pattern,
             "explained": explained,
             "wider_than_map": float(np.trace(gap)),

@@ -45,7 +45,7 @@ def best_kernel(
     view, turned = View.of(stack, sensor, cells, settings, curve), None
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         ranking, tried = candidates(view, pool.map, progress.part(0.6))
-        tried = [candidate for candidate in tried if candidate.proposal.is_final]
+        view, tried = ranking.view, [candidate for candidate in tried if candidate.proposal.is_final]
         best = max(tried, key=SCORE)
         if not single and view.pyramid.size == frame.size and blur_map.unevenness(cells) > MIN_UNEVENNESS:
             turned = varying.field(view, best.proposal.kernel, pool.map, progress)
@@ -57,7 +57,7 @@ def best_kernel(
     confidence, kernel = best.verdict.confidence(best.verdict.shares, lead), proposal.kernel
     if confidence < MIN_CONFIDENCE or lead < 0 or _enlarged(view, kernel).size == 1:
         return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=listed)
-    linear = view.is_linear_under(centred(kernel))
+    linear = view.under(kernel).linear
     if proposal.finished and not proposal.streak:
         kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, linear)
     guard = 0.0 if proposal.described or proposal.text else FREE_FORM_GUARD
@@ -71,12 +71,13 @@ def candidates(
     """Every candidate after its trial. `each` is `map`, or a pool's, and `merit` says which start is finished."""
     starts = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
     tick(0.5)
+    # The spectrum may show that a start is near the truth while it is still too rough for the judge.
+    likeliest = max(starts, key=lambda start: sum(view.match(start.kernel)))
+    view = view.under(likeliest.kernel)
     ranking = Ranking(view, starts)
     tried = list(each(ranking.ranked, starts))
     tick(0.2)
     leading = max(tried, key=merit).proposal
-    # The spectrum may show that a start is near the truth while it is still too rough for the judge.
-    likeliest = max(tried, key=lambda one: one.measures["pattern"] + one.measures["explained"]).proposal
     further = [leading] if likeliest is leading else [leading, likeliest]
     further += described(view, leading.kernel)
     tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...system.progress import Progress
-from ..evidence import light, trial
+from ..evidence import kernel_check, trial
 from ..evidence.alternation import Schedule
 from ..evidence.judge import Verdict
 from ..evidence.kernel_step import pruned
@@ -24,7 +24,7 @@ COARSE_AREA, FINE_AREA = 0.16e6, 0.8e6
 SMALLEST_AREA = 0.1e6
 LONGEST = 0.11  # of the picture's shorter side: its cells cannot show a longer kernel
 SPARSITY = 1e-3  # see `Schedule`; a path has many more entries than a kernel
-# A path grows in the coarse picture, from one that is coarser still. In the fine one it is refined twice, since it outgrows its canvas.
+# A path grows in two coarse pictures. In the fine one it is refined twice, since it outgrows its canvas.
 GROWING, REFINING, FINISH = (
     Schedule(alternations=10, penalty=(0.02, 0.006), threshold=0.1, sparsity=SPARSITY),
     Schedule(alternations=10, penalty=(0.004, 0.001), threshold=0.1, sparsity=SPARSITY),
@@ -69,7 +69,7 @@ def field(view: View, best: Kernel, each: Callable, progress: Progress) -> tuple
     if (many := judged(path)).decibels() < one.decibels() + MIN_LEAD:
         return None
     (central,) = _kernels(path, middle := Cells(pyramid.size, (1, 1)), STEP**fine, STEP**fine)
-    linear = view.is_linear_under(central, middle.around(*[round(light.SIDE * STEP**fine)] * 2)[0])
+    linear = view.under(central, middle.around(*[round(kernel_check.SIDE * STEP**fine)] * 2)[0]).linear
     kernels = _field(
         refined(path, fine, linear, FINISH), Cells.of(pyramid.size, FIELD_CELLS, 64), STEP**fine, STEP**fine
     )

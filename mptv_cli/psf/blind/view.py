@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...settings import Settings
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.result import BlurMap
-from ..evidence import blur_map, light
+from ..evidence import blur_map, kernel_check, light
 from ..evidence.pyramid import STEP, Pyramid, shrunk, softened
 from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, zoomed
@@ -42,7 +42,7 @@ class View:
         """`cells` is the blur map of the stack, which is (channels, rows, columns)."""
         enlargement = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_SIDE)
         enlargement = enlargement if enlargement >= MIN_ENLARGEMENT else 1.0
-        seems_linear = light.odds_by_map(cells, curve, light.UNKNOWN_BLUR) > 0
+        seems_linear = light.odds_by_map(cells, curve) > 0
         return cls(
             pyramid=Pyramid(shrunk(stack, enlargement)),
             sensor=softened(sensor, enlargement > 1),
@@ -54,12 +54,13 @@ class View:
             longest=settings.kernel_size and max(3, round(settings.kernel_size / enlargement)),
         )
 
-    def is_linear_under(self, kernel: Kernel, window: Window = np.s_[:, :]) -> bool:
-        """The last word on the curve, once the kernel of the picture or of a window is known."""
+    def under(self, kernel: Kernel, window: Window = np.s_[:, :]) -> View:
+        """The view with its curve decided anew, now that a kernel of the picture or of a window is known."""
         if not self.is_curve_open:
-            return self.linear
-        stack = self.pyramid.stack[:, *window]
-        return light.odds_of_linear(stack, kernel, self.sensor, self.curve, light.UNKNOWN_BLUR, self.cells) > 0
+            return self
+        seen = kernel_check.check(self.pyramid.stack[:, *window], kernel, self.sensor).linear_odds
+        odds = light.odds_of_linear(seen, self.curve, blind=True)
+        return self if (odds > 0) == self.linear else replace(self, linear=odds > 0)
 
     @property
     def may_be_encoded(self) -> bool:

@@ -50,9 +50,6 @@ class Schedule:
         )
 
 
-COMPARING = Schedule(inner=7, mu=0.1, threshold=0.1, penalty=(0.0005, 0.0005))  # for the objectives of two kernels
-
-
 class Latent:
     """The sharp image behind one window, which follows its kernel as that changes."""
 
@@ -108,18 +105,6 @@ class Latent:
     def use(self, *kernels: Kernel) -> None:
         """Go on with another kernel of the same size for each frame."""
         self.admm.replace_kernels([Convolution.of(kernel, self.shape) for kernel in kernels])
-
-    def objective(self, penalty: float) -> float:
-        """The logarithm of what the pursuit minimises, after `advance`."""
-        self.advance(penalty)
-        inside, threshold = (
-            tuple(slice(8, n - 8) if n > 32 else slice(0, n) for n in self.grid.size),
-            self.plan.threshold,
-        )
-        misfit = (self.grid.m * self.grid.residual(self.admm.ax) ** 2)[0][inside].mean() / self.contrast**2
-        heights = self.heights()[inside]
-        prior = np.mean(threshold * np.arctan(heights / threshold) + ACTIVE * heights)
-        return float(np.log(misfit / 2 + penalty * prior + 1e-20))
 
 
 def relative_noise(stack: Floats) -> float:

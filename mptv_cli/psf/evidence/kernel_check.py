@@ -6,19 +6,26 @@ the wrong curve makes the two sides of an edge ring unequally. `fitting.kernel_c
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...image.levels import to_srgb
+from ...image.patches import richest
 from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import apply
-from ..kernels import Kernel
-from . import blur_map, luma, network
+from ...solver.observation.recording import Recording
+from ..kernels import Kernel, centred, trim, zoomed
+from . import blur_map, judge, luma, network
 from .deconvolution import Deconvolution
 from .network import LEVEL, Planes
+from .pyramid import shrunk, softened
 
+SIDE = 400  # pixels of the part that is checked
+SMALLEST = 24  # pixels a side; less shows nothing of its curve
+DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 DAMPING = 0.005  # of the Wiener filter; it is low, so that a fault rings
 STEPS = 20  # of a byte, for each unit of the arcsinh of a difference in levels: a byte then holds any difference
 MIDDLE = 128  # the byte of no difference
@@ -31,6 +38,11 @@ class Check:
 
     linear_odds: float  # the log odds that the blur was in linear light, from even ones
     error: float  # the logarithm of a Wiener filter's squared error with this kernel, over that with the true one
+
+    @property
+    def score(self) -> float:
+        """The error on the scale that the network was trained on."""
+        return float(np.arcsinh(ERROR_SCALE * self.error))
 
 
 def planes(stack: Floats, kernel: Kernel, sensor: Sensor) -> list[luma.Bytes]:
@@ -55,8 +67,26 @@ def inputs(picture: Planes, *coded: Planes) -> Planes:
     return np.concatenate([blur_map.inputs(picture), np.stack(channels, axis=-3)], axis=-3)
 
 
-def check(stack: Floats, kernel: Kernel, sensor: Sensor) -> Check:
-    """For a stack of (channels, rows, columns), and a kernel of up to about 36 pixels."""
-    values, sureness = np.split(network.scan("kernel_check", inputs, *planes(stack, kernel, sensor)), 2)
-    odds, error = np.average(values, axis=(1, 2), weights=np.logaddexp(0, sureness) + 1e-6)
-    return Check(float(odds), float(np.sinh(error)) / ERROR_SCALE)
+def check(stack: Floats, kernel: Kernel, sensor: Sensor, shrink: float | None = None) -> Check:
+    """On the richest part of a stack of (channels, rows, columns), made `shrink` times smaller.
+
+    By default that is as small as the kernel asks for. Errors can be compared only at the same `shrink`.
+    """
+    shrink = shrink or judge.shrink_for(kernel, 1.0)
+    part, small = shrunk(richest(stack, round(SIDE * shrink)), shrink), trim(centred(zoomed(kernel, 1 / shrink)), 1e-3)
+    found = pooled(network.scan("kernel_check", inputs, *planes(part, small, softened(sensor, shrink > 1))))
+    may_be_encoded = min(stack.shape[1:]) >= SMALLEST and np.any(stack > DIM)
+    return found if may_be_encoded else Check(-math.inf, found.error)
+
+
+def pooled(outputs: Planes) -> Check:
+    """The mean of the network's outputs over the cells, under the weights that it gives them itself."""
+    values, sureness = np.split(outputs, 2)
+    odds, score = np.average(values, axis=(1, 2), weights=np.logaddexp(0, sureness) + 1e-6)
+    return Check(float(odds), float(np.sinh(score)) / ERROR_SCALE)
+
+
+def of_recording(recording: Recording, kernel: Kernel, shrink: float | None = None) -> Check:
+    """`check` on a recording, with its damage left out."""
+    shrink = shrink or judge.shrink_for(kernel, 1.0)
+    return check(recording.richest(round(SIDE * shrink)), kernel, recording.sensor, shrink)

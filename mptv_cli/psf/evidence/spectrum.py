@@ -16,7 +16,6 @@ from ..kernels import Kernel
 
 TREND = 10.0  # frequencies over which the spectrum's slow changes are taken out
 BAND = (0.02, 2.5)  # of |D|²
-PATTERNED = (0.03, 0.08)  # variance of a kernel's pattern: a Gaussian's is below, a shake's above
 TAPER = 0.2  # of each side, over which the picture fades out
 
 
@@ -42,12 +41,6 @@ class SpectralPattern:
             float(np.mean(a * b)) for a, b in ((self._seen, self._seen), (self._seen, own), (own, own))
         )
         return shared / np.sqrt((seen + 1e-9) * (expected + 0.003)), (shared - expected / 4) / (seen + 1e-9)
-
-    def contradicts(self, kernel: Kernel, correlations: tuple[float, float]) -> float:
-        """From 0 to 1 as the correlation falls between the two given, and as the kernel has a pattern to miss."""
-        own = self._own(kernel)
-        strength = np.interp(np.mean(own**2) if own.size else 0, PATTERNED, (0, 1))
-        return float(strength * np.interp(self.match(kernel)[0], correlations, (1, 0)))
 
     def echoes(self) -> Floats:
         """The cepstrum, centred and in deviations. A straight smear leaves a dip at its length and angle."""

@@ -1,112 +1,111 @@
-"""A given kernel that is too wide or rough: the evidence for either, and the better kernel."""
+"""A given kernel that seems off: whether it is turned, too wide or rough, and the better kernel."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
-import numpy as np
-
+from ...image.patches import richest
 from ...solver.methods import content
-from ...solver.observation import samples
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ...system.progress import Progress
-from ..evidence import alternation, judge, refiner, regression, trial
-from ..evidence.alternation import COMPARING, Latent, Schedule
-from ..evidence.fit import Fit, Patch
+from ..evidence import alternation, judge, kernel_check, refiner, regression, trial
+from ..evidence.alternation import Schedule
+from ..evidence.fit import withheld_error
 from ..evidence.pyramid import Pyramid
 from ..evidence.spectrum import reshaping
-from ..kernels import Kernel, aligned, length, moments, thickness, thinned, trim, zoomed
+from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
-REFINED_SIDE, FIRST_SIDE, PROBED_SIDE = 640, 400, 256  # pixels of the part for that, for a first fit, and for a probe
-MIN_LEAD = 0.02  # by which a narrower kernel must lower the logarithm of the error on withheld pixels
+REFINED_SIDE, FIRST_SIDE = 640, 400  # pixels of the part for that, and for a first fit
+FITTED_PART, JUDGED_PART = (160, 3), (300, 5)  # the side of a part: in pixels, and at least in kernel sizes
+# By how much a narrower kernel, and a turned one, must lower the logarithm of the error on withheld pixels.
+MIN_LEAD, MIN_TURNED_LEAD = 0.02, 0.3
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
-MUCH_BETTER = 0.14  # see `_gain`: for a kernel that is merely narrower
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
-PROBE = replace(FIRST_FIT, alternations=8)
 SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
 
 
-def narrower_kernel(patch: Patch, given: Fit) -> Kernel | None:
-    """A shrunk kernel, if the fit, the objective and the judge all find it better."""
-    best = given
-    while moments(best.kernel)[1] > 1:
-        narrower = patch.fit(aligned(zoomed(best.kernel, NARROWER), given.kernel), given.linear)
-        if narrower.coarse_error > best.coarse_error - MIN_LEAD:
-            break
-        best = narrower
-    clipped = np.mean(patch.stack >= patch.sensor.white)  # flat tops favour any narrower kernel
-    if best is given or _gain(patch, given, best.kernel) <= MUCH_BETTER + clipped:
-        return None
-    old, new = (trial.verdict(patch.stack, each.kernel, patch.sensor, given.linear) for each in (given, best))
-    return best.kernel if new.decibels() > old.decibels() else None
+@dataclass(frozen=True)
+class Given:
+    """The user's kernel, with the image and what is known of the two."""
 
+    recording: Recording
+    kernel: Kernel
+    survey: Survey
+    check: kernel_check.Check
 
-def better_kernel(recording: Recording, given: Fit, found: Survey, progress: Progress) -> Kernel | None:
-    """The refined kernel, if the given one seems rough and that seems to give the better picture."""
-    if max(given.kernel.shape) > LONGEST or not seems_rough(recording, given):
-        return None
-    kernel = refined(recording, given.kernel, given.linear, progress)
-    if reshaping(given.kernel, kernel) <= DIFFERENT:
-        return None
-    return kernel if regression.log_odds("refine", measures(recording, given, found, kernel)) > 0 else None
+    def better_turn(self, mirrors: bool) -> str | None:
+        """Advice, if the kernel fits better turned by half a turn or, with `mirrors`, mirrored."""
+        kernel = self.kernel
+        turns = {"turned by 180 degrees; add --flip-kernel, or drop it if you gave it": kernel[::-1, ::-1]}
+        if mirrors:
+            turns |= {"upside down; flip its rows": kernel[::-1], "mirrored; flip its columns": kernel[:, ::-1]}
+        errors = {how: self._error(each) for how, each in turns.items() if reshaping(kernel, each) > DIFFERENT}
+        how = min(errors, key=errors.__getitem__, default=None)
+        return how if how and errors[how] < self._error(kernel) - MIN_TURNED_LEAD else None
 
+    def narrower(self) -> Kernel | None:
+        """A shrunk kernel, if that fits better and seems to give the better picture."""
+        best, least = self.kernel, self._error(self.kernel)
+        while moments(best)[1] > 1:
+            shrunk = aligned(zoomed(best, NARROWER), self.kernel)
+            if (error := self._error(shrunk)) > least - MIN_LEAD:
+                break
+            best, least = shrunk, error
+        return best if self._is_worse_than(best) else None
 
-def seems_rough(recording: Recording, given: Fit) -> bool:
-    """Does a short fit on a small part change the kernel? That takes an eighth of the time of refining it."""
-    stack = recording.richest(max(PROBED_SIDE, 3 * length(given.kernel)))
-    probed = alternation.refine(stack, trim(given.kernel, 1e-3), recording.sensor, given.linear, PROBE)
-    return reshaping(given.kernel, probed) > DIFFERENT
+    def better(self, progress: Progress) -> Kernel | None:
+        """The refined kernel, if that seems to give the better picture."""
+        if max(self.kernel.shape) > LONGEST:
+            return None
+        kernel = self.refined(self.kernel, progress)
+        return kernel if self._is_worse_than(kernel) else None
 
+    def refined(self, start: Kernel, progress: Progress) -> Kernel:
+        """The kernel near `start` that best explains the recording.
 
-def refined(recording: Recording, start: Kernel, linear: bool, progress: Progress) -> Kernel:
-    """The kernel near `start` that best explains the recording.
+        A camera's picture gets the trained step. A blur of the stored values is exact but for its kernel, and there
+        least squares alone do better: the step moves a kernel by a fraction of a pixel, which crisp text shows.
+        """
+        pyramid, sensor = Pyramid(self.recording.richest(REFINED_SIDE)), self.recording.sensor
+        tick = progress.part(0.5)
+        if self.survey.linear:
+            kernel = refiner.refined(pyramid, start, sensor, linear=True)
+            tick(0.5)
+            kernel = aligned(refiner.finished(pyramid, kernel, sensor, linear=True), start)
+        else:
+            kernel = alternation.refine(pyramid.colours(0, FIRST_SIDE), trim(start, 1e-3), sensor, False, FIRST_FIT)
+            tick(0.5)
+            kernel = alternation.refine(pyramid.stack, kernel, sensor, False, SECOND_FIT)
+            kernel = trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
+        tick(0.5)
+        return kernel
 
-    A camera's picture gets the trained step. A blur of the stored values is exact but for its kernel, and there least
-    squares alone do better: the step moves a kernel by a fraction of a pixel, which crisp text shows.
-    """
-    pyramid, sensor, tick = Pyramid(recording.richest(REFINED_SIDE)), recording.sensor, progress.part(0.5)
-    if linear:
-        kernel = refiner.refined(pyramid, start, sensor, linear)
-    else:
-        kernel = alternation.refine(pyramid.colours(0, FIRST_SIDE), trim(start, 1e-3), sensor, linear, FIRST_FIT)
-    tick(0.5)
-    if linear:
-        kernel = aligned(refiner.finished(pyramid, kernel, sensor, linear), start)
-    else:
-        kernel = alternation.refine(pyramid.stack, kernel, sensor, linear, SECOND_FIT)
-        kernel = trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
-    tick(0.5)
-    return kernel
+    def measures(self, other: Kernel) -> dict[str, float]:
+        """By how much the check and the judge prefer another kernel, and what kind of picture it is."""
+        recording, found, shrink = self.recording, self.survey, judge.shrink_for(self.kernel, 1.0)
+        stack = recording.richest(self._side(JUDGED_PART))
+        old, new = (trial.verdict(stack, each, recording.sensor, found.linear, shrink) for each in (self.kernel, other))
+        return {
+            "excess": math.log(found.noise / found.white_noise),
+            "noise": math.log(found.white_noise / found.contrast),
+            "text": content.likeness(found)["text"],
+            "linear": float(found.linear),
+            "error": self.check.score,
+            "less_error": self.check.score - kernel_check.of_recording(recording, other, shrink).score,
+            "reshaped": math.log(reshaping(self.kernel, other) + 1e-3),
+            **new.over(old),
+        }
 
+    def _is_worse_than(self, other: Kernel) -> bool:
+        return reshaping(self.kernel, other) > DIFFERENT and regression.log_odds("refine", self.measures(other)) > 0
 
-def measures(recording: Recording, given: Fit, found: Survey, kernel: Kernel) -> dict[str, float]:
-    """By how much a refined kernel fits better and the judge prefers its result, and what kind of picture it is."""
-    patch, linear = Patch(recording.richest(max(300, 5 * max(given.kernel.shape))), recording.sensor), given.linear
-    changes = patch.fit(kernel, linear).over(patch.fit(given.kernel, linear))
-    shrink = judge.shrink_for(given.kernel, 1.0)
-    old, new = (trial.verdict(patch.stack, each, patch.sensor, linear, shrink) for each in (given.kernel, kernel))
-    return {
-        **{name: given.measures[name] for name in ("pattern", "explained", "radius", "passed")},
-        "excess": math.log(found.noise / found.white_noise),
-        "noise": math.log(found.white_noise / found.contrast),
-        "text": content.likeness(found)["text"],
-        "linear": float(linear),
-        **{f"more_{name}": math.asinh(10 * value) for name, value in changes.items()},
-        "objective": math.asinh(50 * _gain(patch, given, kernel)),
-        "reshaped": math.log(reshaping(given.kernel, kernel) + 1e-3),
-        **new.over(old),
-    }
+    def _error(self, kernel: Kernel) -> float:
+        stack = richest(self.recording.patches[-1], self._side(FITTED_PART))
+        return withheld_error(stack, kernel, self.recording.sensor, self.survey.linear)
 
-
-def _gain(patch: Patch, given: Fit, other: Kernel) -> float:
-    """The share by which another kernel lowers the pursuit's objective, as a logarithm."""
-    penalty, contrast = COMPARING.penalties(alternation.relative_noise(patch.stack))[-1], samples.contrast(patch.stack)
-    old, new = (
-        Latent(patch.stack, k, patch.sensor, given.linear, COMPARING, contrast).objective(penalty)
-        for k in (given.kernel, other)
-    )
-    return old - new
+    def _side(self, part: tuple[int, int]) -> int:
+        return max(part[0], part[1] * max(trim(self.kernel, 0.01).shape))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...image.patches import ranked_windows
 from ...image.window import Window
 from ...psf.blind import joint
-from ...psf.evidence import blur_map, light
+from ...psf.evidence import blur_map, kernel_check, light
 from ...psf.kernels import Kernel, stacked, trim
 from ...settings import Settings, region
 from ...solver.core.compiled import Floats
@@ -81,5 +81,5 @@ def _looks_sharp(stack: Floats) -> bool:
 
 def _is_linear(frames: joint.Frames, kernels: Kernel, curve: str | None, blind: bool) -> bool:
     """Decide the curve on the first frame, whose grain has not been interpolated."""
-    prior = light.UNKNOWN_BLUR if blind else light.KNOWN_BLUR
-    return light.odds_of_linear(frames.stacks[0], trim(kernels[0], 1e-3), frames.sensor, curve, prior) > 0
+    seen = kernel_check.check(frames.stacks[0], kernels[0], frames.sensor).linear_odds
+    return light.odds_of_linear(seen, curve, blind) > 0

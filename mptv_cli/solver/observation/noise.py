@@ -90,9 +90,3 @@ def grain(grid: Grid, planes: Sequence[Floats], usable: Sequence[Mask], contrast
         return 0.0
     quiet, usual = np.sqrt(np.quantile(np.concatenate(levels), [0.1, 0.6]))
     return float(usual) if quiet > EVEN * usual and usual < FAINT * contrast else 0.0
-
-
-def unevenness(residual: Floats) -> float:
-    """The level of the misfit in its worst places over that in its quiet ones; about 1.4 for noise of any colour."""
-    quiet, worst = np.quantile(smooth(smooth(residual, 1.5)[8:-8, 8:-8] ** 2, 5.0)[::2, ::2], [0.2, 0.9])
-    return float(np.sqrt(worst / max(quiet, 1e-4 * worst, 1e-30)))

@@ -59,6 +59,8 @@ class Recording:
 
     def richest(self, side: int) -> Floats:
         """The clean square with the most structure."""
+        if self.windows == [self._region]:  # its damage is known
+            return patches.richest(self.patches[0], side)
         window = patches.ranked_windows(self._read_region, extent(self._region), side)[-1]
         return self.read(placed(window, self._region))[0]
 

@@ -104,6 +104,12 @@ def test_a_camera_that_turns_gives_a_field_that_can_be_given_back(mptv):
     assert psnr(iio.imread("b.png"), iio.imread("a_deblurred.png") / 255) > 32  # the judge keeps the input in places
 
 
+def test_defocus_finds_the_radius_on_a_page_of_text():
+    blurred, sharp = make.degrade(make.text(1, 300), kernel_of("disk:3"), 0.005)
+    result = deblur(make.stored(blurred), "defocus")
+    assert psnr(result.image, sharp) > psnr(blurred, sharp) + 2
+
+
 def test_defocus_sharpens_what_is_soft_and_leaves_what_is_not():
     sharp = np.hstack([make.shapes(seed) for seed in (1, 2)])
     soft = np.where(np.arange(512) < 256, sharp, ndimage.convolve(sharp, kernel_of("disk:5")))

@@ -1,4 +1,4 @@
-"""The trained models: the network against SciPy, and what the blur map, the judge and the light make of plain cases."""
+"""The trained models: the network against SciPy, and what the blur map, the check and the judge make of plain cases."""
 
 import imageio.v3 as iio
 import numpy as np
@@ -9,9 +9,10 @@ from scipy import ndimage, signal
 from mptv_cli import deblur
 from mptv_cli.image.frame import Frame
 from mptv_cli.image.levels import from_srgb, to_srgb
-from mptv_cli.psf.evidence import blur_map, judge, luma, network
+from mptv_cli.psf.evidence import blur_map, judge, kernel_check, luma, network
 from mptv_cli.psf.evidence.light import curve_of
 from mptv_cli.psf.models.shapes import kernel_of
+from mptv_cli.solver.core.grid import Sensor
 from sample_data import make
 
 SCENE = make.photo("astronaut", 250, grey=True)[:, :230]
@@ -78,6 +79,20 @@ def test_the_networks_see_no_edge_around_a_hole():
     holed = np.where(np.hypot(*(np.indices(soft.shape) - 90.0)) < 50, np.nan, soft)
     steps = [np.abs(np.diff(np.float32(seen(each)[0]))).max() for each in (holed, soft)]
     assert steps[0] < 1.2 * steps[1]
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_the_check_tells_the_curve_and_an_exact_kernel_from_a_rough_and_a_turned_one(linear):
+    kernel, sensor = make.shake(3, 19), Sensor(0, 1, 0, 1)
+    light = ndimage.convolve(from_srgb(np.float32(SCENE)) if linear else SCENE, kernel)
+    stack = np.float32((to_srgb(light) if linear else light) + np.random.default_rng(0).normal(0, 0.004, light.shape))
+    shifted = np.pad(kernel, [(8, 0), (0, 6)])
+    exact, moved, rough, turned = (
+        kernel_check.check(stack[None], each, sensor)
+        for each in (kernel, shifted, make.misjudged(kernel, 8), kernel[::-1, ::-1])
+    )
+    assert (exact.linear_odds > 0) == linear and moved.error == pytest.approx(exact.error, abs=0.01)
+    assert 3 * exact.error < min(rough.error, turned.error)
 
 
 def test_a_given_kernel_that_does_harm_is_warned_of():
