@@ -22,6 +22,7 @@ from .results import DECISIVE, verdict_on
 
 KINDS = results.SEARCHED | {"subject": 0.01, "portrait": 0.02, "none": 0.03, "focus": 0.2}
 LONG_SIDE, LONG = 432, {"shake": 0.7, "line": 0.1, "focus": 0.2}  # every fifth search is for a long blur
+UNUSED = ("saved", "usual_nearness", "harmed", "used", "error")  # measures of the judge that do not help to rank
 WORST = -1.5  # dB: all harm beyond this ranks alike
 HARM, GOOD = -0.3, 1.0  # dB
 
@@ -35,17 +36,13 @@ def searched(photos, number):
     if stack.shape[1:] != frame.size or not np.ptp(shot.image) or np.isnan(stack).any():
         return None
     view = View.of(stack, camera, blur_map.survey(frame.read, frame.whole)[1], Settings(), None)
-    ranking, tried = search.candidates(view, map, no_tick, merit=lambda one: one.verdict.decibels())
+    ranking, tried = search.candidates(view, map, no_tick)
     view, stack = ranking.view, view.pyramid.stack
     shot = replace(shot, truth=sensor.resized(shot.truth, stack.shape[1], Image.BICUBIC))
 
     def measures(candidate):
-        verdict = candidate.verdict
-        return {
-            "name": candidate.proposal.name,
-            "is_final": candidate.proposal.is_final,
-            "rank": candidate.measures | verdict.measures(verdict.shares),
-        }
+        measures = candidate.measures | candidate.verdict.measures(candidate.verdict.shares)
+        return {"name": candidate.proposal.name, "rank": {key: measures[key] for key in measures if key not in UNUSED}}
 
     def with_gain(candidate):
         """The gain is that on the whole picture, which the ranking may have seen only in part or shrunk."""
@@ -76,16 +73,16 @@ def fit_rank(cases):
     return regression.fit(rows, pairs, leads, ridge=0.004)
 
 
-def _final_scores(rank, case):
-    """Those of the candidates that may be used, of which the last is no blur."""
-    return np.where([*_column(case, "is_final")[:-1], True], regression.odds(rank, _column(case, "rank")), -np.inf)
+def _scores(rank, case):
+    """The scores of a case's candidates, of which the last is no blur."""
+    return regression.odds(rank, _column(case, "rank"))
 
 
 def winners(rank, cases):
     """For each case, the opinions on its best candidate, and what that gains once the judge has blended it."""
     rows, gains = [], []
     for case in cases:
-        scores = _final_scores(rank, case)
+        scores = _scores(rank, case)
         result = case["candidates"][scores[:-1].argmax()]
         verdict = verdict_on(result)
         rows.append(verdict.opinions(verdict.shares, scores[:-1].max() - scores[-1]))
@@ -94,10 +91,10 @@ def winners(rank, cases):
 
 
 def main():
-    known, held = store.split_cases(searched, store.parser(__doc__, cases=420).parse_args())
+    known, held = store.split_cases(searched, store.parser(__doc__, cases=400).parse_args())
     rank = store.save_model("rank", fit_rank(known))
     best = np.mean([max(_column(case, "gain")) for case in held])
-    first = np.mean([_column(case, "gain")[_final_scores(rank, case).argmax()] for case in held])
+    first = np.mean([_column(case, "gain")[_scores(rank, case).argmax()] for case in held])
     store.report(f"rank: in {len(held)} searches the first candidate gains {first:.2f} dB, the best {best:.2f}")
     rows, gains = winners(rank, known)
     agreement = store.save_model("agreement", regression.classifier(rows, gains > 0))

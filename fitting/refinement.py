@@ -19,7 +19,6 @@ from .rough_kernels import as_given
 KINDS = shots.EVEN | {"shake": 0.8}  # for those, users have rough kernels most often
 LONG_SIDE, LONG = 400, 75  # pixels of every fifth case, and of its longest shake
 CAMERAS = 0.4  # share of the cases that are blurred in linear light
-HARM_WEIGHT = 2.0  # spoiling the user's kernel is worse than failing to improve it
 
 
 def refined(photos, number):
@@ -42,8 +41,8 @@ def main():
     known, held = store.split_cases(refined, store.parser(__doc__, cases=440).parse_args())
     known = [case for case in known if case["refine"]]
     won = np.array([case["won"] for case in known])
-    stakes = np.minimum(np.abs(won), results.DECISIVE) * np.where(won < 0, HARM_WEIGHT, 1)
-    model = regression.classifier([case["refine"] for case in known], won > 0, stakes, ridge=0.02)
+    stakes = np.minimum(np.abs(won), results.DECISIVE)
+    model = regression.classifier([case["refine"] for case in known], won > 0, stakes, ridge=0.01)
     store.save_model("refine", model)
     used = np.array([bool(case["refine"]) and regression.odds(model, [case["refine"]])[0] > 0 for case in held])
     won, kinds = (np.array([case[key] for case in held]) for key in ("won", "kind"))

@@ -11,7 +11,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.fourier import fft
 from ...solver.core.operators import laplacian
 from ..evidence.spectrum import SpectralPattern
-from ..kernels import Kernel, likeness, moments, trim
+from ..kernels import Kernel, covariance, likeness, trim
 from ..models import description, shapes
 
 RADII = np.geomspace(1.5, 24, 160)  # pixels: the disks that are tried
@@ -19,7 +19,7 @@ LEAST_RADIUS = 2.5  # pixels; the first ring of a smaller disk lies where every 
 TREND_TERMS = 5  # of the polynomial that stands for the scene's own spectrum, which for text has a hump
 DISTINCT = (0.35, 0.65)  # the best radius's misfit over that of any clearly other one: from sure to chance
 ALIKE = 0.85  # a shape less like the free-form kernel than this is not worth judging
-LEAST_LENGTH = 3.0  # pixels
+LEAST_LENGTH, LONGEST = 3.0, 700  # pixels of a line
 LINE_RANGE = (0.6, 2.2)  # of the length that the map gives a smear: where its echo is sought
 
 
@@ -47,23 +47,25 @@ def disk_radius(plane: Floats, expected: float) -> tuple[float, float]:
     return radius, float(np.interp(misfit.min() / rival, DISTINCT, (1, 0))) if radius > LEAST_RADIUS else 0.0
 
 
-def like(kernel: Kernel) -> list[str]:
-    """Descriptions of the Gaussian, the disk and the line that resemble a free-form kernel, where any does."""
-    core = np.where(kernel > 0.1 * kernel.max(), kernel, 0)
-    rows, columns = np.indices(core.shape).reshape(2, -1)
-    spread, axes = np.linalg.eigh(np.cov(columns, -rows, aweights=core.ravel(), ddof=0))
-    radius, angle = max(moments(core)[1], 0.5), math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
-    length = math.sqrt(12 * max(spread[1] - spread[0], 0))
-    texts = [f"gaussian:{0.8 * radius:.1f}", f"disk:{2**0.5 * radius:.1f}"] if radius < 60 else []
-    texts += [f"motion:{length:.1f},{angle:.0f}"] if LEAST_LENGTH < length < 700 else []
-    return [text for text in texts if likeness(trimmed_kernel(text), kernel) > ALIKE]
+def line_like(kernel: Kernel) -> list[str]:
+    """The description of the line that resembles a free-form kernel, if one does."""
+    spread, axes = np.linalg.eigh(covariance(np.where(kernel > 0.1 * kernel.max(), kernel, 0)))
+    length = math.sqrt(12 * np.ptp(spread))
+    if length <= LEAST_LENGTH:
+        return []
+    text = _line(*length * axes[:, 1])
+    return [text] if likeness(trimmed_kernel(text), kernel) > ALIKE else []
 
 
-def spreading(covariance: NDArray[np.float64], pattern: SpectralPattern, shrink: float) -> list[str]:
-    """Descriptions of blurs that spread light about so. `pattern` is that of a picture `shrink` times smaller."""
-    spread, axes = np.linalg.eigh(covariance)
+def _line(down: float, across: float) -> str:
+    return f"motion:{min(math.hypot(down, across), LONGEST):.1f},{math.degrees(math.atan2(-down, across)) % 180:.0f}"
+
+
+def spreading(mapped: NDArray[np.float64], pattern: SpectralPattern, shrink: float) -> list[str]:
+    """Descriptions of blurs with about the `mapped` covariance. `pattern` is of a picture `shrink` times smaller."""
+    spread, axes = np.linalg.eigh(mapped)
     sigma, length = max(spread.clip(0).mean() ** 0.5, 0.6), math.sqrt(12 * np.ptp(spread))
-    texts = [f"gaussian:{0.85 * sigma:.2f}", f"moffat:{1.5 * sigma:.1f}"] if sigma < 20 else []
+    texts = [f"gaussian:{0.85 * sigma:.2f}"] if sigma < 20 else []
     if length < max(LEAST_LENGTH, 2 * sigma):
         return texts
     echoes = pattern.echoes()
@@ -75,11 +77,7 @@ def spreading(covariance: NDArray[np.float64], pattern: SpectralPattern, shrink:
     if not sought.any():
         return texts
     near = sought & (np.linalg.norm(places - places[sought][echoes[sought].argmin()], axis=2) < 1.5 * shrink)
-    down, across = np.average(places[near], axis=0, weights=np.maximum(-echoes[near], 0) + 1e-9)
-    return [
-        *texts,
-        f"motion:{min(math.hypot(down, across), 700):.1f},{math.degrees(math.atan2(-down, across)) % 180:.0f}",
-    ]
+    return [*texts, _line(*np.average(places[near], axis=0, weights=np.maximum(-echoes[near], 0) + 1e-9))]
 
 
 def scaled(text: str, factor: float) -> str:

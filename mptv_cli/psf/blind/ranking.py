@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ..evidence import blur_map, judge, kernel_check, luma, regression, trial
 from ..evidence.pyramid import STEP, softened
-from ..evidence.refiner import COARSE_LENGTH
 from ..kernels import IDENTITY, Kernel, centred, covariance, length, trim, zoomed
 from .view import View
 
@@ -30,11 +29,6 @@ class Proposal:
     text: bool = False  # it started from the picture taken for text
     streak: bool = False  # it started from the trail of a lamp
     finished: bool = False  # see `refiner.finished`
-
-    @property
-    def is_final(self) -> bool:
-        """May it be used as it is? A long start has been refined only in a smaller picture."""
-        return self.described or self.text or self.finished or length(self.kernel) <= COARSE_LENGTH
 
 
 @dataclass(frozen=True)
@@ -77,20 +71,21 @@ class Ranking:
     def _small(self, proposal: Proposal) -> Kernel:
         return trim(centred(zoomed(proposal.kernel, STEP**-self.level)), 1e-3)
 
+    def doubt(self, proposal: Proposal) -> float:
+        """What speaks against a kernel before its trial: the check, and how unlike the map's blur it is."""
+        measures = self._measures(proposal)
+        return measures["kernel_error"] + measures["unlike_map"]
+
     def _measures(self, proposal: Proposal) -> dict[str, float]:
         mapped = self._long_covariance if length(proposal.kernel) > RANKED_LENGTH else self.view.covariance
         gap = _logarithm(covariance(proposal.kernel)) - _logarithm(mapped)
-        pattern, explained = self.view.match(proposal.kernel)
-        flags = ("described", "rings", "text", "streak", "finished")
         return {
-            **{name: float(getattr(proposal, name)) for name in flags},
+            **{name: float(getattr(proposal, name)) for name in ("described", "rings", "finished")},
             "identity": float(proposal.kernel.size == 1),
             "kernel_error": kernel_check.check(self.stack, self._small(proposal), self.sensor, 1.0).score,
-            "pattern": pattern,
-            "explained": explained,
+            "pattern": self.view.match(proposal.kernel)[0],
             "wider_than_map": float(np.trace(gap)),
             "unlike_map": float(np.linalg.norm(gap)),
-            "unlike_map_if_long": float(np.linalg.norm(gap)) * (self.level > 0),
         }
 
 

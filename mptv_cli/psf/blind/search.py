@@ -45,8 +45,7 @@ def best_kernel(
     view, turned = View.of(stack, sensor, cells, settings, curve), None
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         ranking, tried = candidates(view, pool.map, progress.part(0.6))
-        view, tried = ranking.view, [candidate for candidate in tried if candidate.proposal.is_final]
-        best = max(tried, key=SCORE)
+        view, best = ranking.view, max(tried, key=SCORE)
         if not single and view.pyramid.size == frame.size and blur_map.unevenness(cells) > MIN_UNEVENNESS:
             turned = varying.field(view, best.proposal.kernel, pool.map, progress)
     listed = tuple(_listed(each, ranking) for each in sorted([*tried, ranking.identity], key=SCORE, reverse=True))
@@ -65,23 +64,22 @@ def best_kernel(
     return Psf(_enlarged(view, kernel), Origin.BLIND, linear=linear, kernel_error=guard, estimate=estimate)
 
 
-def candidates(
-    view: View, each: Callable, tick: Tick, merit: Callable[[Ranked], float] = SCORE
-) -> tuple[Ranking, list[Ranked]]:
-    """Every candidate after its trial. `each` is `map`, or a pool's, and `merit` says which start is finished."""
+def candidates(view: View, each: Callable, tick: Tick) -> tuple[Ranking, list[Ranked]]:
+    """Every candidate after its trial. `each` is `map`, or a pool's."""
     starts = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
-    tick(0.5)
-    # The spectrum may show that a start is near the truth while it is still too rough for the judge.
-    likeliest = max(starts, key=lambda start: sum(view.match(start.kernel)))
-    view = view.under(likeliest.kernel)
+    tick(0.6)
+    # Two opinions on which start is near the truth, of which either may be fooled: the spectrum's, and the check's.
+    shown = max(starts, key=lambda start: sum(view.match(start.kernel)))
+    view = view.under(shown.kernel)
     ranking = Ranking(view, starts)
-    tried = list(each(ranking.ranked, starts))
-    tick(0.2)
-    leading = max(tried, key=merit).proposal
-    further = [leading] if likeliest is leading else [leading, likeliest]
-    further += described(view, leading.kernel)
-    tried += each(lambda one: ranking.ranked(one if one.described else _finished(view, one)), further)
-    tick(0.3)
+    doubts = list(each(ranking.doubt, starts))
+    soundest = starts[doubts.index(min(doubts))]
+    unfinished = [shown] if soundest is shown else [soundest, shown]
+    ready = [*(start for start in starts if start.text), *described(view, soundest.kernel)]
+    # Both are begun before either is waited for.
+    finished, others = each(lambda one: ranking.ranked(_finished(view, one)), unfinished), each(ranking.ranked, ready)
+    tried = [*finished, *others]
+    tick(0.4)
     return ranking, tried
 
 
@@ -92,10 +90,10 @@ def _finished(view: View, proposal: Proposal) -> Proposal:
 
 
 def described(view: View, free_form: Kernel) -> list[Proposal]:
-    """Simple shapes: from the rings in the spectrum, from the map, and like a free-form kernel."""
+    """Simple shapes: from the rings in the spectrum, from the map, and a line like a free-form kernel."""
     scale = STEP**view.spectrum_level
     radius, rings = parametric.disk_radius(view.plane, (2 * max(np.trace(view.covariance), 0)) ** 0.5 / scale)
-    texts = [*parametric.spreading(view.covariance, view.pattern, scale), *parametric.like(free_form)]
+    texts = [*parametric.spreading(view.covariance, view.pattern, scale), *parametric.line_like(free_form)]
     shown = dict.fromkeys(texts, 0.0) | {f"disk:{radius * scale:.1f}": rings}
     return [
         Proposal(text, parametric.trimmed_kernel(text), described=True, rings=rings) for text, rings in shown.items()

@@ -14,7 +14,7 @@ from ..evidence import alternation, judge, kernel_check, refiner, regression, tr
 from ..evidence.alternation import Schedule
 from ..evidence.fit import withheld_error
 from ..evidence.pyramid import Pyramid
-from ..evidence.spectrum import reshaping
+from ..evidence.spectrum import SpectralPattern, reshaping
 from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
@@ -85,10 +85,16 @@ class Given:
         return kernel
 
     def measures(self, other: Kernel) -> dict[str, float]:
-        """By how much the check and the judge prefer another kernel, and what kind of picture it is."""
+        """How another kernel differs by the check, the fit, the spectrum and the judge, and what kind of picture it is."""
         recording, found, shrink = self.recording, self.survey, judge.shrink_for(self.kernel, 1.0)
         stack = recording.richest(self._side(JUDGED_PART))
-        old, new = (trial.verdict(stack, each, recording.sensor, found.linear, shrink) for each in (self.kernel, other))
+        both, pattern = (self.kernel, other), SpectralPattern(stack.mean(axis=0))
+        old, new = (trial.verdict(stack, each, recording.sensor, found.linear, shrink) for each in both)
+        pairs = {
+            "withheld_error": [withheld_error(stack, each, recording.sensor, found.linear) for each in both],
+            "pattern": [pattern.match(each)[0] for each in both],
+            "radius": [math.log(1 + moments(each)[1]) for each in both],
+        }
         return {
             "excess": math.log(found.noise / found.white_noise),
             "noise": math.log(found.white_noise / found.contrast),
@@ -97,6 +103,8 @@ class Given:
             "error": self.check.score,
             "less_error": self.check.score - kernel_check.of_recording(recording, other, shrink).score,
             "reshaped": math.log(reshaping(self.kernel, other) + 1e-3),
+            "pattern": float(pairs["pattern"][0]),
+            **{f"more_{name}": math.asinh(10 * (theirs - ours)) for name, (ours, theirs) in pairs.items()},
             **new.over(old),
         }
 
