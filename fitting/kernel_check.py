@@ -14,16 +14,17 @@ from mptv_cli.solver.core.grid import Sensor
 from mptv_cli.solver.observation import clipping
 
 from . import rough_kernels, store, training
-from .camera import blurs, shots
+from .camera import blurs, scenes, shots
 from .kernel_error import kernel_error
 
 SIDE, LONGEST, PIECE = 112, 32, 40  # pixels of a case and of its shake, and cases in a piece
 SHRINKS = {1: 0.82, 2**0.5: 0.12, 2: 0.06}  # a picture with a long kernel is checked shrunk
 KERNELS = {"exact": 0.25, "rough": 0.45, "resized": 0.08, "turned": 0.08, "other": 0.08, "stepped": 0.04}
 KERNELS |= {"searched": 0.02}
-COLOUR = 0.15  # share of the cases
+COLOUR, HOLED = 0.4, 0.06  # shares of the cases
+CAMERAS, CAMERAS_AT_NIGHT = 0.42, 0.75  # shares that are blurred in linear light: an editor has no lamps above white
 HELD_OUT_SIDE = 256  # pixels
-SEED = 23
+SEED = 29
 
 
 def _kernel(random, true, stack, sensor, linear):
@@ -47,13 +48,17 @@ def case(photos, seed, held_out=False, side=SIDE):
     """The planes, whether the blur was in linear light, and the kernel's error."""
     random = np.random.default_rng([SEED, *seed])
     shrink, colour = shots.chosen(random, SHRINKS), random.random() < COLOUR
-    options = {"kinds": shots.BLURS_OF_ONE_KERNEL, "longest": LONGEST * shrink, "resizing": False, "cameras": 0.5}
+    scene = shots.chosen(random, scenes.SHARES)
+    options = {"kinds": shots.BLURS_OF_ONE_KERNEL, "longest": LONGEST * shrink, "resizing": False, "scene": scene}
+    options["cameras"] = CAMERAS_AT_NIGHT if scene == "night" else CAMERAS
     shot = shots.shoot(random, round(side * shrink), photos, held_out, colour, **options)
     stack = np.float32(shot.image.transpose(2, 0, 1)) / 255
     sensor = pyramid.softened(clipping.locate([stack], Sensor(0, 1, 0, 1)), shrink > 1)
     stack, true = pyramid.shrunk(stack, len(shot.image) / side), zoomed(shot.kernel, 1 / shrink)
     kernel = trim(_kernel(random, true, stack, sensor, shot.linear), 1e-3)
-    return kernel_check.planes(stack, kernel, sensor), [shot.linear, kernel_error(kernel, true)]
+    if random.random() < HOLED:
+        stack = np.where(blurs.outline(random, side) > 0.5, stack, np.float32(np.nan))
+    return kernel_check.planes(stack, centred(kernel), sensor), [shot.linear, kernel_error(kernel, true)]
 
 
 def piece(photos, number):

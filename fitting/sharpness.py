@@ -11,7 +11,7 @@ SIDE, SEED = 320, 3
 KINDS = shots.BLURS | {"none": 0.55, "portrait": 0.2, "subject": 0.15}  # half are sharp
 # For each model, the kinds of blur that it is to say yes to, and the log odds from which the package takes it so.
 QUESTIONS = {
-    "blurred": (set(shots.BLURS) - {*shots.SHARP, "subject"}, auto.WORTH_A_SEARCH),
+    "blurred": (set(shots.BLURS) - {*shots.SHARP, "subject"}, auto.MIN_ODDS_OF_BLUR),
     "moving": ({"subject"}, moving.MIN_ODDS),
 }
 

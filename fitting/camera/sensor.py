@@ -70,4 +70,4 @@ def computed(random, seen, sharp):
     spread = np.sqrt(2 * np.maximum(seen, 0) + 0.02) if random.random() < 0.25 else 1
     width = random.uniform(0.4, 0.9) if random.random() < DEMOSAICED else 0
     image = seen + np.float32(noise) * spread * _grain(random, seen.shape, width)
-    return jpeg(image, 100 - log_uniform(random, 0.5, 28)) if random.random() < 0.5 else image, np.clip(sharp, 0, 1)
+    return jpeg(image, 100 - log_uniform(random, 1, 32)) if random.random() < 0.7 else image, np.clip(sharp, 0, 1)

@@ -104,7 +104,8 @@ def _plane(
     if first:
         error = first.problems[0][1].kernel_error
     else:
-        error = 0.0 if literal else max(psf.kernel_error, kernel_error(recording, local, found))
+        # A patch under a field always misfits its one kernel.
+        error = 0.0 if literal else max(psf.kernel_error, 0.0 if varying else kernel_error(recording, local, found))
     return psf, Problem(recording, found, blur, source.size, kernel_error=error, keeps_sharp=varying)
 
 

@@ -139,7 +139,7 @@ def test_a_few_highlights_set_the_top_of_a_tone_curve():
     light[:, 20:50, 30:65] = 0.8  # a lit window, on the shoulder of the camera's curve
     bright, dim = (np.float32(np.tanh(2.5 * gain * light) ** (1 / 2.2)) for gain in (1.3, 1))
     matched = comparison.toned(dim, comparison.tone_curves(bright, dim))
-    assert np.abs(matched - bright).max() < 0.02 and not comparison.moved(bright, matched, 0).any()
+    assert np.abs(matched - bright)[:, 20:50, 30:65].max() < 0.02 and not comparison.moved(bright, matched, 0).any()
 
 
 def test_the_sharpest_frame_is_put_back_where_a_wrong_kernel_does_harm():

@@ -19,7 +19,7 @@ from ..record import SHARP, Psf, left_alone
 from . import moving
 from .orientation import Orientation
 
-WORTH_A_SEARCH = -2.0  # log odds of blur; a sharp picture that gets through has the judge still to pass
+MIN_ODDS_OF_BLUR = -1.0  # for a search, in log odds; a sharp picture that gets through has the judge still to pass
 # A large photo is shrunk by a whole factor, to no less than this area and this deviation of its blur, in pixels.
 WORKING_AREA, LEAST_DEVIATION = 0.75e6, 1.2
 SOFT_AREA, SOFT_DEVIATION = 0.25e6, 2.5  # the same for a blur that is wide in every direction
@@ -48,7 +48,7 @@ def estimate(
     part = part.viewed(orientation.applied)
     shown, cells = blur_map.survey(part.read, part.whole)
     odds, moved = blur_map.odds_of_blur(cells), window == frame.whole and moving.is_likely(shown)
-    blurred = odds >= WORTH_A_SEARCH or moved
+    blurred = odds >= MIN_ODDS_OF_BLUR or moved
     if may_shrink and blurred and (binning := _binning(frame, shown, settings)) > 1:
         return _binned(frame, binning, settings, curve, progress, single)
     if not blurred:
@@ -57,13 +57,14 @@ def estimate(
     else:
         from . import search  # which loads the solver
 
-        mask, psf = moving.mask(shown, part.size) if moved else None, left_alone(SHARP)
+        mask, found = moving.mask(shown, part.size) if moved else None, []
         if mask is None or moving.is_all_soft(shown):
-            psf = search.best_kernel(part, cells, settings, curve, progress, single or window != frame.whole)
-        if mask is not None and psf.leaves_alone:
+            found.append(search.best_kernel(part, cells, settings, curve, progress, single or window != frame.whole))
+        if mask is not None:
             part = part.masked(mask)
             cells = blur_map.survey(part.read, part.whole)[1]
-            psf = search.best_kernel(part, cells, settings, curve, progress, True).estimated(mask=mask)
+            found.append(search.best_kernel(part, cells, settings, curve, progress, True).estimated(mask=mask))
+        psf = max(found, key=lambda each: (not each.leaves_alone, each.estimate.confidence))
     psf = orientation.undone(psf.estimated(blur_map=shown))
     return psf if psf.leaves_alone else _described(psf)
 

@@ -45,7 +45,8 @@ def best_kernel(
     view, turned = View.of(stack, sensor, cells, settings, curve), None
     with ThreadPoolExecutor(settings.threads or resources.cores()) as pool:
         ranking, tried = candidates(view, pool.map, progress.part(0.6))
-        view, best = ranking.view, max(tried, key=SCORE)
+        best = max(tried, key=SCORE)
+        view = ranking.view.under(best.proposal.kernel)
         if not single and view.pyramid.size == frame.size and blur_map.unevenness(cells) > MIN_UNEVENNESS:
             turned = varying.field(view, best.proposal.kernel, pool.map, progress)
     listed = tuple(_listed(each, ranking) for each in sorted([*tried, ranking.identity], key=SCORE, reverse=True))
@@ -56,12 +57,11 @@ def best_kernel(
     confidence, kernel = best.verdict.confidence(best.verdict.shares, lead), proposal.kernel
     if confidence < MIN_CONFIDENCE or lead < 0 or _enlarged(view, kernel).size == 1:
         return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=listed)
-    linear = view.under(kernel).linear
     if proposal.finished and not proposal.streak:
-        kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, linear)
+        kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, view.linear)
     guard = 0.0 if proposal.described or proposal.text else FREE_FORM_GUARD
     estimate = Estimate(confidence, listed, enlargement=view.enlargement)
-    return Psf(_enlarged(view, kernel), Origin.BLIND, linear=linear, kernel_error=guard, estimate=estimate)
+    return Psf(_enlarged(view, kernel), Origin.BLIND, linear=view.linear, kernel_error=guard, estimate=estimate)
 
 
 def candidates(view: View, each: Callable, tick: Tick) -> tuple[Ranking, list[Ranked]]:

@@ -85,7 +85,7 @@ class Given:
         return kernel
 
     def measures(self, other: Kernel) -> dict[str, float]:
-        """How another kernel differs by the check, the fit, the spectrum and the judge, and what kind of picture it is."""
+        """How another kernel does by the check, the fit, the spectrum and the judge; and what the picture is like."""
         recording, found, shrink = self.recording, self.survey, judge.shrink_for(self.kernel, 1.0)
         stack = recording.richest(self._side(JUDGED_PART))
         both, pattern = (self.kernel, other), SpectralPattern(stack.mean(axis=0))

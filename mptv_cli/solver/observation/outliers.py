@@ -50,8 +50,8 @@ def find(stack: Floats, kernel: NDArray[np.floating], sensor: Sensor, sigma: flo
     rest = ~ndimage.maximum_filter(high, 3) & (grid.crop(grid.m[0]) > 0)
     # A wrong model, as around a lamp, misfits all around; damage leaves its neighbours well explained.
     around = np.sqrt(smooth(rest * misfit**2, 3.0) / np.maximum(smooth(rest, 3.0), 1e-3))
-    seeds = high & (misfit > ISOLATED * around) & (grid.crop(_jump(grid.y[0])) > step * span)
-    seeds |= high & _is_spike(misfit, sigma)
+    isolated = (misfit > ISOLATED * around) | _is_spike(misfit, sigma)
+    seeds = high & isolated & (grid.crop(_jump(grid.y[0])) > step * span)
     rim = (misfit > np.maximum(CERTAIN * sigma, RIM * span)) & ndimage.maximum_filter(seeds, 5)
     found = ndimage.binary_propagation(seeds, np.ones((3, 3)), high | rim)
     if not 0 < found.mean() < MOST or seeds.sum() < CONVINCING * high.sum():

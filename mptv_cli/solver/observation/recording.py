@@ -9,7 +9,7 @@ import numpy as np
 from ...image import patches
 from ...image.frame import Frame
 from ...image.window import Window, extent, placed, whole
-from ..core.blur import Blur
+from ..core.blur import Blur, Field
 from ..core.compiled import Floats
 from ..core.grid import Sensor
 from . import clipping, damage
@@ -58,9 +58,9 @@ class Recording:
         return found.removed_from(stack), found
 
     def richest(self, side: int) -> Floats:
-        """The clean square with the most structure."""
-        if self.windows == [self._region]:  # its damage is known
-            return patches.richest(self.patches[0], side)
+        """The clean square with the most structure; under a field, within the last patch, whose kernel is checked."""
+        if self.windows == [self._region] or isinstance(self.blur, Field):
+            return patches.richest(self.patches[-1], side)
         window = patches.ranked_windows(self._read_region, extent(self._region), side)[-1]
         return self.read(placed(window, self._region))[0]
 
