@@ -33,7 +33,7 @@ def refined(photos, number):
     given = Given(recording, kernel, found, kernel_check.of_recording(recording, kernel))
     better = given.refined(kernel, results.quiet())
     before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
-    is_asked = given.check.error > review.MIN_ERROR and reshaping(kernel, better) > DIFFERENT
+    is_asked = given.check.error > review.MIN_ERROR and given.seems_rough() and reshaping(kernel, better) > DIFFERENT
     return {"kind": kind, "refine": given.measures(better) if is_asked else None, "won": after - before}
 
 

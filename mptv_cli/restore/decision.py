@@ -52,6 +52,8 @@ def decide(
     `aspect` is a voxel's width over its depth.
     """
     problems, surveys = [], {}
+    if options.is_instrument and options.curve is None and settings.linear is None and psf.linear is None:
+        settings = replace(settings, linear=False)  # its counts have no curve to decode
     for part in parts.split(frame, psf.kernel):
         source = source_of(frame, part.channels, options.curve)
         shared = first.surveys.get(part.channel) if first and alike else None

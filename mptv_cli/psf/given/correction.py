@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...image.patches import richest
 from ...solver.methods import content
@@ -19,12 +19,14 @@ from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
 REFINED_SIDE, FIRST_SIDE = 640, 400  # pixels of the part for that, and for a first fit
-FITTED_PART, JUDGED_PART = (160, 3), (300, 5)  # the side of a part: in pixels, and at least in kernel sizes
+# The side of a part: in pixels, and at least in kernel sizes.
+FITTED_PART, PROBED_PART, JUDGED_PART = (160, 3), (256, 3), (300, 5)
 # By how much a narrower kernel, and a turned one, must lower the logarithm of the error on withheld pixels.
 MIN_LEAD, MIN_TURNED_LEAD = 0.02, 0.3
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
 FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
+PROBE = replace(FIRST_FIT, alternations=8, speck=0)  # pruning specks would load SciPy for an exact kernel
 SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
 
 
@@ -59,10 +61,16 @@ class Given:
 
     def better(self, progress: Progress) -> Kernel | None:
         """The refined kernel, if that seems to give the better picture."""
-        if max(self.kernel.shape) > LONGEST:
+        if max(self.kernel.shape) > LONGEST or not self.seems_rough():
             return None
         kernel = self.refined(self.kernel, progress)
         return kernel if self._is_worse_than(kernel) else None
+
+    def seems_rough(self) -> bool:
+        """Does a short fit on a small part change the kernel? That takes a tenth of the time of refining it."""
+        stack, start = self.recording.richest(self._side(PROBED_PART)), trim(self.kernel, 1e-3)
+        probed = alternation.refine(stack, start, self.recording.sensor, self.survey.linear, PROBE)
+        return reshaping(self.kernel, probed) > DIFFERENT
 
     def refined(self, start: Kernel, progress: Progress) -> Kernel:
         """The kernel near `start` that best explains the recording.
