@@ -59,7 +59,7 @@ class View:
         if not self.is_curve_open:
             return self
         seen = kernel_check.check(self.pyramid.stack[:, *window], kernel, self.sensor).linear_odds
-        odds = light.odds_of_linear(seen, self.curve, blind=True)
+        odds = light.odds_of_linear(seen, self.curve)
         return self if (odds > 0) == self.linear else replace(self, linear=odds > 0)
 
     @property

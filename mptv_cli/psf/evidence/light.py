@@ -18,20 +18,16 @@ from .kernel_check import DIM
 
 NOISE_SIDE = 576  # pixels of the part in which photon noise is sought
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
-UNKNOWN_BLUR = 0.5  # log odds for a blur that has to be estimated: most often it was a camera's
 
 
-def odds_of_linear(seen: float, curve: str | None, blind: bool = False) -> float:
-    """The log odds that a picture is to be decoded from sRGB.
-
-    `seen` is those that its pixels give, `curve` what its file states, and `blind` whether its blur is estimated.
-    """
-    return -math.inf if curve == "linear" else seen + STATED * (curve == "srgb") + UNKNOWN_BLUR * blind
+def odds_of_linear(seen: float, curve: str | None) -> float:
+    """The log odds that a picture is to be decoded from sRGB, from those `seen` in it and the `curve` of its file."""
+    return -math.inf if curve == "linear" else seen + STATED * (curve == "srgb")
 
 
 def odds_by_map(cells: BlurMap, curve: str | None) -> float:
     """`odds_of_linear` while there is no kernel yet."""
-    return odds_of_linear(blur_map.mean(cells, cells.linear), curve, blind=True)
+    return odds_of_linear(blur_map.mean(cells, cells.linear), curve)
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:

@@ -53,10 +53,10 @@ def find(
     members = _in_register(members, kernels, curve != "linear", each)
     side = max(REFINED_SIDE, REFINED_IN_KERNELS * max(trim(kernels.sum(axis=0), 0.02).shape))
     frames = joint.Frames(_part(members, side, settings, each), sensor, counts, sharp)
-    linear = _is_linear(frames, kernels, settings, curve, blind)
+    linear = _is_linear(frames, kernels, settings, curve)
     if blind or settings.kernel_refine:
         kernels = joint.refined(frames, kernels, linear, progress.part(0.35))
-        linear = _is_linear(frames, kernels, settings, curve, blind)  # which shows better under a good kernel
+        linear = _is_linear(frames, kernels, settings, curve)  # which shows better under a good kernel
         members = _in_register(members, kernels, linear, each)
     shares, refined = joint.weighed(frames, kernels, linear), bool(settings.kernel_refine) and not blind
     return Blurs(voted(members, kernels, linear, each), kernels, shares, linear, refined)
@@ -80,9 +80,9 @@ def _looks_sharp(stack: Floats) -> bool:
     return blur_map.odds_of_blur(blur_map.of_stack(stack)) < SURELY_SHARP
 
 
-def _is_linear(frames: joint.Frames, kernels: Kernel, settings: Settings, curve: str | None, blind: bool) -> bool:
+def _is_linear(frames: joint.Frames, kernels: Kernel, settings: Settings, curve: str | None) -> bool:
     """Decide the curve on the first frame, whose grain has not been interpolated."""
     if settings.linear is not None:
         return settings.linear
     seen = kernel_check.check(frames.stacks[0], kernels[0], frames.sensor).linear_odds
-    return light.odds_of_linear(seen, curve, blind) > 0
+    return light.odds_of_linear(seen, curve) > 0
