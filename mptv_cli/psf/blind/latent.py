@@ -30,6 +30,7 @@ class Style:
 
     edge_share: float = 0.2  # of the gradients: the strongest, to which the kernel is fitted
     bounding: float = 0.0  # the weight that keeps intensities to [0, 1], as in text, over that of the gradients
+    whitened: bool = True  # see `kernel_step.whitening`, which can break up a long shake
 
 
 def _stretch(plane: Floats) -> tuple[np.float32, np.float32]:
@@ -77,7 +78,7 @@ class SparseLatent:
         spectra = fft(edges)
         power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
         bend = np.roll(edges[0], 1, 0) - edges[0] + np.roll(edges[1], 1, 1) - edges[1]  # Dᵀ edges
-        weights = whitening(power, self.shape)
+        weights = whitening(power, self.shape) if self.style.whitened else np.float32(1)
         return weights * power, weights * (fft(bend).conj() * fft(self._y) - power * self._k)
 
 

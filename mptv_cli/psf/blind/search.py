@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -66,12 +67,13 @@ def best_kernel(
 
 def candidates(view: View, each: Callable, tick: Tick) -> tuple[Ranking, list[Ranked]]:
     """Every candidate after its trial. `each` is `map`, or a pool's."""
-    starts = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
-    tick(0.6)
+    rough = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
+    tick(0.4)
+    view = view.under(_shown(view, rough).kernel)  # steps in the wrong light lose a long kernel
+    starts = list(each(partial(_refined, view), rough))
+    tick(0.2)
     # Two opinions on which start is near the truth, of which either may be fooled: the spectrum's, and the check's.
-    shown = max(starts, key=lambda start: sum(view.match(start.kernel)))
-    view = view.under(shown.kernel)
-    ranking = Ranking(view, starts)
+    shown, ranking = _shown(view, starts), Ranking(view, starts)
     doubts = list(each(ranking.doubt, starts))
     soundest = starts[doubts.index(min(doubts))]
     unfinished = [shown] if soundest is shown else [soundest, shown]
@@ -81,6 +83,18 @@ def candidates(view: View, each: Callable, tick: Tick) -> tuple[Ranking, list[Ra
     tried = [*finished, *others]
     tick(0.4)
     return ranking, tried
+
+
+def _shown(view: View, starts: list[Proposal]) -> Proposal:
+    """The start whose pattern the picture's spectrum shows best."""
+    return max(starts, key=lambda start: sum(view.match(start.kernel)))
+
+
+def _refined(view: View, start: Proposal) -> Proposal:
+    if start.text:  # on text, the two tones are worth more than the trained step
+        return start
+    refine = partial(refiner.from_streak, part=refiner.SMALL_PART) if start.streak else refiner.refined
+    return replace(start, kernel=refine(view.pyramid, start.kernel, view.sensor, view.linear))
 
 
 def _finished(view: View, proposal: Proposal) -> Proposal:

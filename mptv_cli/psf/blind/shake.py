@@ -32,7 +32,7 @@ class Descent:
 
 
 SHORT = Descent((0.3, 0.03), Style(), power=2.2, coarsest=70, room=4)
-LONG = Descent((5.0, 0.3), Style(edge_share=0.15, bounding=0.1), room=30)
+LONG = Descent((5.0, 0.3), Style(edge_share=0.15, bounding=0.1, whitened=False), room=30)
 PENALTIES = (0.008, 0.0008)  # of a gradient, at the coarsest level and at the finest; the contrast is 1
 LEVELS = 10  # over which the penalty falls, at the most
 MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from ..evidence import refiner
 from ..evidence.pyramid import STEP
 from ..kernels import zoomed
 from ..measured import streaks
@@ -15,12 +14,11 @@ from .view import View
 
 
 def _shake(name: str, descent: shake.Descent, view: View) -> Proposal:
-    rough = shake.descend(view.pyramid, descent, view.longest)
-    return Proposal(name, refiner.refined(view.pyramid, rough, view.sensor, view.linear))
+    return Proposal(name, shake.descend(view.pyramid, descent, view.longest))
 
 
 def _text(view: View) -> Proposal:
-    """The kernel of the picture taken for text. There the two tones are worth more than the trained step."""
+    """The kernel of the picture taken for text."""
     return Proposal("text", two_tone.descend(view.pyramid, view.may_be_encoded, view.longest), text=True)
 
 
@@ -30,9 +28,7 @@ def _streak(view: View) -> Proposal | None:
         return None
     if (found := streaks.find(view.pyramid.whole(view.spectrum_level).mean(axis=0))) is None:
         return None
-    rough = zoomed(found, STEP**view.spectrum_level)
-    kernel = refiner.from_streak(view.pyramid, rough, view.sensor, view.linear, refiner.SMALL_PART)
-    return Proposal("streak", kernel, streak=True)
+    return Proposal("streak", zoomed(found, STEP**view.spectrum_level), streak=True)
 
 
 STARTS: dict[str, Callable[[View], Proposal | None]] = {

@@ -1,6 +1,6 @@
 """Did the blur happen before the camera's curve? In the wrong light, edges ring and lamps get dark halos.
 
-The file's word decides, or else the pixels, through `kernel_check`. While there is no kernel, the blur map stands in.
+The file's word decides, or else the pixels, through `blur_map` and `kernel_check`.
 """
 
 from __future__ import annotations
@@ -14,20 +14,20 @@ from ...image.patches import ranked_windows
 from ...solver.observation import noise, photons
 from ...solver.result import BlurMap
 from . import blur_map
-from .kernel_check import DIM
+from .kernel_check import DIM, Check
 
 NOISE_SIDE = 576  # pixels of the part in which photon noise is sought
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 
 
-def odds_of_linear(seen: float, curve: str | None) -> float:
-    """The log odds that a picture is to be decoded from sRGB, from those `seen` in it and the `curve` of its file."""
-    return -math.inf if curve == "linear" else seen + STATED * (curve == "srgb")
+def odds_of_linear(curve: str | None, cells: BlurMap, check: Check | None = None) -> float:
+    """The log odds that a picture is to be decoded from sRGB, whose file states `curve`.
 
-
-def odds_by_map(cells: BlurMap, curve: str | None) -> float:
-    """`odds_of_linear` while there is no kernel yet."""
-    return odds_of_linear(blur_map.mean(cells, cells.linear), curve)
+    The opinions add up: that of its blur map, and once there is a kernel that of its check.
+    """
+    if curve == "linear":
+        return -math.inf
+    return STATED * (curve == "srgb") + blur_map.mean(cells, cells.linear) + (check.linear_odds if check else 0)
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:

@@ -84,5 +84,5 @@ def _is_linear(frames: joint.Frames, kernels: Kernel, settings: Settings, curve:
     """Decide the curve on the first frame, whose grain has not been interpolated."""
     if settings.linear is not None:
         return settings.linear
-    seen = kernel_check.check(frames.stacks[0], kernels[0], frames.sensor).linear_odds
-    return light.odds_of_linear(seen, curve) > 0
+    check = kernel_check.check(frames.stacks[0], kernels[0], frames.sensor)
+    return light.odds_of_linear(curve, blur_map.of_stack(frames.stacks[0]), check) > 0
