@@ -59,7 +59,8 @@ def best_kernel(
     if confidence < MIN_CONFIDENCE or lead < 0 or _enlarged(view, kernel).size == 1:
         return left_alone(NOT_FOUND, TRY, confidence).estimated(candidates=listed)
     if proposal.finished and not proposal.streak:
-        kernel = refiner.fitted_again(view.pyramid, kernel, view.sensor, view.linear)
+        kernel = refiner.fitted(view.pyramid, kernel, view.sensor, view.linear)  # only the winner is worth a second fit
+        kernel = refiner.without_softness(view.pyramid, kernel, view.sensor, view.linear)
     guard = 0.0 if proposal.described or proposal.text else FREE_FORM_GUARD
     estimate = Estimate(confidence, listed, enlargement=view.enlargement)
     return Psf(_enlarged(view, kernel), Origin.BLIND, linear=view.linear, kernel_error=guard, estimate=estimate)

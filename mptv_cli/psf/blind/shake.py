@@ -6,7 +6,7 @@ The kernel's canvas follows its support, so no size is needed.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -33,6 +33,7 @@ class Descent:
 
 SHORT = Descent((0.3, 0.03), Style(), power=2.2, coarsest=70, room=4)
 LONG = Descent((5.0, 0.3), Style(edge_share=0.15, bounding=0.1, whitened=False), room=30)
+LINED = replace(LONG, style=replace(LONG.style, whitened=True))  # for a scene whose own lines would smear the kernel
 PENALTIES = (0.008, 0.0008)  # of a gradient, at the coarsest level and at the finest; the contrast is 1
 LEVELS = 10  # over which the penalty falls, at the most
 MOST_SHARE = 0.25  # of a level's shorter side: the widest kernel

@@ -34,6 +34,7 @@ def _streak(view: View) -> Proposal | None:
 STARTS: dict[str, Callable[[View], Proposal | None]] = {
     "short": partial(_shake, "short shake", shake.SHORT),
     "long": partial(_shake, "long shake", shake.LONG),
+    "lined": partial(_shake, "long shake among lines", shake.LINED),
     "text": _text,
     "streak": _streak,
 }

@@ -26,6 +26,7 @@ EDGE = 0.025  # of the contrast; fainter gradients say little about the kernel
 BODY = 0.015  # of a kernel's peak: where the sparsity weight halves
 RIDGE = 0.002  # see `kernel_step.fitted`
 MOST_WEIGHT = 0.5  # of a sample in the kernel step, whose Hessian holds for even weights only
+MISFIT, MISFIT_REACH = 6.0, 4.0  # times the median, at which a place counts half; and the pixels it is averaged over
 ROOM = 0.1  # share of its side by which a kernel may grow on each side
 
 
@@ -89,6 +90,7 @@ class Latent:
         grid = self.admm.data[frame].grid
         gap = grid.y[0] - self.admm.data[frame].ax[0]
         m = np.minimum(grid.m[0], np.float32(MOST_WEIGHT)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
+        m = m * _trust(m * gap**2)
         m = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1)))
         edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self.heights() / np.float32(EDGE)) ** 2))
         weighted = fft(edges * np.sqrt(np.maximum(grid.blur.adjoint(m), 0)))
@@ -105,6 +107,14 @@ class Latent:
     def use(self, *kernels: Kernel) -> None:
         """Go on with another kernel of the same size for each frame."""
         self.admm.replace_kernels([Convolution.of(kernel, self.shape) for kernel in kernels])
+
+
+def _trust(misfit: Floats) -> Floats:
+    """From 1 to 0 where the squared misfit far exceeds its usual level, as at a caption that is not blurred."""
+    local, counted = smooth(misfit, MISFIT_REACH), misfit[::3, ::3] > 0
+    if not counted.any():
+        return np.ones_like(misfit)
+    return 1 / (1 + (local / np.float32(MISFIT * np.median(local[::3, ::3][counted]) + 1e-12)) ** 2)
 
 
 def relative_noise(stack: Floats) -> float:

@@ -1,6 +1,6 @@
 """A rough kernel made right: the trained `step` from coarse to fine, and then least squares.
 
-The step finds a kernel from far off, and knows how thick it is. Least squares is the more exact once it is near.
+The step finds a kernel from far off, but draws it too thin. Least squares is the more exact once it is near.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ COARSE_STEPS, FINE_STEPS = 6, 3  # at the coarsest level, and at each finer one
 SMALL_PART, LARGE_PART = (6, 224, 800), (16, 400, 800)
 SMALLEST_SIDE = 180  # pixels of a level; a smaller one says too little of a long kernel
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
+EXACT = Schedule()
 AMONG_LAMPS = Schedule(penalty=(0.003, 0.001), sparsity=3e-3, faint=0.015)  # their glare would pass for a haze
 
 
@@ -40,18 +41,27 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> 
     finest = _level(kernel, FINE_LENGTH)
     for level in range(max(_coarsest(pyramid, kernel) - 1, finest), finest - 1, -1):
         kernel = _stepped(pyramid, level, kernel[None], sensor, linear, FINE_STEPS)[0]
-    wanted = thickness(kernel) / STEP ** (2 * finest)  # a path is as thin as the step's own pixels let it be
-    return _fitted(pyramid, kernel, sensor, linear, Schedule(), wanted, LARGE_PART)
+    return fitted(pyramid, kernel, sensor, linear)
 
 
-def fitted_again(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
-    """A `finished` kernel after as many least squares again, which only the winner of a search is worth."""
-    return _fitted(pyramid, kernel, sensor, linear, Schedule(), thickness(kernel), LARGE_PART)
+def without_softness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
+    """A `fitted` kernel of a camera's picture, as thin as the step draws it.
+
+    Least squares takes the softness of the scene for blur. A blur of the stored values keeps what was fitted.
+    """
+    if not linear:
+        return kernel
+    level = _level(kernel, FINE_LENGTH)
+    drawn = _stepped(pyramid, level, kernel[None], sensor, linear, FINE_STEPS - 1)[0]
+    return _thinned_to(kernel, thickness(drawn) / STEP ** (2 * level))
 
 
 def from_streak(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, part: Part = LARGE_PART) -> Kernel:
-    """A lamp's streak after least squares alone, as thin as a bare path. The trained step can lose it among lamps."""
-    return _fitted(pyramid, kernel, sensor, linear, AMONG_LAMPS, PATH_THICKNESS, part)
+    """A lamp's streak after least squares alone: the trained step can lose it among lamps.
+
+    It is made as thin as a bare path, since no fit can tell the lamps' own width from blur.
+    """
+    return _thinned_to(fitted(pyramid, kernel, sensor, linear, AMONG_LAMPS, part), PATH_THICKNESS)
 
 
 def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, linear: bool) -> Kernel:
@@ -63,18 +73,18 @@ def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, linear: bo
     return np.roll(kernels, first, 0)
 
 
-def _fitted(
-    pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule, wanted: float, part: Part
+def fitted(
+    pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule = EXACT, part: Part = LARGE_PART
 ) -> Kernel:
-    """A kernel after least squares.
-
-    Those take the scene's own softness for blur, so it is brought back to the `thickness` that is `wanted`.
-    """
+    """A kernel that is nearly right, after least squares."""
     level = _level(kernel, FITTED_LENGTH)
     start = trim(zoomed(kernel, STEP**-level), 1e-3)
     found = alternation.refine(_part(pyramid, level, start, part), start, softened(sensor, level), linear, plan)
-    excess = thickness(found) - wanted / STEP ** (2 * level)
-    return trim(zoomed(thinned(np.pad(found, 2), excess), STEP**level), 1e-4)
+    return trim(zoomed(found, STEP**level), 1e-4)
+
+
+def _thinned_to(kernel: Kernel, wanted: float) -> Kernel:
+    return trim(thinned(np.pad(kernel, 2), thickness(kernel) - wanted), 1e-4)
 
 
 def _level(kernel: Kernel, most: int) -> int:

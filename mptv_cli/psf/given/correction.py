@@ -83,7 +83,8 @@ class Given:
         if self.survey.linear:
             kernel = refiner.refined(pyramid, start, sensor, linear=True)
             tick(0.5)
-            kernel = aligned(refiner.finished(pyramid, kernel, sensor, linear=True), start)
+            kernel = refiner.finished(pyramid, kernel, sensor, linear=True)
+            kernel = aligned(refiner.without_softness(pyramid, kernel, sensor, linear=True), start)
         else:
             kernel = alternation.refine(pyramid.colours(0, FIRST_SIDE), trim(start, 1e-3), sensor, False, FIRST_FIT)
             tick(0.5)
