@@ -67,7 +67,12 @@ class Given:
         return kernel if self._is_worse_than(kernel) else None
 
     def seems_rough(self) -> bool:
-        """Does a short fit on a small part change the kernel? That takes a tenth of the time of refining it."""
+        """Does it leave more than noise unexplained, and does a short fit on a small part change it?
+
+        That takes a tenth of the time of refining it.
+        """
+        if self.survey.noise <= self.survey.white_noise:
+            return False
         stack, start = self.recording.richest(self._side(PROBED_PART)), trim(self.kernel, 1e-3)
         probed = alternation.refine(stack, start, self.recording.sensor, self.survey.linear, PROBE)
         return reshaping(self.kernel, probed) > DIFFERENT
