@@ -59,7 +59,7 @@ class Path:
         edges = np.append(angles - (angles[1] - angles[0]) / 2, angles[-1] + (angles[1] - angles[0]) / 2)
         shares = np.diff(np.clip((edges[:, None] - path.angles) / step + 0.5, 0, 1), axis=0)
         kernels = np.tensordot(shares, path.kernels, 1)
-        shape = np.array(trim(kernels.sum(axis=0), 0.003).shape) + 2 * pixels
+        shape = np.array(trim(kernels.sum(axis=0), 0.02).shape) + 2 * pixels
         padded = np.pad(kernels, [(0, 0), *((n, n) for n in shape)])
         kernels = padded[
             :,
@@ -75,6 +75,10 @@ class Path:
         shift = np.rint(moments(self.kernels.sum(axis=0))[0]).astype(int)
         kernels = np.roll(np.pad(self.kernels, [(0, 0), *((abs(n), abs(n)) for n in shift)]), -shift, (1, 2))
         return Path(kernels, self.angles - self.kernels.sum(axis=(1, 2)) @ self.angles)
+
+    def turn(self) -> float:
+        """The deviation of its angle, in radians."""
+        return float(np.cov(self.angles, aweights=self.kernels.sum(axis=(1, 2)), ddof=0)) ** 0.5
 
     def canvas(self, places: NDArray[np.float64]) -> tuple[int, ...]:
         """The odd shape that holds the kernel at any of the places."""

@@ -30,7 +30,7 @@ GROWING, REFINING, FINISH = (
     Schedule(alternations=10, penalty=(0.004, 0.001), threshold=0.1, sparsity=SPARSITY),
     Schedule(alternations=10, penalty=(0.002, 0.0005), sparsity=SPARSITY),
 )
-MAX_LAG = 2.0  # decibels by which the judge may prefer one kernel to a rough path that is still refined
+MIN_TURN = 1.3  # pixels, as a deviation: by how much a rough path must move the corners of its coarse picture
 MIN_LEAD = 0.3  # decibels by which the judge must prefer the field
 MAX_PATTERN = 0.55  # a kernel whose pattern correlates better with the spectrum holds all over the frame
 JUDGED_CELLS, FIELD_CELLS = 20, 100  # of the field that is tried, and of that which is used
@@ -47,26 +47,25 @@ def field(view: View, best: Kernel, each: Callable, progress: Progress) -> tuple
     # Long kernels are judged in a smaller picture, as in the ranking.
     coarse = max(fine + 1, pyramid.level_within(COARSE_AREA))
     level = int(np.clip(round(math.log(length / RANKED_LENGTH, STEP)), fine + 1, coarse))
-    stack, small = pyramid.whole(level), trim(zoomed(kernel, STEP**-level), 1e-3)
-    one = trial.verdict(stack, small, softened(sensor, level), linear)
 
     def refined(path: rotation.Path, level: int, linear: bool, plan: Schedule) -> rotation.Path:
         return rotation.refine(
             pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1)
         )
 
-    def judged(path: rotation.Path) -> Verdict:
-        tried = _field(path, Cells.of(pyramid.size, JUDGED_CELLS), STEP**fine, STEP ** (fine - level))
-        return trial.verdict(stack, tried, softened(sensor, level), linear)
+    def verdict(tried: Kernel) -> Verdict:
+        return trial.verdict(pyramid.whole(level), tried, softened(sensor, level), linear)
 
     top = coarse + 1
     path = rotation.Path.around(trim(zoomed(kernel, STEP**-top), 0.01), pyramid.whole(top).shape[1:])
     path = refined(path, top, linear, GROWING).zoomed(STEP)
-    path = refined(path, coarse, linear, GROWING).zoomed(STEP ** (coarse - fine))
-    if judged(path).decibels() < one.decibels() - MAX_LAG:
+    path = refined(path, coarse, linear, GROWING)
+    if path.turn() * math.hypot(*pyramid.size) / 2 < MIN_TURN * STEP**coarse:
         return None
-    path = refined(path, fine, linear, REFINING)
-    if (many := judged(path)).decibels() < one.decibels() + MIN_LEAD:
+    path = refined(path.zoomed(STEP ** (coarse - fine)), fine, linear, REFINING)
+    tried = _field(path, Cells.of(pyramid.size, JUDGED_CELLS), STEP**fine, STEP ** (fine - level))
+    one, many = each(verdict, (trim(zoomed(kernel, STEP**-level), 1e-3), tried))
+    if many.decibels() < one.decibels() + MIN_LEAD:
         return None
     (central,) = _kernels(path, middle := Cells(pyramid.size, (1, 1)), STEP**fine, STEP**fine)
     linear = view.under(central, middle.around(*[round(kernel_check.SIDE * STEP**fine)] * 2)[0]).linear
