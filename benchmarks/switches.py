@@ -25,8 +25,8 @@ def _by_area(kernel, factor):
     return resampled / resampled.sum()
 
 
-def _without(start):
-    return {name: each for name, each in STARTS.items() if name != start}
+def _without(*starts):
+    return {name: each for name, each in STARTS.items() if name not in starts}
 
 
 SHAKES = (photos.shake, photos.long_shake)
@@ -34,9 +34,10 @@ SHAPES = (photos.focus, photos.plate)
 SWITCHES = {
     "step": Switch("The trained step", "evidence.refiner._stepped", lambda _, __, kernels, *___: kernels, SHAKES),
     "fit": Switch("Least squares after it", "evidence.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
-    "thinning": Switch("Thinning after those", "evidence.refiner.thinned", lambda kernel, _: kernel, SHAKES),
+    "thinning": Switch("Thinning after those", "evidence.refiner.without_softness", lambda _, k, *__: k, SHAKES),
     "resampling": Switch("Resampling linearly, and not by area", "evidence.refiner.zoomed", _by_area, SHAKES[1:]),
-    "long": Switch("The start for a long shake", "blind.search.STARTS", _without("long"), SHAKES[1:]),
+    "short": Switch("The start for a short shake", "blind.search.STARTS", _without("short"), SHAKES[:1]),
+    "long": Switch("The two for a long one", "blind.search.STARTS", _without("long", "lined"), SHAKES[1:]),
     "text": Switch("The start for text", "blind.search.STARTS", _without("text"), (photos.text,)),
     "streak": Switch("The start from a lamp's streak", "blind.search.STARTS", _without("streak"), (photos.night,)),
     "shapes": Switch("Disks, lines and bells", "blind.search.described", lambda *_: [], SHAPES),

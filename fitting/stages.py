@@ -22,7 +22,7 @@ STAGES = {
     "blur_map": Stage(("blur_map.npz",), (), "--cases 40 --steps 3"),
     "sharpness": Stage(("blurred.json", "moving.json"), ("blur_map.npz",), "--cases 24"),
     "step": Stage(("step.npz",), (), "--steps 3"),
-    "kernel_check": Stage(("kernel_check.npz",), ("step.npz",), "--cases 40 --steps 3"),
+    "kernel_check": Stage(("kernel_check.npz",), ("blur_map.npz", "step.npz"), "--cases 40 --steps 3"),
     "judge": Stage(("judge.npz",), ("constants.json", "blur_map.npz", "step.npz"), "--cases 8 --steps 3"),
     "confidence": Stage(("confidence.json",), (*TRIAL, "blur_map.npz", "step.npz"), "--cases 8"),
     "rank": Stage(

@@ -25,6 +25,7 @@ FITTED_PART, PROBED_PART, JUDGED_PART = (160, 3), (256, 3), (300, 5)
 MIN_LEAD, MIN_TURNED_LEAD = 0.02, 0.3
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
+SAME_NOISE = 1.05  # effective over white noise: two measures of one noise differ by less
 FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
 PROBE = replace(FIRST_FIT, alternations=8, speck=0)  # pruning specks would load SciPy for an exact kernel
 SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
@@ -71,7 +72,7 @@ class Given:
 
         That takes a tenth of the time of refining it.
         """
-        if self.survey.noise <= self.survey.white_noise:
+        if self.survey.noise < SAME_NOISE * self.survey.white_noise:
             return False
         stack, start = self.recording.richest(self._side(PROBED_PART)), trim(self.kernel, 1e-3)
         probed = alternation.refine(stack, start, self.recording.sensor, self.survey.linear, PROBE)

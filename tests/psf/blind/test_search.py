@@ -29,6 +29,11 @@ def test_a_path_starts_as_the_one_kernel_with_room_to_grow():
     assert corner.max() < middle.max()
 
 
+def test_the_turn_of_a_path_is_the_deviation_of_its_angles():
+    kernels = np.multiply.outer([0.5, 0, 0.5], KERNEL)
+    assert rotation.Path(kernels, np.array([0.01, 0.02, 0.03])).turn() == pytest.approx(0.01)
+
+
 def test_walls_do_not_vouch_for_a_cross_but_a_shake_still_shows():
     random = np.random.default_rng(0)
     walls = sum(np.kron(random.random((300 // n + 1,) * 2), np.ones((n, n)))[:281, :295] for n in (7, 23, 41)) / 3

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
+from mptv_cli.image.levels import to_srgb
 from mptv_cli.psf.evidence import network, refiner
 from mptv_cli.psf.evidence.pyramid import Pyramid
 from mptv_cli.psf.kernels import likeness, thickness, trim
@@ -33,6 +34,19 @@ def test_a_kernel_that_is_turned_and_thick_is_made_right_and_thin():
     found = refiner.finished(pyramid, stepped, SENSOR, False)
     assert likeness(rough, KERNEL) < 0.92 and likeness(stepped, KERNEL) > 0.94 and likeness(found, KERNEL) > 0.97
     assert thickness(found) == pytest.approx(thickness(KERNEL), abs=0.3)
+
+
+def test_a_sharp_caption_does_not_lead_least_squares_astray():
+    stack = to_srgb(np.float32(make.degrade(SCENE**2.2, KERNEL, 0.002)[0]).clip(0))[None]
+    stack[0, 180:215, 40:200][make.text(2, 260)[60:95, 40:200] < 0.5] = 0.95
+    assert likeness(refiner.fitted(Pyramid(stack), KERNEL, SENSOR, True), KERNEL) > 0.97
+
+
+def test_a_path_under_a_soft_lens_keeps_its_thickness():
+    soft = ndimage.gaussian_filter(np.pad(KERNEL, 3), 0.6)
+    pyramid = Pyramid(blurred(soft))
+    found = refiner.without_softness(pyramid, refiner.finished(pyramid, soft, SENSOR, False), SENSOR, False)
+    assert thickness(found) == pytest.approx(thickness(soft), abs=0.15)
 
 
 def test_a_blur_that_all_frames_of_a_burst_seem_to_share_is_taken_out():

@@ -28,6 +28,14 @@ def test_an_exact_kernel_is_refined_only_on_request():
     assert deblur(BLURRED, KERNEL, kernel_refine=True).refined
 
 
+@pytest.mark.parametrize("name", ["astronaut", "camera", "coffee"])
+def test_a_kernel_that_leaves_only_noise_is_kept_however_much_the_check_doubts_it(monkeypatch, name):
+    monkeypatch.setattr("mptv_cli.psf.given.review.MIN_ERROR", -np.inf)
+    monkeypatch.setattr("mptv_cli.psf.given.correction.DIFFERENT", 0)
+    monkeypatch.setattr("mptv_cli.psf.given.correction.Given._is_worse_than", lambda *_: True)
+    assert not deblur(make.degrade(make.photo(name, 230, grey=True), KERNEL, 0.004)[0], KERNEL, preset="fast").refined
+
+
 def test_the_refined_kernel_is_saved_and_never_over_an_input(mptv):
     iio.imwrite("a.png", make.stored(BLURRED))
     iio.imwrite("b_kernel.png", make.stored(ROUGH / ROUGH.max(), np.uint16))
