@@ -7,7 +7,7 @@ import torch
 from torch.nn import functional
 
 from mptv_cli.psf.blind import shake
-from mptv_cli.psf.evidence import blur_map, kernel_check, light, network, pyramid, refiner
+from mptv_cli.psf.evidence import kernel_check, light, network, pyramid, refiner
 from mptv_cli.psf.given import review
 from mptv_cli.psf.kernels import centred, trim, zoomed
 from mptv_cli.solver.core.grid import Sensor
@@ -93,9 +93,9 @@ def report(photos, count):
     rows = []
     for number in range(count):
         planes, labels = case(photos, (number,), held_out=True, side=HELD_OUT_SIDE)
-        found = kernel_check.pooled(network.run(weights, kernel_check.inputs(*np.float32(planes) * network.LEVEL)))
-        cells = blur_map.of_plane(planes[0], np.zeros(planes[0].shape, bool))
-        rows.append([*labels, light.odds_of_linear(None, cells, found), found.error])
+        outputs = network.run(weights, kernel_check.inputs(*np.float32(planes) * network.LEVEL))
+        found = kernel_check.Check(*kernel_check.pooled(outputs), planes[0])
+        rows.append([*labels, light.odds_of_linear(None, found), found.error])
     linear, error, odds, seen = np.transpose(rows)
     right, is_sure, doubted = (odds > 0) == linear, np.abs(odds) > review.MIN_CURVE_ODDS, seen > review.MIN_ERROR
     for name, among in (("in linear light", linear == 1), ("as stored", linear == 0)):

@@ -54,7 +54,7 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
             Message(TOO_SMALL, f"the image is too small to measure defocus in (under {SIDE} pixels a side)")
         )
     shown, seen = blur_map.survey(frame.read, frame.whole)
-    odds = light.odds_of_linear(light.curve_of(frame, curve), seen)
+    odds = light.odds_by_map(light.curve_of(frame, curve), seen)
     linear = odds > 0 if settings.linear is None else settings.linear
     cells, shrink = Cells.of(frame.size, CELLS, SMALLEST_CELL), math.ceil(max(frame.size) / LONGEST_SIDE)
     shrink = min(shrink, min(frame.size) // SIDE)

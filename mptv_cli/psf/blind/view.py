@@ -42,7 +42,7 @@ class View:
         """`cells` is the blur map of the stack, which is (channels, rows, columns)."""
         enlargement = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_SIDE)
         enlargement = enlargement if enlargement >= MIN_ENLARGEMENT else 1.0
-        seems_linear = light.odds_of_linear(curve, cells) > 0
+        seems_linear = light.odds_by_map(curve, cells) > 0
         return cls(
             pyramid=Pyramid(shrunk(stack, enlargement)),
             sensor=softened(sensor, enlargement > 1),
@@ -59,7 +59,7 @@ class View:
         if not self.is_curve_open:
             return self
         check = kernel_check.check(self.pyramid.stack[:, *window], kernel, self.sensor)
-        odds = light.odds_of_linear(self.curve, self.cells, check)
+        odds = light.odds_of_linear(self.curve, check)
         return self if (odds > 0) == self.linear else replace(self, linear=odds > 0)
 
     @property

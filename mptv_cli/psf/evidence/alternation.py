@@ -26,7 +26,7 @@ EDGE = 0.025  # of the contrast; fainter gradients say little about the kernel
 BODY = 0.015  # of a kernel's peak: where the sparsity weight halves
 RIDGE = 0.002  # see `kernel_step.fitted`
 MOST_WEIGHT = 0.5  # of a sample in the kernel step, whose Hessian holds for even weights only
-MISFIT, MISFIT_REACH = 6.0, 4.0  # times the median, at which a place counts half; and the pixels it is averaged over
+MISFIT_REACH, UNEXPLAINED = 4.0, 0.03  # see `_trust`: the pixels that are averaged, and that part
 ROOM = 0.1  # share of its side by which a kernel may grow on each side
 
 
@@ -43,6 +43,7 @@ class Schedule:
     sparsity: float = 3e-4  # the weight on entries far from the kernel's body; see `kernel_step.fitted`
     faint: float = 0.002  # see `pruned`
     speck: float = 0.01
+    misfit: float = 6.0  # see `_trust`
 
     def penalties(self, noise: float) -> list[float]:
         """The penalty in each alternation, which stays above what the `noise` would activate."""
@@ -90,11 +91,11 @@ class Latent:
         grid = self.admm.data[frame].grid
         gap = grid.y[0] - self.admm.data[frame].ax[0]
         m = np.minimum(grid.m[0], np.float32(MOST_WEIGHT)) * ((grid.side[0] == 0) | (grid.side[0] * gap > 0))
-        m = m * _trust(m * gap**2)
-        m = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1)))
+        m, misfit = np.minimum(m, np.minimum(np.roll(m, -1, 0), np.roll(m, -1, 1))), gradient(gap)
+        m = m * _trust(m * np.sum(misfit**2, 0), m * np.sum(gradient(grid.y[0]) ** 2, 0), self.plan.misfit)
         edges = gradient(self.admm.x[0]) * (1 - 1 / (1 + (self.heights() / np.float32(EDGE)) ** 2))
         weighted = fft(edges * np.sqrt(np.maximum(grid.blur.adjoint(m), 0)))
-        descent = (fft(edges).conj() * fft(m * gradient(gap))).sum(axis=0)
+        descent = (fft(edges).conj() * fft(m * misfit)).sum(axis=0)
         return (weighted.real**2 + weighted.imag**2).sum(axis=0), descent
 
     def improved(self, kernel: Kernel, frame: int = 0) -> Kernel:
@@ -109,12 +110,16 @@ class Latent:
         self.admm.replace_kernels([Convolution.of(kernel, self.shape) for kernel in kernels])
 
 
-def _trust(misfit: Floats) -> Floats:
-    """From 1 to 0 where the squared misfit far exceeds its usual level, as at a caption that is not blurred."""
+def _trust(misfit: Floats, recorded: Floats, most: float) -> Floats:
+    """From 1 to 0 at a place that no blur explains, such as a sharp caption. Both planes are squared gradients.
+
+    There the misfit passes `most` times its median. Unlike a lamp's, it is also a good part of what was recorded.
+    """
     local, counted = smooth(misfit, MISFIT_REACH), misfit[::3, ::3] > 0
     if not counted.any():
         return np.ones_like(misfit)
-    return 1 / (1 + (local / np.float32(MISFIT * np.median(local[::3, ::3][counted]) + 1e-12)) ** 2)
+    usual = np.float32(most * (np.median(local[::3, ::3][counted]) + 1e-12))
+    return 1 / (1 + (local / (usual + np.float32(UNEXPLAINED) * smooth(recorded, MISFIT_REACH))) ** 2)
 
 
 def relative_noise(stack: Floats) -> float:

@@ -7,7 +7,7 @@ the wrong curve makes the two sides of an edge ring unequally. `fitting.kernel_c
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Check:
 
     linear_odds: float  # the log odds that the blur was in linear light, from even ones
     error: float  # the logarithm of a Wiener filter's squared error with this kernel, over that with the true one
+    plane: luma.Bytes = field(repr=False)  # the grey part that it saw
 
     @property
     def score(self) -> float:
@@ -74,16 +75,17 @@ def check(stack: Floats, kernel: Kernel, sensor: Sensor, shrink: float | None = 
     """
     shrink = shrink or judge.shrink_for(kernel, 1.0)
     part, small = shrunk(richest(stack, round(SIDE * shrink)), shrink), trim(centred(zoomed(kernel, 1 / shrink)), 1e-3)
-    found = pooled(network.scan("kernel_check", inputs, *planes(part, small, softened(sensor, shrink > 1))))
+    seen = planes(part, small, softened(sensor, shrink > 1))
+    odds, error = pooled(network.scan("kernel_check", inputs, *seen))
     may_be_encoded = min(stack.shape[1:]) >= SMALLEST and np.any(stack > DIM)
-    return found if may_be_encoded else Check(-math.inf, found.error)
+    return Check(odds if may_be_encoded else -math.inf, error, seen[0])
 
 
-def pooled(outputs: Planes) -> Check:
-    """The mean of the network's outputs over the cells, under the weights that it gives them itself."""
+def pooled(outputs: Planes) -> tuple[float, float]:
+    """The odds and the error: means over the cells, under the weights that the network gives them itself."""
     values, sureness = np.split(outputs, 2)
     odds, score = np.average(values, axis=(1, 2), weights=np.logaddexp(0, sureness) + 1e-6)
-    return Check(float(odds), float(np.sinh(score)) / ERROR_SCALE)
+    return float(odds), float(np.sinh(score)) / ERROR_SCALE
 
 
 def of_recording(recording: Recording, kernel: Kernel, shrink: float | None = None) -> Check:

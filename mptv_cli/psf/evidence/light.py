@@ -17,17 +17,27 @@ from . import blur_map
 from .kernel_check import DIM, Check
 
 NOISE_SIDE = 576  # pixels of the part in which photon noise is sought
+NEAR_WHITE, MIN_CLIPPED = 250, 1e-3  # a level of 255, and the share of a picture that reaches it
 STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
 
 
-def odds_of_linear(curve: str | None, cells: BlurMap, check: Check | None = None) -> float:
+def odds_of_linear(curve: str | None, check: Check) -> float:
     """The log odds that a picture is to be decoded from sRGB, whose file states `curve`.
 
-    The opinions add up: that of its blur map, and once there is a kernel that of its check.
+    The check is unsure among clipped lights, and there the blur map's opinion is added.
     """
-    if curve == "linear":
-        return -math.inf
-    return STATED * (curve == "srgb") + blur_map.mean(cells, cells.linear) + (check.linear_odds if check else 0)
+    if np.mean(check.plane >= NEAR_WHITE) < MIN_CLIPPED:
+        return _stated(curve) + check.linear_odds
+    return odds_by_map(curve, blur_map.of_plane(check.plane, np.zeros(check.plane.shape, bool))) + check.linear_odds
+
+
+def odds_by_map(curve: str | None, cells: BlurMap) -> float:
+    """`odds_of_linear` while there is no kernel."""
+    return _stated(curve) + blur_map.mean(cells, cells.linear)
+
+
+def _stated(curve: str | None) -> float:
+    return -math.inf if curve == "linear" else STATED * (curve == "srgb")
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:

@@ -27,8 +27,10 @@ COARSE_STEPS, FINE_STEPS = 6, 3  # at the coarsest level, and at each finer one
 SMALL_PART, LARGE_PART = (6, 224, 800), (16, 400, 800)
 SMALLEST_SIDE = 180  # pixels of a level; a smaller one says too little of a long kernel
 ROOM = 5  # pixels by which a kernel may grow on each side at each level
-EXACT = Schedule()
-AMONG_LAMPS = Schedule(penalty=(0.003, 0.001), sparsity=3e-3, faint=0.015)  # their glare would pass for a haze
+# A first fit keeps to the strong edges and the kernel's body, and a second lets the faint parts in.
+FIRST_FIT, SECOND_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005), Schedule()
+# Lamps fit worst and yet say the most, and their glare would pass for a haze.
+AMONG_LAMPS = Schedule(penalty=(0.003, 0.001), sparsity=3e-3, faint=0.015, misfit=math.inf)
 
 
 def refined(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
@@ -41,7 +43,7 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> 
     finest = _level(kernel, FINE_LENGTH)
     for level in range(max(_coarsest(pyramid, kernel) - 1, finest), finest - 1, -1):
         kernel = _stepped(pyramid, level, kernel[None], sensor, linear, FINE_STEPS)[0]
-    return fitted(pyramid, kernel, sensor, linear)
+    return fitted(pyramid, kernel, sensor, linear, FIRST_FIT)
 
 
 def without_softness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool) -> Kernel:
@@ -74,7 +76,7 @@ def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, linear: bo
 
 
 def fitted(
-    pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule = EXACT, part: Part = LARGE_PART
+    pyramid: Pyramid, kernel: Kernel, sensor: Sensor, linear: bool, plan: Schedule = SECOND_FIT, part: Part = LARGE_PART
 ) -> Kernel:
     """A kernel that is nearly right, after least squares."""
     level = _level(kernel, FITTED_LENGTH)

@@ -11,24 +11,20 @@ from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey
 from ...system.progress import Progress
 from ..evidence import alternation, judge, kernel_check, refiner, regression, trial
-from ..evidence.alternation import Schedule
 from ..evidence.fit import withheld_error
 from ..evidence.pyramid import Pyramid
 from ..evidence.spectrum import SpectralPattern, reshaping
 from ..kernels import Kernel, aligned, moments, thickness, thinned, trim, zoomed
 
 LONGEST = 201  # pixels of a kernel that is refined
-REFINED_SIDE, FIRST_SIDE = 640, 400  # pixels of the part for that, and for a first fit
+REFINED_SIDE = 640  # pixels of the part for that
 # The side of a part: in pixels, and at least in kernel sizes.
 FITTED_PART, PROBED_PART, JUDGED_PART = (160, 3), (256, 3), (300, 5)
 # By how much a narrower kernel, and a turned one, must lower the logarithm of the error on withheld pixels.
 MIN_LEAD, MIN_TURNED_LEAD = 0.02, 0.3
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
-SAME_NOISE = 1.05  # effective over white noise: two measures of one noise differ by less
-FIRST_FIT = Schedule(alternations=11, penalty=(0.003, 0.0005), sparsity=1e-3, faint=0.005)
-PROBE = replace(FIRST_FIT, alternations=8, speck=0)  # pruning specks would load SciPy for an exact kernel
-SECOND_FIT = Schedule(penalty=(0.001, 0.0003))  # which lets the faint parts in
+PROBE = replace(refiner.FIRST_FIT, alternations=8, speck=0)  # pruning specks would load SciPy for an exact kernel
 
 
 @dataclass(frozen=True)
@@ -72,7 +68,7 @@ class Given:
 
         That takes a tenth of the time of refining it.
         """
-        if self.survey.noise < SAME_NOISE * self.survey.white_noise:
+        if self.survey.at_noise:
             return False
         stack, start = self.recording.richest(self._side(PROBED_PART)), trim(self.kernel, 1e-3)
         probed = alternation.refine(stack, start, self.recording.sensor, self.survey.linear, PROBE)
@@ -92,9 +88,9 @@ class Given:
             kernel = refiner.finished(pyramid, kernel, sensor, linear=True)
             kernel = aligned(refiner.without_softness(pyramid, kernel, sensor, linear=True), start)
         else:
-            kernel = alternation.refine(pyramid.colours(0, FIRST_SIDE), trim(start, 1e-3), sensor, False, FIRST_FIT)
+            kernel = refiner.fitted(pyramid, start, sensor, False, refiner.FIRST_FIT, refiner.SMALL_PART)
             tick(0.5)
-            kernel = alternation.refine(pyramid.stack, kernel, sensor, False, SECOND_FIT)
+            kernel = refiner.fitted(pyramid, kernel, sensor, False)
             kernel = trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
         tick(0.5)
         return kernel

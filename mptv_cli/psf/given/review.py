@@ -15,7 +15,7 @@ from ...solver.observation.compression import hides_blur
 from ...solver.observation.recording import Recording
 from ...solver.observation.survey import Survey, survey
 from ...system.progress import Progress
-from ..evidence import blur_map, kernel_check, light
+from ..evidence import kernel_check, light
 from ..evidence.spectrum import reshaping
 from ..kernels import moments
 from ..record import WORSE, Origin, Psf
@@ -32,7 +32,7 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
     kernel, sensor, curve, linear = psf.kernel, recording.sensor, recording.source.curve, settings.linear
     check = kernel_check.of_recording(recording, kernel) if 1 < max(kernel.shape) <= 2 * LONGEST else None
     if linear is None and check and not recording.literal:
-        odds = light.odds_of_linear(curve, blur_map.of_stack(recording.richest(kernel_check.SIDE)), check)
+        odds = light.odds_of_linear(curve, check)
         linear = odds > 0
         psf = psf.noted(_open_curve(linear)) if abs(odds) < MIN_CURVE_ODDS else psf
     found = survey(recording.patches, kernel, sensor, bool(linear))

@@ -45,9 +45,11 @@ def find(
     counts, sharp = np.array([member.count for member in members]), np.zeros(len(members), bool)
     if blind:
         stacks = _part(members, SEARCHED_SIDE, settings, each)
-        sharp = np.array([_looks_sharp(stack) for stack in stacks])
+        maps = list(each(blur_map.of_stack, stacks))
+        sharp = np.array([blur_map.odds_of_blur(cells) < SURELY_SHARP for cells in maps])
+        seems_linear = light.odds_by_map(curve, maps[0]) > 0 if settings.linear is None else settings.linear
         frames = joint.Frames(stacks, sensor, counts, sharp)
-        kernels = joint.searched(frames, curve != "linear", settings.kernel_size, progress.part(0.15))
+        kernels = joint.searched(frames, seems_linear, settings.kernel_size, progress.part(0.15))
     else:
         kernels = stacked(chosen.kernels)
     members = _in_register(members, kernels, curve != "linear", each)
@@ -76,13 +78,8 @@ def _in_register(members: list[Member], kernels: Kernel, linear: bool, each: Cal
     return [first, *each(lambda member, pair: member.refined(first, pair, linear), members[1:], pairs)]
 
 
-def _looks_sharp(stack: Floats) -> bool:
-    return blur_map.odds_of_blur(blur_map.of_stack(stack)) < SURELY_SHARP
-
-
 def _is_linear(frames: joint.Frames, kernels: Kernel, settings: Settings, curve: str | None) -> bool:
     """Decide the curve on the first frame, whose grain has not been interpolated."""
     if settings.linear is not None:
         return settings.linear
-    check = kernel_check.check(frames.stacks[0], kernels[0], frames.sensor)
-    return light.odds_of_linear(curve, blur_map.of_stack(frames.stacks[0]), check) > 0
+    return light.odds_of_linear(curve, kernel_check.check(frames.stacks[0], kernels[0], frames.sensor)) > 0

@@ -28,6 +28,7 @@ TYPICAL_NOISE = 0.004  # noise over contrast at which the trial's constants stan
 FINE_BAND, DEEP_BAND = (1.0, 99.0, 0.2), (0.1, 1.7, 0.003)
 SURELY_NOISE = 0.5  # of the first estimate, which a mild blur leaves full of scene; the trial takes that out
 ABSORBED = 1.18  # makes up for the noise that the trial takes out with it
+SAME_NOISE = 1.05  # the ratio within which two measures of one noise agree
 CORRELATED = 1.25  # times the noise found so far: beyond this the coarse bands show noise, not their own scatter
 LEAST_OPEN = (
     0.2  # share of the unclipped pixels that lie far from clipping; with fewer, only the white noise can be measured
@@ -56,6 +57,7 @@ class Survey:
     lamps: bool = False  # in linear light, small areas are far brighter than white
     ceiling: float = np.inf  # what a scene that clipped seems to keep below
     block_error: float = 0.0  # of a JPEG
+    at_noise: bool = False  # the kernel was seen to leave nothing but white noise unexplained
     is_instrument: bool = False  # its spots and filaments have edges as steep as those of text, and are none
 
     @property
@@ -91,7 +93,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
         white = float(np.sqrt(power @ power / (3 * power.sum() + 1e-300)))
     sigma = white = first = max(white, LEAST * contrast)
 
-    open_areas, bands = [_open(grid) for grid in grids], 0.0
+    open_areas, bands, at_noise = [_open(grid) for grid in grids], 0.0, False
     trials = [Admm(grid, grid.y, Penalties(1, 1)) for grid in grids]
     pursuits = [Pursuit(trial, TRIAL_OPENING, linear, pooling(1.0)) for trial in trials]
     for number in range(TRIAL_ROUNDS):
@@ -104,7 +106,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
         if sum(map(np.count_nonzero, wide)) < LEAST_OPEN * sum(
             np.count_nonzero(grid.m[0] * (grid.side[0] == 0)) for grid in grids
         ):
-            sigma = white
+            sigma, at_noise = white, False
             continue
         sigma = max(white, level([apply(r, deep) for r in residuals], wide))
         if number == 1:
@@ -113,6 +115,7 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
             if not linear and not photons.gain:
                 bands = max(bands, noise.grain(grids[0], whole, wide, contrast, white))
         sigma = max(sigma, bands) if bands > CORRELATED * sigma else sigma
+        at_noise = sigma < SAME_NOISE * white
 
     scenes = [
         np.clip(to_srgb(t.x) if linear else t.x, sensor.floor, min(sensor.white + sensor.scatter, sensor.ceiling))
@@ -123,7 +126,9 @@ def survey(patches: Sequence[Floats], kernel: NDArray[np.floating], sensor: Sens
     lamps = linear and 0 < np.mean([trial.grid.crop(trial.x) > LAMP * sensor.white for trial in trials]) < MOST_LAMPS
     ceiling = np.inf if linear else _ceiling(trials, sensor.white)
     blocks = compression.block_error(patches)
-    return Survey(linear, sigma, white, photons, contrast, upper, peak, slopes, texture, bool(lamps), ceiling, blocks)
+    return Survey(
+        linear, sigma, white, photons, contrast, upper, peak, slopes, texture, bool(lamps), ceiling, blocks, at_noise
+    )
 
 
 def _ceiling(trials: Sequence[Admm], white: float) -> float:
