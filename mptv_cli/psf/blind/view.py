@@ -20,7 +20,6 @@ from ..evidence.spectrum import SpectralPattern
 from ..kernels import Kernel, zoomed
 
 SMALLEST_SIDE = 32  # pixels
-MIN_ENLARGEMENT = 1.25  # a picture that was enlarged by less is searched as it is
 SPECTRUM_AREA = 0.75e6  # pixels of the level in whose spectrum a kernel's pattern is sought
 
 
@@ -40,8 +39,7 @@ class View:
     @classmethod
     def of(cls, stack: Floats, sensor: Sensor, cells: BlurMap, settings: Settings, curve: str | None) -> View:
         """`cells` is the blur map of the stack, which is (channels, rows, columns)."""
-        enlargement = min(blur_map.typical(cells, cells.pitch), min(stack.shape[1:]) / SMALLEST_SIDE)
-        enlargement = enlargement if enlargement >= MIN_ENLARGEMENT else 1.0
+        enlargement = min(blur_map.enlargement(cells), min(stack.shape[1:]) / SMALLEST_SIDE)
         seems_linear = light.odds_by_map(curve, cells) > 0
         return cls(
             pyramid=Pyramid(shrunk(stack, enlargement)),

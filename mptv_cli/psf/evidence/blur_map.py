@@ -22,6 +22,7 @@ from .network import CELL, LEVEL, Planes
 FLOOR = 0.4  # pixels of deviation that are added to every blur, so that none has a logarithm
 LARGEST_AREA = 1e6  # pixels; a larger picture is mapped shrunk, and sampled at full size
 SAMPLE_SIDE, SAMPLES = 256, 8  # those samples, the ones with the most structure
+MIN_ENLARGEMENT = 1.25  # a picture that was enlarged by less is taken as it is
 QUANTILES = (0.05, 0.2, 0.5, 0.8, 0.95)
 
 
@@ -83,6 +84,12 @@ def typical(cells: BlurMap, values: Planes, quantile: float = 0.5) -> float:
 def mean(cells: BlurMap, values: Planes) -> float:
     """The mean of one value for each cell, in which the sure cells count most."""
     return float(np.average(values, weights=cells.error**-2.0))
+
+
+def enlargement(cells: BlurMap) -> float:
+    """How many of the picture's pixels a side make one of the camera's."""
+    pitch = typical(cells, cells.pitch)
+    return pitch if pitch >= MIN_ENLARGEMENT else 1.0
 
 
 def covariance(cells: BlurMap) -> NDArray[np.float64]:

@@ -18,17 +18,19 @@ from .kernel_check import DIM, Check
 
 NOISE_SIDE = 576  # pixels of the part in which photon noise is sought
 NEAR_WHITE, MIN_CLIPPED = 250, 1e-3  # a level of 255, and the share of a picture that reaches it
-STATED = 1.0  # log odds for a file that says it is sRGB: that does not tell whether an editor blurred it afterwards
+# Log odds for a file that says it is sRGB, and for clipped lights. An editor may still have blurred either.
+SIGN_OF_CAMERA = 1.0
 
 
 def odds_of_linear(curve: str | None, check: Check) -> float:
     """The log odds that a picture is to be decoded from sRGB, whose file states `curve`.
 
-    The check is unsure among clipped lights, and there the blur map's opinion is added.
+    The check is unsure among clipped lights. They speak for a camera, and the blur map's opinion is added.
     """
     if np.mean(check.plane >= NEAR_WHITE) < MIN_CLIPPED:
         return _stated(curve) + check.linear_odds
-    return odds_by_map(curve, blur_map.of_plane(check.plane, np.zeros(check.plane.shape, bool))) + check.linear_odds
+    cells = blur_map.of_plane(check.plane, np.zeros(check.plane.shape, bool))
+    return odds_by_map(curve, cells) + check.linear_odds + SIGN_OF_CAMERA
 
 
 def odds_by_map(curve: str | None, cells: BlurMap) -> float:
@@ -37,7 +39,7 @@ def odds_by_map(curve: str | None, cells: BlurMap) -> float:
 
 
 def _stated(curve: str | None) -> float:
-    return -math.inf if curve == "linear" else STATED * (curve == "srgb")
+    return -math.inf if curve == "linear" else SIGN_OF_CAMERA * (curve == "srgb")
 
 
 def curve_of(frame: Frame, stated: str | None) -> str | None:
