@@ -46,6 +46,7 @@ class Estimate:
     enlargement: float = 1.0  # pixels for each of the camera's, in a picture that was enlarged
     binning: int = 1  # a large photo is solved so many times smaller, which is the scale of the three fields above
     binned_kernel: Kernel | None = None
+    most_confidence: float = 1.0  # less for a picture that only just passed for blurred
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def chosen(canvas: Canvas, psf: Psf, region: Window | None) -> Psf:
     verdict = _verdict(canvas, everything, shrink)
     read = verdict.within(_cells(canvas, region, shrink))
     lead = found.candidates[0].score if found.candidates else None
-    confidence = read.confidence(read.shares, lead)
+    confidence = min(read.confidence(read.shares, lead), found.most_confidence)
     if shrink > (least := canvas.scale * found.enlargement):  # shrinking hides small text that a kernel has ruined
         fine = _verdict(canvas, everything, least).within(_cells(canvas, region, least))
         confidence = min(confidence, fine.confidence(fine.shares))

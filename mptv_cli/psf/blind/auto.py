@@ -65,6 +65,9 @@ def estimate(
             cells = blur_map.survey(part.read, part.whole)[1]
             found.append(search.best_kernel(part, cells, settings, curve, progress, True).estimated(mask=mask))
         psf = max(found, key=lambda each: (not each.leaves_alone, each.estimate.confidence))
+        if not moved:
+            most = float(chance(odds - MIN_ODDS_OF_BLUR))
+            psf = psf.estimated(confidence=min(psf.estimate.confidence or 0.0, most), most_confidence=most)
     psf = orientation.undone(psf.estimated(blur_map=shown))
     return psf if psf.leaves_alone else _described(psf)
 

@@ -65,7 +65,7 @@ def spreading(mapped: NDArray[np.float64], pattern: SpectralPattern, shrink: flo
     """Descriptions of blurs with about the `mapped` covariance. `pattern` is of a picture `shrink` times smaller."""
     spread, axes = np.linalg.eigh(mapped)
     sigma, length = max(spread.clip(0).mean() ** 0.5, 0.6), math.sqrt(12 * np.ptp(spread))
-    texts = [f"gaussian:{0.85 * sigma:.2f}"] if sigma < 20 else []
+    texts = [f"gaussian:{0.85 * sigma:.2f}", f"moffat:{1.5 * sigma:.1f}"] if sigma < 20 else []
     if length < max(LEAST_LENGTH, 2 * sigma):
         return texts
     echoes = pattern.echoes()

@@ -37,8 +37,9 @@ def test_a_sharp_scene_comes_back_bit_for_bit(name):
     assert (result.image == image).all() and "left as it is" in result.warnings[0]
 
 
-def test_a_scene_that_is_soft_by_nature_is_not_changed_in_silence():
-    assert deblur(data.brick(), "auto").warnings
+@pytest.mark.parametrize("part", [np.s_[:, :], np.s_[2:362, 2:362], np.s_[50:410, 50:410]])
+def test_a_scene_that_is_soft_by_nature_is_not_changed_in_silence(part):
+    assert deblur(data.brick()[part], "auto").warnings
 
 
 def test_a_photo_that_is_left_alone_but_mostly_out_of_focus_is_told_of_defocus():
