@@ -9,6 +9,7 @@ from functools import partial
 from operator import attrgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...image.frame import Frame
 from ...messages import NO_EDGES, Message
@@ -70,11 +71,13 @@ def candidates(view: View, each: Callable, tick: Tick) -> tuple[Ranking, list[Ra
     """Every candidate after its trial. `each` is `map`, or a pool's."""
     rough = [proposal for proposal in each(lambda start: start(view), STARTS.values()) if proposal]
     tick(0.4)
-    view = view.under(_shown(view, rough).kernel)  # steps in the wrong light lose a long kernel
+    matches = _matches(view, rough)
+    view = view.under(rough[matches.argmax()].kernel)  # steps in the wrong light lose a long kernel
     starts = list(each(partial(_refined, view), rough))
     tick(0.2)
     # Two opinions on which start is near the truth, of which either may be fooled: the spectrum's, and the check's.
-    shown, ranking = _shown(view, starts), Ranking(view, starts)
+    # The rough kernel counts too, since steps in a small picture smooth away a long one's pattern.
+    shown, ranking = starts[np.argmax(matches + _matches(view, starts))], Ranking(view, starts)
     doubts = list(each(ranking.doubt, starts))
     soundest = starts[doubts.index(min(doubts))]
     unfinished = [shown] if soundest is shown else [soundest, shown]
@@ -86,9 +89,9 @@ def candidates(view: View, each: Callable, tick: Tick) -> tuple[Ranking, list[Ra
     return ranking, tried
 
 
-def _shown(view: View, starts: list[Proposal]) -> Proposal:
-    """The start whose pattern the picture's spectrum shows best."""
-    return max(starts, key=lambda start: sum(view.match(start.kernel)))
+def _matches(view: View, starts: list[Proposal]) -> NDArray[np.float64]:
+    """How well the picture's spectrum shows the pattern of each."""
+    return np.array([sum(view.match(start.kernel)) for start in starts])
 
 
 def _refined(view: View, start: Proposal) -> Proposal:
