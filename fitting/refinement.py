@@ -6,7 +6,7 @@ from mptv_cli.image.frame import Frame
 from mptv_cli.psf.evidence import kernel_check
 from mptv_cli.psf.evidence.spectrum import reshaping
 from mptv_cli.psf.given import review
-from mptv_cli.psf.given.correction import DIFFERENT, Given
+from mptv_cli.psf.given.correction import DIFFERENT, MIN_ODDS, Given
 from mptv_cli.psf.record import Origin, Psf
 from mptv_cli.solver.core.blur import Uniform
 from mptv_cli.solver.observation.recording import Recording, source_of
@@ -33,7 +33,8 @@ def refined(photos, number):
     given = Given(recording, kernel, found, kernel_check.of_recording(recording, kernel))
     better = given.refined(kernel, results.quiet())
     before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
-    is_asked = given.check.error > review.MIN_ERROR and given.seems_rough() and reshaping(kernel, better) > DIFFERENT
+    is_doubted = given.check.error > review.MIN_ERROR or given.check.is_clipped
+    is_asked = is_doubted and given.seems_rough() and reshaping(kernel, better) > DIFFERENT
     return {"kind": kind, "refine": given.measures(better) if is_asked else None, "won": after - before}
 
 
@@ -44,7 +45,8 @@ def main():
     stakes = np.minimum(np.abs(won), results.DECISIVE)
     model = regression.classifier([case["refine"] for case in known], won > 0, stakes, ridge=0.01)
     store.save_model("refine", model)
-    used = np.array([bool(case["refine"]) and regression.odds(model, [case["refine"]])[0] > 0 for case in held])
+    odds = [regression.odds(model, [case["refine"]])[0] if case["refine"] else -np.inf for case in held]
+    used = np.array(odds) > MIN_ODDS
     won, kinds = (np.array([case[key] for case in held]) for key in ("won", "kind"))
     for kind in np.unique(kinds):
         ours, among = won * used, kinds == kind

@@ -1,7 +1,7 @@
 """`--kernel defocus`: a radius for each place, from its spectrum.
 
 A scene's gradients have a nearly level spectrum. A disk makes it fall, and leaves rings in it, until the noise takes
-over. Each cell is matched with that model for every radius near the blur map's.
+over. Each cell is matched with that model for every radius.
 """
 
 from __future__ import annotations
@@ -35,14 +35,13 @@ SIDE = 96  # pixels of the window whose spectrum is taken
 RINGS = np.arange(2, 38)  # that are matched, in cycles for each window
 RADII = np.array([0, *np.geomspace(1, 17, 48)])  # pixels
 FLOORS = np.geomspace(1e-7, 0.1, 19)  # the noise, over the scene's power
-SLOPE, OWN_BLUR = 0.3, 0.05  # of the gradients' usual spectrum in focus: a power of |D|², and a variance in pixels²
+SLOPE, OWN_BLUR = 0.3, 0.05  # of the gradients' spectrum in focus: a power of |D|², and a variance in pixels²
 EMPHASIS = -0.7  # power of the frequency by which a ring counts
 SHARING = 0.5  # cells over which evidence is pooled
-CERTAINTY = 10.0  # power of the misfit that gives a radius its odds
+CERTAINTY = 5.0  # power of the misfit that gives a radius its odds
 QUANTILE = 0.4  # of those odds: a disk that is too wide does harm, and one that is too narrow does not
 SOFT = 1.4  # pixels of radius; less is in focus
-EXPECTED_RADIUS = 1.6  # in deviations of the map's blur; a disk's own is 2, but the scene is a little soft too
-MAP_ERROR = 0.2  # of the logarithm of a radius that the map gives
+MOST_RADIUS = 3.0  # in deviations of the map's blur; a disk's own is 2
 IN_FOCUS = (-1.0, 0.0)  # log odds of blur, between which a place goes from being left out to being deblurred
 RIM = 0.05  # of the radius: the Gaussian that softens a disk
 
@@ -64,10 +63,9 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
         plane = fill_holes((from_srgb(stack) if linear else stack).mean(axis=0))
         spectra.append([_spectrum(plane), _spectrum(plane.reshape(SIDE, shrink, SIDE, shrink).mean(axis=(1, 3)))])
         tick(1 / math.prod(cells.shape))
-    expected, by_scale = _expected_radii(shown, cells), np.swapaxes(spectra, 0, 1).reshape(2, *cells.shape, -1)
-    fine, coarse = _radii(by_scale[0], expected), _radii(by_scale[1], expected / shrink)
+    fine, coarse = (_radii(each.reshape(*cells.shape, -1)) for each in np.swapaxes(spectra, 0, 1))
     radii = np.where(shrink * coarse > 0.7 * RADII[-1], shrink * coarse, fine)
-    radii[expected == 0] = 0
+    radii = np.minimum(radii, _bounds(shown, cells))
     soft = radii > SOFT
     # What is in focus is left out of the fit with the map's cells around it, so that the blur stops at a depth edge.
     mask = blur_map.as_mask(np.interp(ndimage.minimum_filter(shown.blurred, 3), IN_FOCUS, (0, 1)), frame.size)
@@ -80,15 +78,15 @@ def estimate(frame: Frame, settings: Settings, curve: str | None, progress: Prog
     return Psf(field, Origin.BLIND, (note,), kernel_error=1.0, linear=linear).estimated(blur_map=shown, mask=mask)
 
 
-def _expected_radii(shown: BlurMap, cells: Cells) -> np.ndarray:
-    """The radius of each cell by the blur map, in pixels; 0 where it is in focus."""
+def _bounds(shown: BlurMap, cells: Cells) -> np.ndarray:
+    """The largest radius that the blur map allows each cell. A spectrum takes fur and text for wider blur."""
 
     def pooled(values: Floats) -> np.ndarray:
         return np.asarray(Image.fromarray(np.float32(values)).resize(cells.shape[::-1], Image.Resampling.BILINEAR))
 
     sure, planes = shown.error**-2.0 + 1e-6, (np.sqrt(shown.shorter * shown.longer), regression.chance(shown.blurred))
     deviation, soft = (pooled(sure * plane) / pooled(sure) for plane in planes)
-    return np.where(soft > 0.5, EXPECTED_RADIUS * deviation, 0)
+    return np.where(soft > 0.5, MOST_RADIUS * deviation, 0)
 
 
 def _spectrum(plane: Floats) -> np.ndarray:
@@ -99,17 +97,14 @@ def _spectrum(plane: Floats) -> np.ndarray:
     return _in_rings((np.abs(fft(windows * np.outer(taper, taper))) ** 2).sum(axis=0, dtype=float))[RINGS]
 
 
-def _radii(spectra: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """The radius of each cell, near the `expected` one. A cell with little to show borrows from its neighbours."""
+def _radii(spectra: np.ndarray) -> np.ndarray:
+    """The radius of each cell. One with little to show borrows from its neighbours."""
     weights = RINGS**EMPHASIS / np.sum(RINGS**EMPHASIS)
     gaps = np.log(spectra + 1e-12 * spectra.max() + 1e-300)[:, :, None, None] - _models()
-    gaps *= np.sqrt(weights)
-    trend = np.linalg.qr(np.vander(np.log(RINGS), 2) * np.sqrt(weights)[:, None])[0]  # the scene's level and slope
-    misfit = ((gaps**2).sum(axis=4) - ((gaps @ trend) ** 2).sum(axis=4)).min(axis=3)
+    misfit = (gaps**2 @ weights - (gaps @ weights) ** 2).min(axis=3)  # the scene's level is unknown
     odds, structure = -CERTAINTY * np.log(misfit + 0.005), np.sqrt(spectra[..., :8].mean(axis=2, keepdims=True))
     odds *= np.minimum(structure / max(np.median(structure), 1e-3 * structure.max(), 1e-150), 1)
     odds = ndimage.gaussian_filter(odds, (SHARING, SHARING, 0))
-    odds -= (np.log((RADII + 1) / (expected[..., None] + 1)) / MAP_ERROR) ** 2 / 2
     shares = np.cumsum(np.exp(odds - odds.max(axis=2, keepdims=True)), axis=2)
     return RADII[(shares < QUANTILE * shares[..., -1:]).sum(axis=2)]
 

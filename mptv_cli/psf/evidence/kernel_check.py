@@ -29,6 +29,7 @@ DIM = 0.1  # of white; a picture that stays below it holds counts, not sRGB
 DAMPING = 0.005  # of the Wiener filter; it is low, so that a fault rings
 STEPS = 20  # of a byte, for each unit of the arcsinh of a difference in levels: a byte then holds any difference
 MIDDLE = 128  # the byte of no difference
+NEAR_WHITE, MIN_CLIPPED = 250, 1e-3  # a level of 255, and the share of a picture that reaches it
 ERROR_SCALE = 4.0  # the network gives the arcsinh of so many times the error
 
 
@@ -39,6 +40,11 @@ class Check:
     linear_odds: float  # the log odds that the blur was in linear light, from even ones
     error: float  # the logarithm of a Wiener filter's squared error with this kernel, over that with the true one
     plane: luma.Bytes = field(repr=False)  # the grey part that it saw
+
+    @property
+    def is_clipped(self) -> bool:
+        """Does that part have clipped lights? Among those the network is unsure."""
+        return bool(np.mean(self.plane >= NEAR_WHITE) >= MIN_CLIPPED)
 
     @property
     def score(self) -> float:

@@ -17,7 +17,6 @@ from . import blur_map
 from .kernel_check import DIM, Check
 
 NOISE_SIDE = 576  # pixels of the part in which photon noise is sought
-NEAR_WHITE, MIN_CLIPPED = 250, 1e-3  # a level of 255, and the share of a picture that reaches it
 # Log odds for a file that says it is sRGB, and for clipped lights. An editor may still have blurred either.
 SIGN_OF_CAMERA = 1.0
 
@@ -27,7 +26,7 @@ def odds_of_linear(curve: str | None, check: Check) -> float:
 
     The check is unsure among clipped lights. They speak for a camera, and the blur map's opinion is added.
     """
-    if np.mean(check.plane >= NEAR_WHITE) < MIN_CLIPPED:
+    if not check.is_clipped:
         return _stated(curve) + check.linear_odds
     cells = blur_map.of_plane(check.plane, np.zeros(check.plane.shape, bool))
     return odds_by_map(curve, cells) + check.linear_odds + SIGN_OF_CAMERA

@@ -24,6 +24,8 @@ FITTED_PART, PROBED_PART, JUDGED_PART = (160, 3), (256, 3), (300, 5)
 MIN_LEAD, MIN_TURNED_LEAD = 0.02, 0.3
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
+CLEAR_ERROR = 0.3  # see `Check.error`: fine stripes can give an exact kernel nearly so much
+MIN_ODDS = 0.5  # log odds that another kernel is better, from which it replaces the user's
 PROBE = replace(refiner.FIRST_FIT, alternations=8, speck=0)  # pruning specks would load SciPy for an exact kernel
 
 
@@ -64,11 +66,11 @@ class Given:
         return kernel if self._is_worse_than(kernel) else None
 
     def seems_rough(self) -> bool:
-        """Does it leave more than noise unexplained, and does a short fit on a small part change it?
+        """Is it doubted by the residual, or clearly by the check; and does a short fit on a small part change it?
 
         That takes a tenth of the time of refining it.
         """
-        if self.survey.at_noise:
+        if self.survey.at_noise and self.check.error < CLEAR_ERROR:
             return False
         stack, start = self.recording.richest(self._side(PROBED_PART)), trim(self.kernel, 1e-3)
         probed = alternation.refine(stack, start, self.recording.sensor, self.survey.linear, PROBE)
@@ -120,7 +122,8 @@ class Given:
         }
 
     def _is_worse_than(self, other: Kernel) -> bool:
-        return reshaping(self.kernel, other) > DIFFERENT and regression.log_odds("refine", self.measures(other)) > 0
+        is_different = reshaping(self.kernel, other) > DIFFERENT
+        return is_different and regression.log_odds("refine", self.measures(other)) > MIN_ODDS
 
     def _error(self, kernel: Kernel) -> float:
         stack = richest(self.recording.patches[-1], self._side(FITTED_PART))

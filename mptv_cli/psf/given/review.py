@@ -22,7 +22,7 @@ from ..record import WORSE, Origin, Psf
 from .correction import DIFFERENT, LONGEST, Given
 
 MIN_CURVE_ODDS = 1.5  # log odds either way, about 4 to 1; with less the user is told of the other choice
-MIN_ERROR = 0.05  # see `Check.error`: a kernel with less is used as it is
+MIN_ERROR = 0.05  # see `Check.error`: a kernel with less is used as it is, unless the check is unsure
 INEXACT = 1.5  # effective over white noise, from which the model is visibly inexact
 STARRY_SIDE, SAME_WIDTH = 1000, 0.1  # pixels in which stars are measured, and the share by which a kernel may differ
 
@@ -47,7 +47,7 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
         )
         if not settings.kernel_refine:  # such a picture says more of its blocks than of the kernel
             return psf, found
-    if settings.kernel_refine or check.error > MIN_ERROR:
+    if settings.kernel_refine or check.error > MIN_ERROR or check.is_clipped:
         psf = _corrected(Given(recording, kernel, found, check), psf, settings.kernel_refine, progress)
     return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.origin is Origin.REFINED else found
 
