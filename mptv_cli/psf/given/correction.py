@@ -24,7 +24,7 @@ FITTED_PART, PROBED_PART, JUDGED_PART = (160, 3), (256, 3), (300, 5)
 MIN_LEAD, MIN_TURNED_LEAD = 0.02, 0.3
 NARROWER = 0.8  # the step by which a kernel that may be too wide is shrunk
 DIFFERENT = 0.03  # see `spectrum.reshaping`: an image can tell two kernels apart
-CLEAR_ERROR = 0.3  # see `Check.error`: fine stripes can give an exact kernel nearly so much
+CLEAR_ERROR = 0.3  # see `Check.error`: an exact kernel seldom gets more
 MIN_ODDS = 0.5  # log odds that another kernel is better, from which it replaces the user's
 PROBE = replace(refiner.FIRST_FIT, alternations=8, speck=0)  # pruning specks would load SciPy for an exact kernel
 

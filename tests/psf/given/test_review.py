@@ -29,11 +29,14 @@ def test_an_exact_kernel_is_refined_only_on_request():
 
 
 @pytest.mark.parametrize("name", ["astronaut", "camera", "coffee"])
-def test_a_kernel_that_leaves_only_noise_is_kept_however_much_the_check_doubts_it(monkeypatch, name):
+@pytest.mark.parametrize("is_clear", [False, True])
+def test_a_kernel_that_leaves_only_noise_is_kept_unless_the_check_clearly_doubts_it(monkeypatch, name, is_clear):
+    monkeypatch.setattr("mptv_cli.psf.given.correction.CLEAR_ERROR", -np.inf if is_clear else np.inf)
     monkeypatch.setattr("mptv_cli.psf.given.review.MIN_ERROR", -np.inf)
     monkeypatch.setattr("mptv_cli.psf.given.correction.DIFFERENT", 0)
     monkeypatch.setattr("mptv_cli.psf.given.correction.Given._is_worse_than", lambda *_: True)
-    assert not deblur(make.degrade(make.photo(name, 230, grey=True), KERNEL, 0.004)[0], KERNEL, preset="fast").refined
+    blurred = make.degrade(make.photo(name, 230, grey=True), KERNEL, 0.004)[0]
+    assert deblur(blurred, KERNEL, preset="fast").refined == is_clear
 
 
 def test_the_refined_kernel_is_saved_and_never_over_an_input(mptv):
