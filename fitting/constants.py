@@ -14,14 +14,12 @@ from mptv_cli.image.canvas import Canvas
 from mptv_cli.image.frame import Frame
 from mptv_cli.psf.kernels import trim
 from mptv_cli.psf.record import Origin, Psf
-from mptv_cli.restore.decision import decide
-from mptv_cli.restore.options import Options
 from mptv_cli.settings import Settings
 from mptv_cli.solver.methods import constants, content
 from mptv_cli.solver.solve import Solver
-from mptv_cli.system.progress import Progress, no_tick
 
 from . import cases, store
+from .decision import decided
 
 CHOSEN = ("rounds", "inner", "detail_steps", "search_radius")  # for time
 BATCH = 10  # cases in a step
@@ -47,7 +45,7 @@ def slopes(task):
     kind = random.choice(list(cases.WEIGHTS), p=shares / shares.sum())
     case = cases.photographed(photos, number) if random.random() < cases.PHOTOGRAPHED else cases.draw(kind, number)
     frame, psf = Frame(case.image), Psf(trim(case.kernel, 1e-4), Origin.MEASURED, linear=case.linear)
-    problems = decide(frame, psf, Settings(), Options(), Progress(no_tick)).problems
+    problems = decided(frame, psf, Settings()).problems
 
     def score(logs):
         canvas, tried = Canvas(frame, frame.whole, None), constants.Constants.from_table(scaled(table, logs))

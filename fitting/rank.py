@@ -66,9 +66,9 @@ def fit_rank(cases):
     rows, pairs, leads = [], [], []
     for case in cases:
         gains = np.maximum(_column(case, "gain"), WORST)
-        better, worse = np.nonzero(gains[:, None] > gains)
+        better, worse = np.nonzero(gains[:, None] >= gains)  # ties are all that an untrained judge leaves
         pairs += zip(len(rows) + better, len(rows) + worse, strict=True)
-        leads += list(np.minimum(gains[better] - gains[worse], DECISIVE))
+        leads += list(np.clip(gains[better] - gains[worse], 1e-9, DECISIVE))
         rows += _column(case, "rank")
     return regression.fit(rows, pairs, leads, ridge=0.004)
 

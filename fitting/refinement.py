@@ -35,17 +35,17 @@ def refined(photos, number):
     before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
     is_doubted = given.check.error > review.MIN_ERROR or given.check.is_clipped
     is_asked = is_doubted and given.seems_rough() and reshaping(kernel, better) > DIFFERENT
-    return {"kind": kind, "refine": given.measures(better) if is_asked else None, "won": after - before}
+    return {"kind": kind, "is_asked": is_asked, "refine": given.measures(better), "won": after - before}
 
 
 def main():
     known, held = store.split_cases(refined, store.parser(__doc__, cases=440).parse_args())
-    known = [case for case in known if case["refine"]]
+    known = [case for case in known if case["is_asked"]] or known  # an untrained check may doubt none
     won = np.array([case["won"] for case in known])
     stakes = np.minimum(np.abs(won), results.DECISIVE)
     model = regression.classifier([case["refine"] for case in known], won > 0, stakes, ridge=0.01)
     store.save_model("refine", model)
-    odds = [regression.odds(model, [case["refine"]])[0] if case["refine"] else -np.inf for case in held]
+    odds = [regression.odds(model, [case["refine"]])[0] if case["is_asked"] else -np.inf for case in held]
     used = np.array(odds) > MIN_ODDS
     won, kinds = (np.array([case[key] for case in held]) for key in ("won", "kind"))
     for kind in np.unique(kinds):

@@ -12,7 +12,6 @@ from mptv_cli.psf.evidence import judge, luma, network, pyramid, refiner, trial
 from mptv_cli.psf.kernels import recentred, trim, zoomed
 from mptv_cli.psf.record import Origin, Psf
 from mptv_cli.restore import frame as solving
-from mptv_cli.restore.decision import decide
 from mptv_cli.restore.options import Options
 from mptv_cli.settings import Settings
 from mptv_cli.solver.observation.recording import source_of
@@ -21,6 +20,7 @@ from mptv_cli.system.progress import Progress, no_tick
 from . import store
 from .alignment import aligned
 from .camera import blurs, sensor, shots
+from .decision import decided
 from .rough_kernels import as_given
 
 TINY, SMALL, LARGE = 144, 192, 256  # pixels a side; the patches that the program tries are the whole of each
@@ -66,7 +66,7 @@ def finished(made, psf):
     """A whole run with this record, up to the judge."""
     frame, settings = Frame(made.image), Settings(threads=1, linear=psf.linear)
     canvas = Options().canvas(frame, settings)
-    solving.solve(canvas, decide(frame, psf, settings, Options(), quiet()), None, settings, Options(), quiet())
+    solving.solve(canvas, decided(frame, psf, settings), None, settings, Options(), quiet())
     readers = [canvas.read_input, canvas.read, lambda window: made.truth.transpose(2, 0, 1)[:, *window]]
     return scored(*luma.planes(readers, frame.whole, judge.shrink_for(psf.kernel, psf.estimate.enlargement))[0])
 
