@@ -33,8 +33,7 @@ def refined(photos, number):
     given = Given(recording, kernel, found, kernel_check.of_recording(recording, kernel))
     better = given.refined(kernel, results.quiet())
     before, after = (results.finished(shot, Psf(k, Origin.MEASURED, linear=linear))["gain"] for k in (kernel, better))
-    is_doubted = given.check.error > review.MIN_ERROR or given.check.is_clipped
-    is_asked = is_doubted and given.seems_rough() and reshaping(kernel, better) > DIFFERENT
+    is_asked = review.is_doubted(given.check) and given.seems_rough() and reshaping(kernel, better) > DIFFERENT
     return {"kind": kind, "is_asked": is_asked, "refine": given.measures(better), "won": after - before}
 
 

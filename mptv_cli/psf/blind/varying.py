@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...system.progress import Progress
 from ..evidence import kernel_check, trial
 from ..evidence.alternation import Schedule
-from ..evidence.judge import Verdict
 from ..evidence.kernel_step import pruned
 from ..evidence.pyramid import STEP, softened
 from ..kernels import PATH_THICKNESS, Kernel, centred, stacked, thickness, thinned, trim, zoomed
@@ -53,9 +53,6 @@ def field(view: View, best: Kernel, each: Callable, progress: Progress) -> tuple
             pyramid.whole(level), path, softened(sensor, level), linear, plan, each, progress.part(0.1)
         )
 
-    def verdict(tried: Kernel) -> Verdict:
-        return trial.verdict(pyramid.whole(level), tried, softened(sensor, level), linear)
-
     top = coarse + 1
     path = rotation.Path.around(trim(zoomed(kernel, STEP**-top), 0.01), pyramid.whole(top).shape[1:])
     path = refined(path, top, linear, GROWING).zoomed(STEP)
@@ -64,6 +61,7 @@ def field(view: View, best: Kernel, each: Callable, progress: Progress) -> tuple
         return None
     path = refined(path.zoomed(STEP ** (coarse - fine)), fine, linear, REFINING)
     tried = _field(path, Cells.of(pyramid.size, JUDGED_CELLS), STEP**fine, STEP ** (fine - level))
+    verdict = partial(trial.verdict, pyramid.whole(level), sensor=softened(sensor, level), linear=linear)
     one, many = each(verdict, (trim(zoomed(kernel, STEP**-level), 1e-3), tried))
     if many.decibels() < one.decibels() + MIN_LEAD:
         return None

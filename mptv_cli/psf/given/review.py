@@ -47,9 +47,14 @@ def review(recording: Recording, psf: Psf, settings: Settings, progress: Progres
         )
         if not settings.kernel_refine:  # such a picture says more of its blocks than of the kernel
             return psf, found
-    if settings.kernel_refine or check.error > MIN_ERROR or check.is_clipped:
+    if settings.kernel_refine or is_doubted(check):
         psf = _corrected(Given(recording, kernel, found, check), psf, settings.kernel_refine, progress)
     return psf, survey(recording.patches, psf.kernel, sensor, found.linear) if psf.origin is Origin.REFINED else found
+
+
+def is_doubted(check: kernel_check.Check) -> bool:
+    """Does the check find the kernel off, or is it unsure?"""
+    return check.error > MIN_ERROR or check.is_clipped
 
 
 def _open_curve(linear: bool) -> Message:
