@@ -17,7 +17,7 @@ MAX_ROUNDS = 8
 INNER = 12  # steps of ADMM in each round
 MU = 0.1  # ADMM's penalty μ
 FIRST_DAMPING, DAMPING_FALL = 1e-2, 0.2  # ρ/μ in the first round, and the factor on it from round to round
-MAX_CHANGE_RATIO = 0.85  # a round's change over that of the round before, below which they count as dying away
+MAX_CHANGE_RATIO = 0.92  # a round's change over that of the round before, below which they count as dying away
 
 
 def fit_exactly(admm: Admm) -> int:

@@ -6,6 +6,7 @@ from conftest import psnr
 from scipy import ndimage
 
 from mptv_cli import deblur
+from mptv_cli.psf.models.shapes import kernel_of
 from sample_data import make
 
 KERNEL = make.shake(2, 13)
@@ -20,6 +21,12 @@ def solved(image, kernel=KERNEL, **settings):
 def test_floats_without_noise_are_solved_to_the_end(mode, boundary, least):
     result = solved(ndimage.convolve(SCENE, KERNEL, mode=mode), boundary=boundary)
     assert result.rounds[-1].stage == "exact" and psnr(result.image, SCENE) > least
+
+
+def test_the_stage_goes_on_while_its_changes_fall_slowly():
+    scene, line = make.photo("coffee", 160, grey=True), kernel_of("motion:21,10")
+    result = deblur(np.float32(ndimage.convolve(scene, line, mode="wrap")), line, boundary="periodic", linear=False)
+    assert psnr(result.image, scene) > 63
 
 
 def test_rounding_to_8_bits_is_noise():
