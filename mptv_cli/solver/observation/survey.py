@@ -166,10 +166,9 @@ def survey(
         seems_noise_free = noise_of([apply(r, deepest) for r in residuals], usable_now) < NOISE_FREE_RATIO * sigma
 
     # Texture and content are measured on the trial solution, under the input's tone curve.
-    scenes = [
-        np.clip(to_srgb(t.x) if decode_srgb else t.x, sensor.floor, min(sensor.white + sensor.scatter, sensor.ceiling))
-        for t in trials
-    ]
+    passes_ceiling = not decode_srgb and _passes_ceiling(trials, sensor.ceiling)
+    brightest = np.inf if passes_ceiling else min(sensor.white + sensor.scatter, sensor.ceiling)
+    scenes = [np.clip(to_srgb(t.x) if decode_srgb else t.x, sensor.floor, brightest) for t in trials]
     slopes = np.stack([grids[0].crop(gradient_norm(scene)) for scene in scenes])
     texture = max(float(np.sqrt(np.mean(slopes**2))), 1e-3 * contrast)
     lamps = (
@@ -192,7 +191,7 @@ def survey(
         side=min(slopes.shape[1:]),
         lamps=bool(lamps),
         ceiling=ceiling,
-        passes_ceiling=not decode_srgb and _passes_ceiling(trials, sensor.ceiling),
+        passes_ceiling=passes_ceiling,
         block_error=compression.block_error(patches),
         seems_noise_free=seems_noise_free,
         background=background.limits([from_srgb(patch) for patch in patches] if decode_srgb else patches, clipped),
