@@ -19,7 +19,7 @@ from .context import Context
 MIN_CERTAIN_ODDS = 1.5  # log odds either way, about 4 to 1; with less the referee is asked, and the user is told
 # Log odds for each standard error of the referee's lead. They are few, since a camera's own processing fits neither
 # curve, so only a large lead overrules the kernel check.
-ODDS_PER_LEAD = 0.05
+ODDS_PER_LEAD = 0.1
 
 
 def without_pixels(psf: Psf, stated: str | None, settings: Settings, context: Context) -> Finding[str] | None:

@@ -18,6 +18,7 @@ from ..psf.kernels import Kernel, length, moments
 from ..psf.networks import kernel_check
 from ..psf.record import WORSE, Origin, Psf
 from ..settings import Settings
+from ..solver.core.compiled import Floats
 from ..solver.observation.compression import hides_blur
 from ..solver.observation.observed import Observation
 from ..solver.observation.survey import Survey, survey
@@ -62,8 +63,11 @@ class PlaneInspection:
     @cached_property
     def referee(self) -> Referee:
         """The referee, on the part of the image with the most structure."""
-        side = max(PATCH_SIDE, PATCH_IN_KERNELS * length(self.psf.kernel))
-        return Referee(self.observation.most_structured(side), self.observation.sensor)
+        return Referee(self._patch, self.observation.sensor)
+
+    @cached_property
+    def _patch(self) -> Floats:
+        return self.observation.most_structured(max(PATCH_SIDE, PATCH_IN_KERNELS * length(self.psf.kernel)))
 
     @property
     def survey(self) -> Survey:
@@ -131,13 +135,11 @@ class PlaneInspection:
             self.psf = self.psf.warned(Message("compressed", text))
             if not is_wanted:  # such a picture shows its blocks more than its kernel
                 return
-        if not (is_wanted or self._is_suspect()):
-            return
-        if self._turn():
+        may_be_turned = is_wanted or self._is_suspect() or self._seems_turned()
+        if may_be_turned and self._turn():
             self.decide_curve(known_curve, may_estimate_curve)  # which the wrong kernel may have hidden
-            if not (is_wanted or self._is_suspect()):
-                return
-        if not any(warning.code == "kernel_turned" for warning in self.psf.warnings):
+        is_still_turned = any(warning.code == "kernel_turned" for warning in self.psf.warnings)
+        if not is_still_turned and (is_wanted or self._is_suspect()):
             self._narrow_and_refine(is_wanted, progress)
 
     def choose_ceiling(self) -> Finding[float | None]:
@@ -191,6 +193,10 @@ class PlaneInspection:
         is_all_given = self.context.kernel_is_final and self.curve.source is Source.GIVEN
         check = None if is_all_given else self.check()
         return self._leaves_residual or bool(check and check.is_doubtful(self._excess))
+
+    def _seems_turned(self) -> bool:
+        """True if there is a reason to propose the kernel turned by 180 degrees, which the check can miss."""
+        return proposals.seems_turned(self.reading.kernel, self._patch, self.observation.sensor)
 
     def _with_similar(self, kernel: Kernel) -> Reading:
         """The present reading with a kernel that differs little from its own."""

@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
-from ..psf.kernels import Kernel, aligned, thickness, thinned, trim, zoomed
+import numpy as np
+import scipy  # which loads its parts on first use
+
+from ..image.alignment import best_shift
+from ..psf.kernels import Kernel, aligned, stacked, thickness, thinned, trim, zoomed
+from ..psf.networks.deconvolution import Deconvolution
+from ..psf.networks.kernel_check import DAMPING
 from ..psf.pyramid import Pyramid
 from ..psf.refinement import refiner
 from ..psf.scores.spectrum import shape_difference
+from ..solver.core.compiled import Floats
+from ..solver.core.grid import Sensor
+from ..solver.core.operators import gradient_norm
 from ..solver.observation.observed import Observation
 from ..system.progress import Tick
 
@@ -21,6 +30,28 @@ def turns(kernel: Kernel, with_mirrors: bool) -> dict[str, Kernel]:
     if with_mirrors:
         turned |= {"turned upside down": kernel[::-1], "mirrored left to right": kernel[:, ::-1]}
     return {how: other for how, other in turned.items() if differ(kernel, other)}
+
+
+def seems_turned(kernel: Kernel, patch: Floats, sensor: Sensor) -> bool:
+    """True if a Wiener filter gives sparser gradients under the kernel turned by 180 degrees than under the kernel.
+
+    The two filters differ only in phase, so both results have the same power spectrum. The wrong one spreads each edge
+    into echoes, which raises its total variation.
+
+    Args:
+        kernel: (h, w).
+        patch: Recorded samples, (channels, rows, columns).
+        sensor: Where they clip.
+    """
+    margin = min(max(kernel.shape) // 2, min(patch.shape[1:]) // 4)
+
+    def total_variation(candidate: Kernel) -> float:
+        scene = Deconvolution([patch], candidate[None], sensor, False)
+        lengths = scene.grids[0].crop(gradient_norm(scene.wiener(scene.filled, DAMPING)[None]))
+        return float(lengths[margin:-margin, margin:-margin].sum())
+
+    turned = kernel[::-1, ::-1]
+    return differ(kernel, turned) and total_variation(turned) < total_variation(kernel)
 
 
 def differ(kernel: Kernel, other: Kernel) -> bool:
@@ -44,11 +75,22 @@ def refined(start: Kernel, observation: Observation, decode_srgb: bool, tick: Ti
         kernel = refiner.refined(pyramid, start, sensor, decode_srgb)
         tick(0.5)
         kernel = refiner.finished(pyramid, kernel, sensor, decode_srgb)
-        kernel = aligned(refiner.without_softness(pyramid, kernel, sensor, decode_srgb), start)
+        kernel = refiner.without_softness(pyramid, kernel, sensor, decode_srgb)
     else:
         kernel = refiner.fitted(pyramid, start, sensor, decode_srgb, refiner.FIRST_FIT, refiner.SMALL_PART)
         tick(0.5)
         kernel = refiner.fitted(pyramid, kernel, sensor, decode_srgb)
         kernel = trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
     tick(0.5)
-    return kernel
+    return registered(kernel, start)
+
+
+def registered(kernel: Kernel, other: Kernel) -> Kernel:
+    """Shift a kernel to where it matches another best, so that both put the result in the same place.
+
+    A fit lets the kernel drift, since the scene can move with it. The centroid is a poor guide back: a faint tail moves
+    the centroid, and not the edges in the result.
+    """
+    pair = stacked([np.pad(each, max(each.shape) // 2 + 4) for each in (kernel, other)])
+    shift = best_shift(*scipy.ndimage.gaussian_filter(pair, 1.0, axes=(1, 2))[::-1])
+    return trim(np.maximum(scipy.ndimage.shift(pair[0], shift), 0), 1e-4)

@@ -1,7 +1,7 @@
 """The referee: which reading of an input best predicts samples that the solver has not seen.
 
 Rules and networks can only propose another reading, such as the kernel turned or another border. Each proposal is put
-to one test, which needs no training. Small squares are withheld from a brief solve, and its result is blurred again
+to one test, which needs no training. Small squares are withheld from a solve of one patch, and its result is blurred again
 and compared with them (cross-validation; see Reeves, IEEE Transactions on Image Processing, 1994).
 """
 
@@ -21,6 +21,7 @@ from ..settings import Settings
 from ..solver.core.blur import Uniform
 from ..solver.core.compiled import Floats
 from ..solver.core.grid import Sensor
+from ..solver.methods.constants import FITTED
 from ..solver.methods.mptv import Mptv
 from ..solver.observation import content
 from ..solver.observation.content import Likeness
@@ -37,8 +38,10 @@ ERROR_FLOOR = 0.3  # of the median error: added to both errors of a square, so t
 # A clear lead passes both of the next two. `python -m benchmarks referee` shows what other values would win and lose.
 MIN_SIGNIFICANCE = 3.0  # standard errors
 MIN_EFFECT = 0.06  # the mean logarithm of the ratio of the errors
-MIN_TOTAL_RATIO = 3.0  # a lead is also clear if the summed error is this many times less; few squares may hold it
-BRIEF_SOLVE = Settings(effort=0.6, detail=False, ringing_guard=0.0)
+# The solve has the default length: a shorter one favours stored values, in which it converges sooner. For the same
+# reason it lacks the stronger smoothing that linear light usually gets.
+SOLVE = Settings(ringing_guard=0.0)
+METHOD = Mptv(replace(FITTED, linear={}, shared=replace(FITTED.shared, curve_error=0.0)))
 AS_OBSERVED = SampleRules(clipping="file", find_damage=False)  # the patch is clean, and its sensor known
 
 
@@ -63,13 +66,11 @@ class Lead:
 
     effect: float  # the mean over the squares of the logarithm of the ratio of their errors
     significance: float  # that mean, in its standard errors
-    total: float  # the logarithm of the ratio of the summed errors
 
     @property
     def is_clear(self) -> bool:
         """True if the leading reading should replace the other."""
-        is_widespread = self.significance > MIN_SIGNIFICANCE and self.effect > MIN_EFFECT
-        return is_widespread or (self.effect > 0 and self.total > math.log(MIN_TOTAL_RATIO))
+        return self.significance > MIN_SIGNIFICANCE and self.effect > MIN_EFFECT
 
 
 class Referee:
@@ -84,8 +85,10 @@ class Referee:
             zero: The intensity of a stored 0.
             at_edges: Withhold squares along the patch's edges, to compare boundaries, and not all over it.
         """
-        is_clipped = (patch >= sensor.white).any(axis=0)
-        self._grey = np.where(is_clipped, np.float32(sensor.white), patch.mean(axis=0))[None]
+        # Where only some channels clipped, as in a saturated colour, their mean is neither a sample nor at white.
+        is_clipped = patch >= sensor.white
+        is_mixed = is_clipped.any(axis=0) & ~is_clipped.all(axis=0)
+        self._grey = np.where(is_mixed, np.float32(np.nan), np.minimum(patch.mean(axis=0), sensor.white))[None]
         self._sensor, self._zero, size = sensor, zero, patch.shape[1:]
         corners = np.array(_along_edges(size) if at_edges else _all_over(size), np.intp).reshape(-1, 2, 1, 1)
         squares = corners[:, 0] + np.arange(SQUARE)[:, None], corners[:, 1] + np.arange(SQUARE)
@@ -117,27 +120,25 @@ class Referee:
     def lead(self, proposal: Reading, other: Reading) -> Lead:
         """Measure by how much the first reading predicts better than the second."""
         if not self.can_decide:
-            return Lead(0.0, 0.0, 0.0)
+            return Lead(0.0, 0.0)
         self._solve_ahead([proposal, other])
         ours, theirs = self.prediction_error(proposal), self.prediction_error(other)
         floor = ERROR_FLOOR * np.median(np.minimum(ours, theirs)) + 1e-3 * min(ours.mean(), theirs.mean()) + 1e-30
         ratios = np.log((theirs + floor) / (ours + floor))
         significance = ratios.mean() / (ratios.std() + 1e-9) * len(ratios) ** 0.5
-        return Lead(
-            float(ratios.mean()), float(significance), float(np.log((theirs.mean() + floor) / (ours.mean() + floor)))
-        )
+        return Lead(float(ratios.mean()), float(significance))
 
     def prediction_error(self, reading: Reading) -> Floats:
-        """Solve briefly without the squares, blur the result again, and compare it with them.
+        """Solve without the squares, blur the result again, and compare it with them.
 
         Returns:
             The mean squared error in each square, (squares,), in the recorded intensities.
         """
         if reading not in self._errors:
-            problem, method = self._problem(reading), Mptv()
-            plan, tile = method.plan(problem, BRIEF_SOLVE), problem.tile_problem(whole(problem.size))
+            problem = self._problem(reading)
+            plan, tile = METHOD.plan(problem, SOLVE), problem.tile_problem(whole(problem.size))
             recorded = tile.grid.y.copy()
-            *_, last = method.solve(method.prepare(tile, plan), plan, True)
+            *_, last = METHOD.solve(METHOD.prepare(tile, plan), plan, True)
             predicted = (last.admm.ax + recorded - tile.grid.y)[0][self._squares]  # with the points of light put back
             predicted = to_srgb(predicted) if reading.decode_srgb else predicted
             gaps = predicted.clip(self._sensor.black, self._sensor.white) - self._grey[0][self._squares]

@@ -9,7 +9,9 @@ from scipy import ndimage, signal
 
 from mptv_cli import deblur
 from mptv_cli.image.levels import from_srgb, to_srgb
+from mptv_cli.inspection import proposals
 from mptv_cli.inspection.referee import Reading, Referee
+from mptv_cli.psf.kernels import stacked
 from mptv_cli.psf.models.shapes import kernel_of
 from mptv_cli.solver.core.grid import Sensor
 from sample_data import make
@@ -35,6 +37,35 @@ def test_the_referee_does_not_see_the_squares_that_it_withholds():
     noise = np.random.default_rng(0).normal(0.5, 0.05, (1, 101, 121)).astype(np.float32)
     errors = Referee(noise, Sensor()).prediction_error(Reading(np.ones((1, 1))))
     assert 0.05**2 * 0.95 < errors.mean() < 0.05**2 * 1.6
+
+
+@pytest.mark.parametrize("is_srgb", [False, True])
+def test_the_referee_favours_neither_tone_curve(is_srgb):
+    blurred = to_srgb(make.degrade(from_srgb(SCENE), KERNEL, 0)[0]) if is_srgb else make.degrade(SCENE, KERNEL, 0)[0]
+    referee = Referee(np.float32(blurred + np.random.default_rng(1).normal(0, 0.004, blurred.shape))[None], Sensor())
+    assert referee.lead(Reading(KERNEL, is_srgb), Reading(KERNEL, not is_srgb)).significance > 2
+
+
+def test_a_colour_that_clips_in_one_channel_is_not_taken_for_white():
+    patch = np.float32([np.minimum(1.5 * BLURRED, 1), 0.3 * BLURRED, 0.3 * BLURRED])
+    errors = Referee(patch, Sensor(0, 1, 0, 1)).prediction_error(Reading(KERNEL))
+    assert 0 < np.sqrt(errors.mean()) < 0.02
+
+
+@pytest.mark.parametrize("name", ["astronaut", "camera", "coffee"])
+def test_a_wiener_filter_shows_that_a_kernel_is_turned(name):
+    patch = np.float32(make.degrade(make.photo(name, 201, grey=True), KERNEL, 0.004)[0][None])
+    assert proposals.seems_turned(KERNEL[::-1, ::-1], patch, Sensor())
+    assert not proposals.seems_turned(KERNEL, patch, Sensor())
+    assert not proposals.seems_turned(kernel_of("motion:9,30"), patch, Sensor())
+
+
+def test_a_kernel_that_drifted_is_moved_back_whatever_its_faint_tail():
+    start = ndimage.gaussian_filter(np.pad(KERNEL, 6), 0.7)
+    drifted = ndimage.shift(start, (1.4, -0.6))
+    drifted[:2, :3] += 0.01
+    back, start = stacked([proposals.registered(drifted, start), start])
+    assert ndimage.center_of_mass(back * (start > 0)) == pytest.approx(ndimage.center_of_mass(start), abs=0.1)
 
 
 def test_a_patch_that_is_too_small_keeps_the_literal_reading():

@@ -48,9 +48,9 @@ class Check:
         """True if other kernels are worth trying.
 
         Shrinking and correlated noise both hide a kernel's faults from the network, so its error is multiplied by the
-        factor of shrinking and by `noise_excess`, the picture's noise over its white part.
+        factor of shrinking and by the root of `noise_excess`, the picture's noise over its white part.
         """
-        return self.error * self.shrink * noise_excess > DOUBTFUL_ERROR
+        return self.error * self.shrink * noise_excess**0.5 > DOUBTFUL_ERROR
 
     @property
     def score(self) -> float:
