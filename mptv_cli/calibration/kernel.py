@@ -80,18 +80,20 @@ def shared(samples: Sequence[Sample], kernel: Pixels | str, settings: Settings, 
         if is_single:
             pool.review_kernel(None, True, progress)
             psf = pool.psf
-    is_srgb, odds = pool.curve.value == "srgb", np.array(pool.curve_odds)
-    if not odds.size:
+    is_srgb, evidence = pool.curve.value == "srgb", pool.curve_evidence
+    if evidence is None:
         reason = {Source.GIVEN: "given", Source.FILE: "from the files"}.get(pool.curve.source, "the default")
         return replace(psf, decode_srgb=is_srgb), reason
-    for_choice, other = odds if is_srgb else -odds, "none" if is_srgb else "srgb"
-    if (dissent := np.count_nonzero(for_choice < -MIN_DISSENT)) > MAX_DISSENT_SHARE * len(odds):
+    for_choice, other = np.array(evidence.of_frames) * (1 if is_srgb else -1), "none" if is_srgb else "srgb"
+    if (dissent := np.count_nonzero(for_choice < -MIN_DISSENT)) > MAX_DISSENT_SHARE * len(for_choice):
         text = f"{dissent} frame(s) clearly have the tone curve {other}; check that all come from one camera"
         psf = psf.warned(Message("frames_disagree", text))
-    # The frames' errors are not independent, so more frames need higher odds in all.
-    is_sure = for_choice.sum() > MIN_CERTAIN_ODDS * math.sqrt(len(odds))
-    verdict = "sure" if is_sure else f"uncertain, so compare with --tone-curve {other}"
-    return replace(psf, decode_srgb=is_srgb), f"{verdict}; {np.sum(for_choice > 0)} of {len(odds)} frames favour it"
+    # One camera's scenes do not err independently either, so more of them need higher odds in all.
+    is_sure = abs(evidence.total) > MIN_CERTAIN_ODDS * math.sqrt(evidence.scenes)
+    verdict = "sure" if is_sure else f"uncertain, so add frames of other scenes, or compare with --tone-curve {other}"
+    return replace(
+        psf, decode_srgb=is_srgb
+    ), f"{verdict}; {np.sum(for_choice > 0)} of {len(for_choice)} frames favour it"
 
 
 def _is_single(kernel: Kernel, frame: Frame) -> bool:

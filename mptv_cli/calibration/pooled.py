@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,16 @@ from ..solver.observation.content import Likeness
 from ..solver.observation.photons import NO_PHOTONS, Photons
 from ..solver.observation.survey import Survey
 from ..system.progress import Tick
-from . import shared_blur
+from . import overlap, shared_blur
+
+
+@dataclass(frozen=True)
+class CurveEvidence:
+    """What the frames show of their tone curve, in log odds of sRGB."""
+
+    total: float
+    scenes: float  # the number of different scenes, which is fractional if frames overlap
+    of_frames: list[float]  # from each frame alone
 
 
 class Panel(Referee):
@@ -47,7 +56,7 @@ class PooledInspection(PlaneInspection):
     def __init__(self, planes: Sequence[PlaneInspection]) -> None:
         first, self.planes = planes[0], planes
         super().__init__(first.observation, first.psf, first.settings, first.context, first.may_change)
-        self.curve_odds: list[float] = []  # each frame's log odds of sRGB, if the curve was estimated
+        self.curve_evidence: CurveEvidence | None = None  # if the curve was estimated
 
     @cached_property
     def referee(self) -> Referee:
@@ -65,14 +74,21 @@ class PooledInspection(PlaneInspection):
         return replace(checks[0], error=float(np.mean([check.error for check in checks]))) if checks else None
 
     def estimate_curve(self, check: Check) -> Finding[str]:
-        """Add up the log odds of all frames."""
-        self.curve_odds = [
-            curves.log_odds(own, plane.observation.source.curve, plane.context, plane.referee_of_curve)
-            for plane in self._at_present()
-            if (own := plane.check())
-        ]
-        self.curve_odds = [odds for odds in self.curve_odds if math.isfinite(odds)]  # a dark frame shows no curve
-        return Finding("srgb" if sum(self.curve_odds) > 0 else "none", Source.ESTIMATED)
+        """Add up the evidence of all frames. What their files state is the same for all, so it is added only once."""
+        frames, odds, priors = [], [], []
+        for plane in self._at_present():
+            source, own = plane.observation.source, plane.check()
+            prior = curves.prior_odds(source.curve, plane.context)
+            if own and math.isfinite(prior + own.linear_odds):  # a dark frame shows no curve
+                frames.append(source)
+                odds.append(curves.log_odds(own, source.curve, plane.context, plane.referee_of_curve))
+                priors.append(prior)
+        if not frames:
+            return Finding("none", Source.ESTIMATED)
+        weights = overlap.weights(frames)
+        total = np.mean(priors) + weights @ np.subtract(odds, priors)
+        self.curve_evidence = CurveEvidence(float(total), float(weights.sum()), odds)
+        return Finding("srgb" if total > 0 else "none", Source.ESTIMATED)
 
     def refined(self, kernel: Kernel, tick: Tick) -> Kernel:
         """Refine the kernel on one frame, and then fit it to all."""

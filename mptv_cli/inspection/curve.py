@@ -12,7 +12,7 @@ from ..findings import Finding, Source
 from ..messages import Message
 from ..psf.networks.kernel_check import Check
 from ..psf.record import Psf
-from ..psf.scores.curve_odds import odds_of_linear
+from ..psf.scores.curve_odds import odds_from_file, odds_of_linear
 from ..settings import Settings
 from .context import Context
 
@@ -41,6 +41,11 @@ def without_pixels(psf: Psf, stated: str | None, settings: Settings, context: Co
     if psf.decode_srgb is not None:
         return Finding("srgb" if psf.decode_srgb else "none", Source.ESTIMATED)
     return Finding("none", Source.ESTIMATED) if context.is_instrument and stated is None else None
+
+
+def prior_odds(stated: str | None, context: Context) -> float:
+    """The log odds of sRGB from the file's tags and sample type alone."""
+    return odds_from_file(stated) + context.odds_of_camera
 
 
 def log_odds(check: Check, stated: str | None, context: Context, referee: Callable[[], float]) -> float:

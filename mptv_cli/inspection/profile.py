@@ -23,6 +23,7 @@ from ..solver.observation.photons import Photons
 from ..solver.observation.survey import Survey
 
 SIDE = 224  # pixels along the patch in which the blur is measured, after any shrinking
+WIDTH_QUANTILE = 0.3  # of the blur's widths over that patch; low, since a scene can be soft in places of its own accord
 BINNING = 3  # pixels along the squares that are averaged before a frame's structure is measured
 # A frame is blank if its structure is under this share of the usual one, or within so many deviations of the noise.
 MIN_STRUCTURE, MIN_SIGNIFICANCE = 0.04, 12.0
@@ -97,7 +98,7 @@ def look_at(frame: Frame, kernel: Kernel) -> Look:
     (plane,), holes = luma.planes([frame.read], window, shrink)
     cells, expected = blur_map.of_plane(plane, holes, shrink), np.linalg.eigvalsh(covariance(blur.local(window)))
     longer, shorter = (
-        (blur_map.weighted_quantile(cells, widths) + blur_map.WIDTH_OFFSET)
+        (blur_map.weighted_quantile(cells, widths, WIDTH_QUANTILE) + blur_map.WIDTH_OFFSET)
         / (math.sqrt(max(variance, 0)) + blur_map.WIDTH_OFFSET)
         for widths, variance in zip((cells.longer, cells.shorter), expected[::-1], strict=True)
     )

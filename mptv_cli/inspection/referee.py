@@ -1,8 +1,8 @@
 """The referee: which reading of an input best predicts samples that the solver has not seen.
 
 Rules and networks can only propose another reading, such as the kernel turned or another border. Each proposal is put
-to one test, which needs no training. Small squares are withheld from a solve of one patch, and its result is blurred again
-and compared with them (cross-validation; see Reeves, IEEE Transactions on Image Processing, 1994).
+to one test, which needs no training. Small squares are withheld from a solve of one patch, and its result is blurred
+again and compared with them (cross-validation; see Reeves, IEEE Transactions on Image Processing, 1994).
 """
 
 from __future__ import annotations

@@ -31,7 +31,7 @@ def odds_of_linear(curve: str | None, check: Check) -> float:
     Returns:
         Log odds. Above 0 the image should be decoded. They are −∞ if `curve` is "linear".
     """
-    return _odds_from_file(curve) + check.linear_odds
+    return odds_from_file(curve) + check.linear_odds
 
 
 def odds_by_map(curve: str | None, cells: BlurMap) -> float:
@@ -44,10 +44,10 @@ def odds_by_map(curve: str | None, cells: BlurMap) -> float:
     Returns:
         Log odds. Above 0 the image should be decoded from sRGB.
     """
-    return _odds_from_file(curve) + blur_map.mean(cells, cells.linear)
+    return odds_from_file(curve) + blur_map.mean(cells, cells.linear)
 
 
-def _odds_from_file(curve: str | None) -> float:
+def odds_from_file(curve: str | None) -> float:
     """Return the log odds for decoding that follow from the stated encoding alone."""
     return -math.inf if curve == "linear" else TAG_ODDS * (curve == "srgb")
 
