@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+
 import numpy as np
 import scipy  # which loads its parts on first use
 
@@ -16,6 +18,7 @@ from ..solver.core.compiled import Floats
 from ..solver.core.grid import Sensor
 from ..solver.core.operators import gradient_norm
 from ..solver.observation.observed import Observation
+from ..system.pairs import each
 from ..system.progress import Tick
 
 MIN_DIFFERENCE = 0.03  # by `shape_difference`; an image cannot tell two kernels apart that differ by less
@@ -51,7 +54,7 @@ def seems_turned(kernel: Kernel, patch: Floats, sensor: Sensor) -> bool:
         return float(lengths[margin:-margin, margin:-margin].sum())
 
     turned = kernel[::-1, ::-1]
-    return differ(kernel, turned) and total_variation(turned) < total_variation(kernel)
+    return differ(kernel, turned) and operator.lt(*each(total_variation, [turned, kernel]))
 
 
 def differ(kernel: Kernel, other: Kernel) -> bool:
@@ -91,6 +94,6 @@ def registered(kernel: Kernel, other: Kernel) -> Kernel:
     A fit lets the kernel drift, since the scene can move with it. The centroid is a poor guide back: a faint tail moves
     the centroid, and not the edges in the result.
     """
-    pair = stacked([np.pad(each, max(each.shape) // 2 + 4) for each in (kernel, other)])
+    pair = stacked([np.pad(one, max(one.shape) // 2 + 4) for one in (kernel, other)])
     shift = best_shift(*scipy.ndimage.gaussian_filter(pair, 1.0, axes=(1, 2))[::-1])
     return trim(np.maximum(scipy.ndimage.shift(pair[0], shift), 0), 1e-4)

@@ -31,6 +31,12 @@ def second_thread(threads: int) -> Iterator[None]:
             _HELPER.reset(token)
 
 
+def in_turn(first: Callable[[], object], second: Callable[[], object]) -> None:
+    """Run two calls one after the other. It stands in for `both` where the calls are too short to share."""
+    first()
+    second()
+
+
 def both(first: Callable[[], object], second: Callable[[], object]) -> None:
     """Run two calls, in parallel if `second_thread` has provided a second thread, and wait for both to end.
 
@@ -39,8 +45,7 @@ def both(first: Callable[[], object], second: Callable[[], object]) -> None:
         second: The call for the calling thread. Neither call may write data that the other reads or writes.
     """
     if (pool := _HELPER.get()) is None:
-        first()
-        second()
+        in_turn(first, second)
         return
     future, token = pool.submit(first), _HELPER.set(None)  # the thread is taken, so calls within `second` get none
     try:

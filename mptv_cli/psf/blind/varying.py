@@ -65,7 +65,8 @@ def field(
 
     def refined(path: rotation.Path, level: int, decode_srgb: bool, schedule: Schedule) -> rotation.Path:
         stack, level_sensor = pyramid.whole(level), sensor_at_level(sensor, level)
-        return rotation.refine(stack, path, level_sensor, decode_srgb, schedule, parallel_map, progress.part(0.1))
+        map_cells = parallel_map if level == fine else map  # on small cells, threads only wait for Python's lock
+        return rotation.refine(stack, path, level_sensor, decode_srgb, schedule, map_cells, progress.part(0.1))
 
     # Grow the path at the two coarse levels, and give up if it hardly rotates.
     coarsest = coarse + 1

@@ -18,6 +18,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.core.operators import apply
 from ...solver.observation.observed import Observation
+from ...system.pairs import each
 from ..kernels import Kernel, centred, trim, zoomed
 from ..pyramid import sensor_at_level, shrunk
 from . import blur_map, judge, luma, network
@@ -70,16 +71,17 @@ def planes(stack: Floats, kernel: Kernel, sensor: Sensor) -> list[luma.Bytes]:
         Five planes of (rows, columns): the grey patch; the change and the residual of a deconvolution of the stored
         values; and the change and the residual of one in linear light. See `CODE_ZERO` for how the last four are coded.
     """
-    coded_planes = luma.of_stacks(stack)[0]
-    for decode_srgb in (False, True):
+
+    def change_and_residual(decode_srgb: bool) -> list[luma.Bytes]:
         scene = Deconvolution([stack], kernel[None], sensor, decode_srgb)
         to_stored = to_srgb if decode_srgb else np.asarray
         x, y = scene.wiener(scene.filled, DAMPING), to_stored(scene.filled[0])
         change, residual = to_stored(x) - y, y - to_stored(apply(x, scene.transfers[0]))
-        for difference in (change, residual):
-            code = CODE_SCALE * np.arcsinh(scene.grids[0].crop(difference) / np.float32(LEVEL))
-            coded_planes.append(np.clip(np.rint(CODE_ZERO + code), 0, 255).astype(np.uint8))
-    return coded_planes
+        levels = (scene.grids[0].crop(difference) / np.float32(LEVEL) for difference in (change, residual))
+        return [np.clip(np.rint(CODE_ZERO + CODE_SCALE * np.arcsinh(d)), 0, 255).astype(np.uint8) for d in levels]
+
+    as_stored, in_linear_light = each(change_and_residual, (False, True))
+    return [*luma.of_stacks(stack)[0], *as_stored, *in_linear_light]
 
 
 def inputs(picture: Planes, *coded: Planes) -> Planes:

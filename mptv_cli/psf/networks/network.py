@@ -14,6 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ...system.pairs import each
+
 Planes = NDArray[np.float32]  # (..., rows, columns)
 
 WEIGHTS = Path(__file__).with_name("weights")
@@ -22,7 +24,7 @@ LAYERS = ((4, 2, 16), (4, 2, 40), (3, 1, 40), (4, 2, 64), (3, 1, 64), (4, 2, 96)
 CELL = 16  # pixels; the side of a cell, which is the product of the strides
 TILE = 640  # pixels; the side of the tiles in which a large picture is run
 TILE_MARGIN = 64  # pixels that are added around a tile, so that the cells at its border have their surroundings
-MAX_BAND_SIZE = 2**16  # numbers in one matrix product of `convolve`; more would not fit in the processor's cache
+MAX_BAND_SIZE = 2**17  # numbers in one matrix product of `convolve`; more would not fit in the processor's cache
 RMS_BLOCK = 8  # pixels; the side of the blocks over which `local_rms` averages
 LEVEL = 1 / 255  # one grey level, with white at 1; the networks were trained on 8-bit pictures
 
@@ -46,36 +48,38 @@ def run(weights: dict[str, Planes], inputs: Planes) -> Planes:
     """
     x = np.moveaxis(inputs, 0, 2)
     for number, (taps, stride, _) in enumerate(LAYERS):
-        padded = np.zeros((x.shape[0] + 2, x.shape[1] + 2, x.shape[2]), np.float32)
-        padded[1:-1, 1:-1] = x
-        windows = sliding_window_view(padded, (taps, taps), (0, 1))[::stride, ::stride].transpose(0, 1, 3, 4, 2)
-        filters = weights[f"filters{number}"]
-        y = (windows.reshape(-1, filters.shape[1]) @ filters.T).reshape(*windows.shape[:2], -1)
-        y += weights[f"bias{number}"]
+        filters = weights[f"filters{number}"].T.reshape(taps, taps, x.shape[2], -1)
+        y = convolve(x, filters, weights[f"bias{number}"], stride)
         np.maximum(y, 0, out=y)
         x = y + x if stride == 1 else y
     return np.moveaxis(x @ weights["head"].T + weights["head_bias"], 2, 0)
 
 
-def convolve(x: Planes, filters: Planes, bias: Planes) -> Planes:
-    """Apply one convolutional layer of stride 1, with zero padding and no activation.
+def convolve(x: Planes, filters: Planes, bias: Planes, stride: int = 1) -> Planes:
+    """Apply one convolutional layer, with zero padding and no activation.
 
     Args:
         x: (rows, columns, channels).
-        filters: (taps, taps, channels, outputs), with an odd number of taps.
+        filters: (taps, taps, channels, outputs). The taps are odd for a stride of 1, and even for a stride of 2.
         bias: (outputs,).
+        stride: 1, or 2 if the rows and columns are even.
 
     Returns:
-        (rows, columns, outputs).
+        (rows / stride, columns / stride, outputs).
     """
-    taps, matrix = len(filters), filters.reshape(-1, filters.shape[3])
-    out = np.empty((*x.shape[:2], len(bias)), np.float32)
-    padded = np.pad(x, [(taps // 2, taps // 2)] * 2 + [(0, 0)]) if taps > 1 else x
-    windows = sliding_window_view(padded, (taps, taps), (0, 1)).transpose(0, 1, 3, 4, 2)
+    taps, matrix = len(filters), np.ascontiguousarray(filters).reshape(-1, filters.shape[3])
+    (rows, columns, channels), margin = x.shape, (taps - 1) // 2
+    padded = np.zeros((rows + 2 * margin, columns + 2 * margin, channels), np.float32)
+    padded[margin : margin + rows, margin : margin + columns] = x
+    windows = sliding_window_view(padded, (taps, taps), (0, 1))[::stride, ::stride].transpose(0, 1, 3, 4, 2)
+    out = np.empty((*windows.shape[:2], len(bias)), np.float32)
     band_rows = max(1, MAX_BAND_SIZE // windows[0].size)
-    for top in range(0, len(x), band_rows):
+
+    def fill(top: int) -> None:
         band = np.s_[top : top + band_rows]
         np.matmul(windows[band].reshape(-1, len(matrix)), matrix, out=out[band].reshape(-1, len(bias)))
+
+    each(fill, range(0, len(out), band_rows))
     out += bias
     return out
 

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from ...image.window import Window
-from ...system.pairs import both
+from ...system.pairs import both, in_turn
 from . import steps
 from .blur import Convolution
 from .compiled import Floats
@@ -25,7 +25,7 @@ from .grid import Grid
 from .operators import gradient, gradient_norm, laplacian
 
 RELAXATION = 1.7  # α; over-relaxation nearly halves the iterations needed
-
+MIN_SHARED_PIXELS = 100_000  # on a smaller grid, handing work to a second thread takes longer than doing it
 MARGIN_PENALTY = 1.0  # times ρ: the least ν under a known boundary
 Prox = Callable[[Floats], None]  # the proximal map of g, applied to a stack in place
 
@@ -102,6 +102,7 @@ class Admm:
                 chrominance is multiplied by this factor.
         """
         self.grid, self.alpha = grid, alpha
+        self._both = both if start[0].size >= MIN_SHARED_PIXELS else in_turn
         self.penalties = self._allowing_for_margins(penalties)
         self._black = np.full((len(start), 1, 1), grid.margins.black if grid.margins else 0, np.float32)
         if grid.margins and grid.margins.kind == "zero":
@@ -138,7 +139,9 @@ class Admm:
                 gradient. The weights along the grid's seam are set to 0 in place.
             prox: The proximal map of g. It changes in place a stack that has the shape and the channels of `x`.
         """
-        both(self._update_u, partial(self._update_z_and_v, w, prox))
+        self._both(self._update_u, partial(self._update_z, w))
+        if prox or self.grid.margins:
+            self._update_v(prox)  # on its own, so that a denoiser can use both threads
         self._update_x()
 
     def _allowing_for_margins(self, penalties: Penalties) -> Penalties:
@@ -154,8 +157,8 @@ class Admm:
             steps.data_step(term.ax, grid.y, term.m, grid.side, term.state, self.penalties.mu, self.alpha, self.cap)
             self.from_rgb(term.ax)
 
-    def _update_z_and_v(self, w: Floats, prox: Prox | None) -> None:
-        """Update z and v, and leave their part of the x update in `_prior_sum`."""
+    def _update_z(self, w: Floats) -> None:
+        """Update z, and leave its part of the x update in `_prior_sum`."""
         rho, alpha, self._w = self.penalties.rho, self.alpha, w
         self.grid.unlink(w)
         for x, z, scale, prior_sum in zip(self.x, self._z, self.scales, self._prior_sum, strict=True):
@@ -163,27 +166,29 @@ class Admm:
                 steps.gradient_step(x, w, scale, z, scale * rho, alpha, self._scratch_rows, prior_sum)
             else:
                 steps.volume_gradient_step(x, w, self.grid.aspect, z, rho, alpha, self._scratch_rows, prior_sum)
-        if prox or self.grid.margins:
-            steps.relax(self.x, self._v, alpha, self._spare)
-            if prox:
-                prox(self._spare)
-            if self.grid.margins:
-                self.grid.margins.project(self._spare, self._black.ravel())
-            steps.image_step(self._spare, self._v, self.penalties.nu, alpha, self._prior_sum)
+
+    def _update_v(self, prox: Prox | None) -> None:
+        """Update v, and add its part of the x update to `_prior_sum`."""
+        steps.relax(self.x, self._v, self.alpha, self._spare)
+        if prox:
+            prox(self._spare)
+        if self.grid.margins:
+            self.grid.margins.project(self._spare, self._black.ravel())
+        steps.image_step(self._spare, self._v, self.penalties.nu, self.alpha, self._prior_sum)
 
     def _update_x(self) -> None:
         """Solve for x in the Fourier domain, channel by channel, and compute the new Ax from the same spectrum."""
         (data, prior), axes, others = self._spectra, self.axes, self.data[1:]
         self.x, self._spare = self._spare, self.x
         for c, scale in enumerate(self.scales):
-            both(partial(fft, self.ax[c], data, axes), partial(fft, self._prior_sum[c], prior, axes))
+            self._both(partial(fft, self.ax[c], data, axes), partial(fft, self._prior_sum[c], prior, axes))
             for term, adjoint in zip(others, self._other_adjoints, strict=True):
                 prior += adjoint * fft(term.ax[c])
             mu = self.penalties.mu * self.grid.share
             steps.spectrum_step(data, prior, self.grid.blur.spectrum, self._inverse[scale], mu)
             for term in others:
                 ifft(prior * term.grid.blur.spectrum, term.ax[c])
-            both(partial(ifft, data, self.ax[c], axes), partial(ifft, prior, self.x[c], axes))
+            self._both(partial(ifft, data, self.ax[c], axes), partial(ifft, prior, self.x[c], axes))
         for term in self.data:
             self.to_rgb(term.ax)
 
