@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from ...system.pairs import each
 from .compiled import TINY, Floats, loop
-from .sizes import AREA, SIZE
+from .sizes import AREA, SIZE, WIDTH
 
 if TYPE_CHECKING:
     from .pointers import at, room
-    from .vectors import add_inverse, add_level, dct, distance, hadamard
+    from .vectors import add_inverse, add_level, dct, distances, hadamard, index_of_least
 
 BANDS = 4  # of rows, in which the groups are filtered
+NO_MATCH = np.float32(1e30)  # the score of a block that is no candidate, or is taken already
 Groups = NDArray[np.int64]  # (groups, members): the flat index of each block's top left pixel
 
 # (4, 8, 8): 1 where a DCT coefficient has a neighbour above, below, to its left and to its right.
@@ -52,29 +53,32 @@ def match(plane: Floats, top: int, left: int, radius: int, members: int) -> Grou
     height, width = plane.shape
     corners = np.add.outer(width * np.arange(top, height - SIZE + 1, SIZE), np.arange(left, width - SIZE + 1, SIZE))
     groups = np.repeat(corners.reshape(-1, 1), members, axis=1)
-    each(lambda half: _match(plane, half, radius), np.array_split(groups, 2))
+    padded = np.pad(plane, [(0, -(-WIDTH // width)), (0, 0)])  # `distances` reads a little beyond the last block
+    each(lambda half: _match(padded, height, half, radius), np.array_split(groups, 2))
     return groups
 
 
 @loop
-def _match(plane: Floats, groups: Groups, radius: int) -> None:
-    """Fill in each group after its first block, keeping the best matches in order by an insertion sort."""
-    (height, width), (count, members) = plane.shape, groups.shape
-    nearest = room(members)
+def _match(plane: Floats, height: int, groups: Groups, radius: int) -> None:
+    """Fill in each group after its first block: score all candidates, and then take the best of the rest each time."""
+    width, (count, members) = plane.shape[1], groups.shape
+    span = (2 * radius + WIDTH) // WIDTH * WIDTH  # the scores for one row of candidates, in whole vectors
+    scores = room((2 * radius + 1) * span)
     for number in range(count):
         group = at(groups, number * members)
-        reference = group[0]
-        y, x = reference // width, reference % width
-        for n in range(members):
-            nearest[n] = 1e30 if n else -1e30
-        for v in range(max(0, y - radius), min(height - SIZE, y + radius) + 1):
-            for other in range(v * width + max(0, x - radius), v * width + min(width - SIZE, x + radius) + 1):
-                difference, n = distance(at(plane, reference), at(plane, other), width), members - 1
-                if difference < nearest[n] and other != reference:
-                    while difference < nearest[n - 1]:
-                        group[n], nearest[n] = group[n - 1], nearest[n - 1]
-                        n -= 1
-                    group[n], nearest[n] = other, difference
+        y, x = group[0] // width, group[0] % width
+        top, left = max(0, y - radius), max(0, x - radius)
+        rows, columns = min(height - SIZE, y + radius) + 1 - top, min(width - SIZE, x + radius) + 1 - left
+        for i in range(rows):
+            for j in range(0, columns, WIDTH):
+                distances(at(plane, group[0]), at(plane, (top + i) * width + left + j), width, at(scores, i * span + j))
+            for j in range(columns, span):
+                scores[i * span + j] = NO_MATCH
+        scores[(y - top) * span + x - left] = NO_MATCH
+        for n in range(1, members):
+            best = index_of_least(scores, rows * span)
+            if scores[best] < NO_MATCH:
+                group[n], scores[best] = (top + best // span) * width + left + best % span, NO_MATCH
 
 
 def wiener_pass(

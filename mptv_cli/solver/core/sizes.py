@@ -11,4 +11,4 @@ _N = np.arange(SIZE)
 DCT = (np.cos(np.pi * np.outer(_N, _N + 0.5) / SIZE) * np.sqrt(np.where(_N, 2, 1) / SIZE)[:, None]).astype(np.float32)
 
 LANES = 8  # complex numbers in one of the FFT's vectors
-WIDTH = 2 * LANES  # floats in such a vector
+WIDTH = 2 * LANES  # floats in such a vector, and blocks that are compared at once

@@ -16,13 +16,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .pointers import FLOATS
-from .sizes import AREA, DCT, SIZE
+from .sizes import AREA, DCT, SIZE, WIDTH
 
 _ROW, _BLOCK = ir.VectorType(ir.FloatType(), SIZE), ir.VectorType(ir.FloatType(), AREA)
+_WIDE = ir.VectorType(ir.FloatType(), WIDTH)
 _LANE = ir.IntType(32)
 _FUSED = ("contract",)  # the LLVM flag that allows a multiplication and an addition to be fused
 
@@ -74,12 +76,6 @@ class Vectors:
         return reduce(
             self.add, [self.times(row, _ROW([float(f)] * SIZE)) for row, f in zip(rows, factors, strict=True)]
         )
-
-    def across(self, row: Any) -> Any:
-        """Return the sum of a row's elements, as a scalar."""
-        for span in (4, 2, 1):
-            row = self.add(row, self.shuffle(row, row, [n ^ span for n in range(SIZE)]))
-        return self.builder.extract_element(row, _LANE(0))
 
     def transposed(self, rows: list[Any]) -> list[Any]:
         """Transpose eight rows of eight elements. An element may be several floats, as a complex number is."""
@@ -183,14 +179,53 @@ def hadamard(_: Any, first: Any, count: Any) -> Any:
 
 
 @intrinsic
-def distance(_: Any, a: Any, b: Any, step: Any) -> Any:
-    """Return the sum of squared differences between two blocks, after the mean of each is subtracted."""
+def distances(_: Any, a: Any, b: Any, step: Any, out: Any) -> Any:
+    """Compare the block `a` with the `WIDTH` blocks that start at `b` and at the next pixels to its right.
+
+    For each, `out` gets the sum of the squared differences, after the mean of each block is subtracted.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        v, totals, squares = Vectors(builder), [], []
+        for own_row, other_row in zip(v.places(values[0], values[2]), v.places(values[1], values[2]), strict=True):
+            pixels = zip(v.places(own_row, 1), v.places(other_row, 1), strict=True)
+            gaps = [v.subtract(v.spread(builder.load(own), _WIDE), v.load(other, _WIDE)) for own, other in pixels]
+            totals.append(reduce(v.add, gaps))
+            squares.append(reduce(v.add, [v.times(gap, gap) for gap in gaps]))
+        total = reduce(v.add, totals)
+        v.store(
+            values[3], v.subtract(reduce(v.add, squares), v.times(v.times(total, total), _WIDE([1 / AREA] * WIDTH)))
+        )
+
+    return types.void(FLOATS, FLOATS, types.intp, FLOATS), emit
+
+
+@intrinsic
+def index_of_least(_: Any, scores: Any, count: Any) -> Any:
+    """Return the index of the first of the least of `count` scores. The count is a multiple of `WIDTH`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        v = Vectors(builder)
-        pairs = zip(v.places(values[0], values[2]), v.places(values[1], values[2]), strict=True)
-        rows = [v.subtract(v.load(first), v.load(second)) for first, second in pairs]
-        total, squares = (v.across(reduce(v.add, terms)) for terms in (rows, [v.times(row, row) for row in rows]))
-        return builder.fsub(squares, builder.fmul(builder.fmul(total, total), total.type(1 / AREA)))
+        v, indices, size = Vectors(builder), ir.VectorType(_LANE, WIDTH), values[1].type
 
-    return types.float32(FLOATS, FLOATS, types.intp), emit
+        def least_of_lanes(vector: Any, compare: Any) -> Any:
+            for span in (8, 4, 2, 1):
+                other = v.shuffle(vector, vector, [n ^ span for n in range(WIDTH)])
+                vector = builder.select(compare("<", vector, other), vector, other)
+            return vector
+
+        # Each lane keeps its least score so far, and where that lies.
+        lanes, first_scores = indices(list(range(WIDTH))), v.load(values[0], _WIDE)
+        least, place, now = (cgutils.alloca_once_value(builder, each) for each in (first_scores, lanes, lanes))
+        with cgutils.for_range_slice(builder, size(WIDTH), values[1], size(WIDTH)) as (start, _):
+            builder.store(builder.add(builder.load(now), indices([WIDTH] * WIDTH)), now)
+            new = v.load(builder.gep(values[0], [start]), _WIDE)
+            is_less = builder.fcmp_ordered("<", new, builder.load(least))
+            for kept, value in ((least, new), (place, builder.load(now))):
+                builder.store(builder.select(is_less, value, builder.load(kept)), kept)
+        is_beaten = builder.fcmp_ordered(
+            ">", builder.load(least), least_of_lanes(builder.load(least), builder.fcmp_ordered)
+        )
+        places = builder.select(is_beaten, indices([2**31 - 1] * WIDTH), builder.load(place))
+        return builder.zext(builder.extract_element(least_of_lanes(places, builder.icmp_signed), _LANE(0)), size)
+
+    return types.intp(FLOATS, types.intp), emit
