@@ -41,6 +41,10 @@ def halves(tab, title):
         box = found.locator(".window .pair").evaluate(
             """pair => {
                 pair.scrollIntoView({block: "center"});
+                // Start on a whole pixel, or the browser shades the first row.
+                const {style} = pair.closest(".window"), {top} = pair.getBoundingClientRect();
+                style.position = "relative";
+                style.top = `${(parseFloat(style.top) || 0) + Math.round(top) - top}px`;
                 const {x, y, width, height} = pair.getBoundingClientRect();
                 return {x: Math.round(x), y: Math.round(y), width, height};
             }"""
