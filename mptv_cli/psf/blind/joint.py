@@ -26,8 +26,8 @@ from . import shake
 SEARCH_PLAN = replace(shake.SHORT, gamma=1.0, margin=6)  # a gamma of 1, since any tone curve is decoded beforehand
 PATCH_SIDE = 512  # pixels; the side of the patch that is searched at each level of the pyramid
 # For the least-squares fit of the kernels. No frame can tell a halo or an echo that all kernels share from the scene's
-# own texture, so the fit is sparser than that of one kernel, and keeps no stray pieces.
-FIT_SCHEDULE = Schedule(sparsity=4e-3, faint=0.005, keeps_strays=False)
+# own texture, so the fit is sparser than that of one kernel.
+FIT_SCHEDULE = Schedule(sparsity=4e-3, faint=0.005)
 WEIGHING_SCHEDULE = Schedule(inner=7, mu=0.1, threshold=0.1, penalty=(0.0005, 0.0005))  # for the solve in `weighed`
 MIN_FRAME_WEIGHT = 0.2  # relative to a frame with the median residual
 MAX_FRAME_WEIGHT = 1.5  # in the same unit; a frame that is the mean of n exposures may have n times as much

@@ -10,12 +10,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ...solver.core.compiled import Floats
 from ...system.progress import Tick, no_tick
 from ..kernels import Kernel, recentred, stacked, trim, zoomed
 from ..pyramid import STEP, Pyramid
-from ..refinement.kernel_step import fitted, pruned, without_strays
+from ..refinement.kernel_step import fitted, pruned
 from .latent import ScenePrior, SparseLatent
 
 
@@ -48,6 +49,8 @@ MAX_SEARCHED_LENGTH = 80  # pixels; once the kernel is longer at a level above 1
 ALTERNATIONS = 5  # updates of the latent image and the kernel at each level
 FAINT_SHARE = 0.04  # share of the kernel's peak up to which an entry is set to zero
 SPECK_SHARE = 0.01  # share of the kernel's sum below which a detached piece is removed
+MAX_GAP = 5  # pixels; pieces of a kernel that are no further apart form one group
+MIN_GROUP_SHARE = 0.15  # share of the kernel's sum below which such a group is removed
 
 
 def rough_kernel(pyramid: Pyramid, plan: SearchPlan, longest: int | None = None) -> Kernel:
@@ -114,7 +117,7 @@ def _alternate(planes: Floats, kernels: Kernel, plan: SearchPlan, depth: int, le
         power, descents = latent.normal_equations()
         kernels = np.stack(
             [
-                without_strays(pruned(fitted(kernel, power, descent, latent.shape, ridge), FAINT_SHARE, SPECK_SHARE))
+                _without_strays(fitted(kernel, power, descent, latent.shape, ridge))
                 for kernel, descent in zip(kernels, descents, strict=True)
             ]
         )
@@ -128,3 +131,11 @@ def _with_margin(kernels: Kernel, plan: SearchPlan, max_side: float) -> Kernel:
     margin = max(plan.margin, 0.3 * radii.max())
     shape = tuple(int(min(2 * (radius + margin), max_side)) | 1 for radius in radii)
     return np.stack([recentred(kernel, shape, kernels[0]) for kernel in kernels])
+
+
+def _without_strays(kernel: Kernel) -> Kernel:
+    """Remove a kernel's faint entries, and the light pieces that lie far from the rest."""
+    kernel = pruned(kernel, FAINT_SHARE, SPECK_SHARE)
+    groups, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, MAX_GAP))
+    group_sums = np.bincount(groups.ravel(), kernel.ravel())
+    return np.asarray(kernel * (group_sums >= min(MIN_GROUP_SHARE, group_sums.max()))[groups])

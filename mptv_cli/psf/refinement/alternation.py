@@ -22,7 +22,7 @@ from ...solver.core.reweighting import Pursuit, Weights
 from ...solver.observation import samples
 from ...solver.observation.white_noise import estimate_white_noise
 from ..kernels import Kernel, trim
-from .kernel_step import fitted, pruned, without_strays
+from .kernel_step import fitted, pruned
 
 MOMENTUM = 0.6  # share of a kernel's last change that is added again; the scene adapts, so plain steps are too short
 ACTIVE_WEIGHT = 0.02  # the TV weight of an active gradient, as a share of the penalty on an inactive one
@@ -48,7 +48,6 @@ class Schedule:
     sparsity: float = 3e-4  # the L1 weight on kernel entries far from the bright body; see `kernel_step.fitted`
     faint: float = 0.002  # share of the kernel's peak below which an entry is set to zero
     speck: float = 0.01  # share of the kernel's sum below which a detached piece is removed
-    keeps_strays: bool = True  # if False, far, light pieces are removed too; see `kernel_step.without_strays`
     outlier_ratio: float = 6.0  # multiple of the median squared residual from which a region is down-weighted
 
     def penalties(self, noise: float) -> list[float]:
@@ -149,8 +148,7 @@ class Latent:
         schedule = self.schedule
         sparsity = schedule.sparsity / (1 + (smooth(kernel, 1.0) / (BODY_LEVEL * kernel.max())) ** 2)
         new = fitted(kernel, *self.normal_equations(frame), self.shape, RIDGE, sparsity)
-        new = pruned(new, schedule.faint, schedule.speck)
-        return new if schedule.keeps_strays else without_strays(new)
+        return pruned(new, schedule.faint, schedule.speck)
 
     def use(self, *kernels: Kernel) -> None:
         """Replace the kernel of each frame by another of the same shape, keeping the scene."""

@@ -21,8 +21,6 @@ ITERATIONS = 30  # of accelerated projected gradient descent in one fit
 WHITENING_POWER = 0.7  # exponent of the spectrum's trend that `whitening` divides out; 1 would flatten it fully
 TREND_SIGMA = 1.5  # pixels; the Gaussian window on the edges' autocorrelation, whose spectrum is then the trend
 TREND_FLOOR = 0.03  # share of the mean power that is added to the trend, so that empty frequencies are not amplified
-MAX_GAP = 5  # pixels; pieces of a kernel that are no further apart form one group
-MIN_GROUP_SHARE = 0.15  # share of the kernel's sum below which `without_strays` removes such a group
 
 
 def fitted(
@@ -125,13 +123,6 @@ def pruned(kernel: Kernel, faint: float, speck: float) -> Kernel:
     is_kept = piece_sums >= min(speck * piece_sums.sum(), piece_sums.max())
     kernel = kernel * bright * is_kept[labels]
     return np.asarray(kernel / kernel.sum())
-
-
-def without_strays(kernel: Kernel) -> Kernel:
-    """Set to zero the light pieces of a kernel that lie far from the rest. A camera's path has no such gaps."""
-    groups, _ = scipy.ndimage.label(scipy.ndimage.maximum_filter(kernel > 0, MAX_GAP))
-    group_sums = np.bincount(groups.ravel(), kernel.ravel())
-    return np.asarray(kernel * (group_sums >= min(MIN_GROUP_SHARE, group_sums.max()))[groups])
 
 
 def central_lags(spectrum: NDArray, shape: tuple[int, ...], radii: list[int]) -> Floats:
