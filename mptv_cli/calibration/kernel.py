@@ -91,9 +91,8 @@ def shared(samples: Sequence[Sample], kernel: Pixels | str, settings: Settings, 
     # One camera's scenes do not err independently either, so more of them need higher odds in all.
     is_sure = abs(evidence.total) > MIN_CERTAIN_ODDS * math.sqrt(evidence.scenes)
     verdict = "sure" if is_sure else f"uncertain, so add frames of other scenes, or compare with --tone-curve {other}"
-    return replace(
-        psf, decode_srgb=is_srgb
-    ), f"{verdict}; {np.sum(for_choice > 0)} of {len(for_choice)} frames favour it"
+    tally = f"{np.sum(for_choice > 0)} of {len(for_choice)} frames favour it"
+    return replace(psf, decode_srgb=is_srgb), f"{verdict}; {tally}"
 
 
 def _is_single(kernel: Kernel, frame: Frame) -> bool:
