@@ -6,13 +6,12 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from mptv_cli.inspection.curve import MIN_CERTAIN_ODDS
+from mptv_cli.inspection.curve import CHECK_WEIGHT, MIN_CERTAIN_ODDS
 from mptv_cli.psf import pyramid
 from mptv_cli.psf.blind import shake
 from mptv_cli.psf.kernels import centred, trim, zoomed
 from mptv_cli.psf.networks import kernel_check, network
 from mptv_cli.psf.refinement import refiner
-from mptv_cli.psf.scores import curve_odds
 from mptv_cli.solver.core.grid import Sensor
 from mptv_cli.solver.observation import clipping
 
@@ -103,7 +102,7 @@ def report(photos, count):
         planes, labels = case(photos, (number,), held_out=True, side=HELD_OUT_SIDE)
         outputs = network.run(weights, kernel_check.inputs(*np.float32(planes) * network.LEVEL))
         found = kernel_check.Check(*kernel_check.pooled(outputs), shrink=1.0)
-        rows.append([*labels, curve_odds.odds_of_linear(None, found), found.is_doubtful()])
+        rows.append([*labels, CHECK_WEIGHT * found.linear_odds, found.is_doubtful()])
     linear, error, odds, is_doubtful = np.transpose(rows)
     right, is_sure, doubted = (odds > 0) == linear, np.abs(odds) > MIN_CERTAIN_ODDS, is_doubtful == 1
     for name, among in (("in linear light", linear == 1), ("as stored", linear == 0)):

@@ -31,7 +31,7 @@ from .pooled import PooledInspection
 
 MAX_SEARCHES = 4  # frames in which `auto` looks for the blur; the best of those kernels is then fitted to all frames
 MIN_LIKENESS = 0.85  # by `kernels.likeness`; a frame whose own estimate is less like the common kernel disagrees
-MIN_DISSENT = 3.0  # log odds; a frame that favours the other tone curve by more disagrees
+MIN_DISSENT = 4.8  # log odds; a frame that favours the other tone curve by more disagrees
 MAX_DISSENT_SHARE = 0.15  # single frames are misjudged now and then, so this share of them may do so
 
 

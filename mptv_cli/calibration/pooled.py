@@ -86,9 +86,10 @@ class PooledInspection(PlaneInspection):
         if not frames:
             return Finding("none", Source.ESTIMATED)
         weights = overlap.weights(frames)
-        total = np.mean(priors) + weights @ np.subtract(odds, priors)
-        self.curve_evidence = CurveEvidence(float(total), float(weights.sum()), odds)
-        return Finding("srgb" if total > 0 else "none", Source.ESTIMATED)
+        total = float(np.mean(priors) + weights @ np.subtract(odds, priors))
+        self.curve_evidence = CurveEvidence(total, float(weights.sum()), odds)
+        curve, _ = curves.from_odds(total)  # the profile says in its own words how sure this is
+        return curve
 
     def refined(self, kernel: Kernel, tick: Tick) -> Kernel:
         """Refine the kernel on one frame, and then fit it to all."""

@@ -12,14 +12,18 @@ from ..findings import Finding, Source
 from ..messages import Message
 from ..psf.networks.kernel_check import Check
 from ..psf.record import Psf
-from ..psf.scores.curve_odds import odds_from_file, odds_of_linear
+from ..psf.scores.curve_odds import odds_from_file
 from ..settings import Settings
 from .context import Context
 
-MIN_CERTAIN_ODDS = 1.5  # log odds either way, about 4 to 1; with less the referee is asked, and the user is told
+MIN_CERTAIN_ODDS = 2.4  # log odds either way, about 11 to 1; with less the referee is asked, and the user is told
+# In a close case, decoding wrongly costs about 2.5 times the decibels of wrongly not decoding, and far more often ends
+# below the input. So the stored values stand until the odds of sRGB pass that ratio, whose logarithm this is.
+MIN_ODDS_TO_DECODE = 0.9
+CHECK_WEIGHT = 1.6  # the kernel check is trained on small patches, and understates the log odds of a whole picture
 # Log odds for each standard error of the referee's lead. They are few, since a camera's own processing fits neither
 # curve, so only a large lead overrules the kernel check.
-ODDS_PER_LEAD = 0.1
+ODDS_PER_LEAD = 0.16
 
 
 def without_pixels(psf: Psf, stated: str | None, settings: Settings, context: Context) -> Finding[str] | None:
@@ -57,14 +61,15 @@ def log_odds(check: Check, stated: str | None, context: Context, referee: Callab
         context: What holds for the whole file.
         referee: Measures the lead of sRGB over no curve, in standard errors.
     """
-    odds = odds_of_linear(stated, check) + context.odds_of_camera
+    odds = prior_odds(stated, context) + CHECK_WEIGHT * check.linear_odds
     return odds + ODDS_PER_LEAD * referee() if abs(odds) < MIN_CERTAIN_ODDS else odds
 
 
 def from_odds(odds: float) -> tuple[Finding[str], list[Message]]:
     """Return the finding that follows from `log_odds`, and a note if it is uncertain."""
-    notes = [_uncertain(odds > 0)] if abs(odds) < MIN_CERTAIN_ODDS else []
-    return Finding("srgb" if odds > 0 else "none", Source.ESTIMATED), notes
+    is_srgb = odds > MIN_ODDS_TO_DECODE
+    notes = [_uncertain(is_srgb)] if abs(odds) < MIN_CERTAIN_ODDS else []
+    return Finding("srgb" if is_srgb else "none", Source.ESTIMATED), notes
 
 
 def _uncertain(is_srgb: bool) -> Message:

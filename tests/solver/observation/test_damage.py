@@ -93,10 +93,13 @@ def test_sound_jpegs_seldom_draw_a_remark():
     assert sum(bool(r.warnings) for r in results) <= 1 and sum(mended) <= 2
 
 
-@pytest.mark.parametrize(("odds", "flag"), [(0.5, "none"), (-0.5, "srgb"), (4, None), (-4, None)])
-def test_an_unsure_curve_draws_a_note_with_the_flag_for_the_other(monkeypatch, odds, flag):
-    monkeypatch.setattr("mptv_cli.inspection.curve.odds_of_linear", lambda *_, **__: odds)
+@pytest.mark.parametrize(
+    ("odds", "is_decoded", "flag"),
+    [(1.5, True, "none"), (0.5, False, "srgb"), (-0.5, False, "srgb"), (4, True, None), (-4, False, None)],
+)
+def test_stored_values_stand_in_a_close_call_and_a_note_names_the_other_curve(monkeypatch, odds, is_decoded, flag):
+    monkeypatch.setattr("mptv_cli.inspection.curve.log_odds", lambda *_: odds)
     case = cases.draw("jpeg", 0)
     result = deblur(case.image, case.kernel, preset="fast", kernel_refine=False)
-    assert result.settings["linear"] == (odds > 0)
+    assert result.settings["linear"] == is_decoded
     assert [note.split()[-1] for note in result.notes if note.code == "curve_unsure"] == [flag] * bool(flag)
