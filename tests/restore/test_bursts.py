@@ -78,12 +78,9 @@ def test_registration_finds_a_turn_and_a_perspective_to_a_tenth_of_a_pixel(seed)
     assert np.abs(registration.mapped(motion, scene.shape, rows, columns) - true).mean() < 0.1 and likeness > 0.9
 
 
-@pytest.mark.parametrize(
-    "lead", [1.7, pytest.param(2, marks=pytest.mark.xfail(reason="a burst gains less over one frame than it could"))]
-)
-def test_frames_with_their_kernels_beat_the_first_alone(shots, merged, lead):
+def test_frames_with_their_kernels_beat_the_first_alone(shots, merged):
     alone = deblur(shots.frames[0], shots.kernels[0], **QUICK | {"burst": False})
-    assert psnr(merged.image, shots.sharp) > psnr(alone.image, shots.sharp) + lead
+    assert psnr(merged.image, shots.sharp) > psnr(alone.image, shots.sharp) + 2.5
     assert sum(frame.weight for frame in merged.frames) == pytest.approx(1) and not merged.warnings
 
 

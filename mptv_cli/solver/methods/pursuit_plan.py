@@ -27,6 +27,9 @@ UNIFORM_WEIGHT = 0.055  # the best λ for plain TV at q = o = 1, in units of σ
 MAX_DISPLACEMENT = 0.4  # pixels by which the kernel is assumed to misplace light when the ringing guard is at 1
 # Pixels. A wider kernel gets a longer opening solve with a lower μ, or the scene beyond the borders would not converge.
 WIDE_KERNEL = 25
+# In a burst the tone curve's error is divided by the number of frames to this power. They have part of that error in
+# common, so it falls more slowly than their noise, whose power is 0.5.
+BURST_CURVE_POWER = 0.25
 
 BRIEF = 0.5  # below this effort, the survey measures one small patch and the denoiser's groups are halved
 MIN_LOW_RANK_EFFORT = 2.0  # from this effort on, the detail stage ends with the low-rank denoiser
@@ -113,6 +116,7 @@ def pursuit_plan(
     shared = replace(shared, chroma_weight=shared.chroma_weight ** (1 - guard))
     # A bright star always leaves some residual. Lowering the sample weights there would leave its flux unconstrained.
     shared = replace(shared, distrust=shared.distrust * (not survey.photon_limited) * (1 - star_share))
+    shared = replace(shared, curve_error=shared.curve_error / problem.effective_frames**BURST_CURVE_POWER)
     budget = ErrorBudget.of(survey, shared, shares["text"])
     sigma = settings.strength * (budget.sigma if settings.noise is None else settings.noise / gain)
     texture = (

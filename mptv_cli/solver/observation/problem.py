@@ -61,6 +61,17 @@ class Problem:
     has_ceiling: bool = True  # the estimate is held below the sensor's ceiling, except in highlights
 
     @property
+    def effective_frames(self) -> float:
+        """The number of equally weighted frames that would average an error as much as the problem's frames do."""
+        return 1 / sum(share**2 for share in self._shares)
+
+    @property
+    def _shares(self) -> list[float]:
+        """Each frame's weight in the data term, the first frame's included. They sum to 1."""
+        others = [frame.share for frame in self.others]
+        return [1 - sum(others), *others]
+
+    @property
     def overall_kernel(self) -> NDArray[np.float64]:
         """One kernel that represents the whole problem.
 
@@ -70,9 +81,9 @@ class Problem:
         first = self.blur.local(whole(self.size))
         if not self.others:
             return first
-        shares, shape = [frame.share for frame in self.others], [2 * n + 1 for n in first.shape]
+        shape = [2 * n + 1 for n in first.shape]
         spectra = np.fft.fft2([first, *(frame.kernel for frame in self.others)], shape)
-        power = np.tensordot([1 - sum(shares), *shares], np.abs(spectra) ** 2, 1)
+        power = np.tensordot(self._shares, np.abs(spectra) ** 2, 1)
         middle = tuple(slice(n - n // 2, 2 * n - n // 2) for n in first.shape)
         kernel = np.fft.fftshift(np.fft.ifft2(np.sqrt(power)).real)[middle]
         return np.asarray(kernel / kernel.sum())
