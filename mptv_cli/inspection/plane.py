@@ -199,19 +199,20 @@ class PlaneInspection:
         return proposals.seems_turned(self.reading.kernel, self._patch, self.observation.sensor)
 
     def _with_similar(self, kernel: Kernel) -> Reading:
-        """The present reading with a kernel that differs little from its own."""
+        """The present reading with a kernel that blurs about as much as its own, so both share one noise level."""
         return replace(self.reading, kernel=kernel, noise_kernel=self.reading.kernel)
 
     def _turn(self) -> bool:
         """Try the kernel turned and mirrored. Returns True if it was replaced."""
         with_mirrors = self._leaves_residual or self.observation.source.curve == "linear"
         turns = proposals.turns(self.reading.kernel, with_mirrors)
-        turned = {replace(self.reading, kernel=kernel): how for how, kernel in turns.items()}
+        turned = {self._with_similar(kernel): how for how, kernel in turns.items()}
         if (best := self.referee.best(self.reading, list(turned))) is self.reading:
             return False
         if self.may_change and self.settings.flip_kernel is None:
             text = f"the kernel was {turned[best]}, which fits the image better (--no-flip-kernel keeps it as given)"
-            self.reading, self.psf = best, self.psf.noted(Message("kernel_turned", text), kernel=best.kernel)
+            self.reading = replace(best, noise_kernel=None)
+            self.psf = self.psf.noted(Message("kernel_turned", text), kernel=best.kernel)
             return True
         flag = "drop --flip-kernel" if self.settings.flip_kernel else "give --flip-kernel"
         advice = flag if turned[best] == proposals.HALF_TURN else "save it that way"

@@ -78,21 +78,21 @@ def refined(start: Kernel, observation: Observation, decode_srgb: bool, tick: Ti
         kernel = refiner.refined(pyramid, start, sensor, decode_srgb)
         tick(0.5)
         kernel = refiner.finished(pyramid, kernel, sensor, decode_srgb)
-        kernel = refiner.without_softness(pyramid, kernel, sensor, decode_srgb)
+        kernel = registered(refiner.without_softness(pyramid, kernel, sensor, decode_srgb), start)
     else:
         kernel = refiner.fitted(pyramid, start, sensor, decode_srgb, refiner.FIRST_FIT, refiner.SMALL_PART)
         tick(0.5)
         kernel = refiner.fitted(pyramid, kernel, sensor, decode_srgb)
         kernel = trim(thinned(kernel, thickness(kernel) - thickness(start)), 1e-4)
     tick(0.5)
-    return registered(kernel, start)
+    return kernel
 
 
 def registered(kernel: Kernel, other: Kernel) -> Kernel:
     """Shift a kernel to where it matches another best, so that both put the result in the same place.
 
-    A fit lets the kernel drift, since the scene can move with it. The centroid is a poor guide back: a faint tail moves
-    the centroid, and not the edges in the result.
+    The trained step lets the kernel drift, since the scene can move with it. The centroid is a poor guide back: a faint
+    tail moves the centroid, and not the edges in the result.
     """
     pair = stacked([np.pad(one, max(one.shape) // 2 + 4) for one in (kernel, other)])
     shift = best_shift(*scipy.ndimage.gaussian_filter(pair, 1.0, axes=(1, 2))[::-1])

@@ -39,8 +39,9 @@ ERROR_FLOOR = 0.3  # of the median error: added to both errors of a square, so t
 MIN_SIGNIFICANCE = 3.0  # standard errors
 MIN_EFFECT = 0.06  # the mean logarithm of the ratio of the errors
 # The solve has the default length: a shorter one favours stored values, in which it converges sooner. For the same
-# reason it lacks the stronger smoothing that linear light usually gets.
-SOLVE = Settings(ringing_guard=0.0)
+# reason it lacks the stronger smoothing that linear light usually gets. The detail stage is left out, since on text it
+# hides the lead of a better kernel.
+SOLVE = Settings(detail=False, ringing_guard=0.0)
 METHOD = Mptv(replace(FITTED, linear={}, shared=replace(FITTED.shared, curve_error=0.0)))
 AS_OBSERVED = SampleRules(clipping="file", find_damage=False)  # the patch is clean, and its sensor known
 

@@ -7,7 +7,9 @@ from conftest import psnr, read_log
 from PIL import Image, PngImagePlugin
 from scipy import ndimage, signal
 
+from benchmarks import scenes
 from mptv_cli import deblur
+from mptv_cli.evaluation.paper_kernels import paper_kernel
 from mptv_cli.image.levels import from_srgb, to_srgb
 from mptv_cli.inspection import proposals
 from mptv_cli.inspection.referee import Reading, Referee
@@ -66,6 +68,14 @@ def test_a_kernel_that_drifted_is_moved_back_whatever_its_faint_tail():
     drifted[:2, :3] += 0.01
     back, start = stacked([proposals.registered(drifted, start), start])
     assert ndimage.center_of_mass(back * (start > 0)) == pytest.approx(ndimage.center_of_mass(start), abs=0.1)
+
+
+@pytest.mark.parametrize(("number", "name", "gain"), [(6, "shake-21", 22), (7, "shake-23", 14)])
+def test_a_rough_kernel_on_text_is_refined_in_place_and_not_turned(number, name, gain):
+    blurred, sharp = make.degrade(scenes.text(number), paper_kernel(name), 0.003, number)
+    result = deblur(blurred.clip(0, 1), make.misjudged(paper_kernel(name)))
+    assert codes(result.notes) == ["kernel_refined"]
+    assert psnr(result.image, sharp) > psnr(blurred, sharp) + gain
 
 
 def test_a_patch_that_is_too_small_keeps_the_literal_reading():
