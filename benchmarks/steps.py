@@ -5,6 +5,7 @@ python benchmarks/steps.py deblur in.png --kernel k.npy
 
 import atexit
 import json
+import os
 import time
 from collections import Counter
 
@@ -38,6 +39,7 @@ def time_ffts(fourier):
 
 
 def main():
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does before it imports NumPy
     from mptv_cli import cli
     from mptv_cli.inspection import measure  # noqa: F401 (imported now, so that it counts as starting up)
     from mptv_cli.restore import assess, frame, solving
