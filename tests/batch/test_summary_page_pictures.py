@@ -34,6 +34,8 @@ def comparison(tab, title):
 def halves(tab, title):
     """Screenshots of all of before and all of after, in grey, without the first and last columns under the line."""
     found = comparison(tab, title)
+    for image in found.locator(".window img").all():  # they get their sources only after the click has been handled
+        expect(image).not_to_have_js_property("naturalWidth", 0)
     found.locator(".window img").evaluate_all("images => Promise.all(images.map((image) => image.decode()))")
     shots = []
     for key in ("End", "Home"):
