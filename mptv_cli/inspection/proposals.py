@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import operator
-
 import numpy as np
 import scipy  # which loads its parts on first use
 
@@ -54,7 +52,10 @@ def seems_turned(kernel: Kernel, patch: Floats, sensor: Sensor) -> bool:
         return float(lengths[margin:-margin, margin:-margin].sum())
 
     turned = kernel[::-1, ::-1]
-    return differ(kernel, turned) and operator.lt(*each(total_variation, [turned, kernel]))
+    if not differ(kernel, turned):
+        return False
+    when_turned, as_given = each(total_variation, [turned, kernel])
+    return when_turned < as_given
 
 
 def differ(kernel: Kernel, other: Kernel) -> bool:
@@ -91,8 +92,8 @@ def refined(start: Kernel, observation: Observation, decode_srgb: bool, tick: Ti
 def registered(kernel: Kernel, other: Kernel) -> Kernel:
     """Shift a kernel to where it matches another best, so that both put the result in the same place.
 
-    The trained step lets the kernel drift, since the scene can move with it. The centroid is a poor guide back: a faint
-    tail moves the centroid, and not the edges in the result.
+    A kernel can drift while a network refines it, since the scene can move with it. Matching the centroids would not
+    bring it back: a faint tail moves the centroid, and not the edges in the result.
     """
     pair = stacked([np.pad(one, max(one.shape) // 2 + 4) for one in (kernel, other)])
     shift = best_shift(*scipy.ndimage.gaussian_filter(pair, 1.0, axes=(1, 2))[::-1])

@@ -38,9 +38,9 @@ ERROR_FLOOR = 0.3  # of the median error: added to both errors of a square, so t
 # A clear lead passes both of the next two. `python -m benchmarks referee` shows what other values would win and lose.
 MIN_SIGNIFICANCE = 3.0  # standard errors
 MIN_EFFECT = 0.06  # the mean logarithm of the ratio of the errors
-# The solve has the default length: a shorter one favours stored values, in which it converges sooner. For the same
-# reason it lacks the stronger smoothing that linear light usually gets. The detail stage is left out, since on text it
-# hides the lead of a better kernel.
+# The referee's solve differs from the default in two ways. It smooths equally under both tone curves, so that neither
+# is favoured, and it leaves out the detail stage, which on text hides the lead of a better kernel. It keeps the default
+# number of iterations: fewer would favour stored values, in which it converges sooner.
 SOLVE = Settings(detail=False, ringing_guard=0.0)
 METHOD = Mptv(replace(FITTED, linear={}, shared=replace(FITTED.shared, curve_error=0.0)))
 AS_OBSERVED = SampleRules(clipping="file", find_damage=False)  # the patch is clean, and its sensor known
