@@ -66,7 +66,13 @@ def test_the_way_back_leads_to_the_same_card(mptv, files, tab, width):
     tab.get_by_role("button", name="Next").click()
     card(tab, "77.png").get_by_text("Compare at full size").click()
     link = card(tab, "77.png").get_by_role("link").first
-    for leave_and_return in (lambda: (link.click(), tab.go_back()), tab.reload):
+
+    def follow_and_go_back():
+        link.click()
+        tab.wait_for_url("**/*.png")  # the browser cannot go back while it is still leaving
+        tab.go_back()
+
+    for leave_and_return in (follow_and_go_back, tab.reload):
         link.focus()
         tab.wait_for_load_state("networkidle")
         top = link.bounding_box()["y"]
