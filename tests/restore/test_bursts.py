@@ -107,6 +107,16 @@ def test_a_camera_that_came_closer_is_followed():
     np.testing.assert_allclose(motion, np.diag([1.04, 1.04, 1]), atol=1e-3)
 
 
+@pytest.mark.parametrize("shift", [(2.6, -3.3), (-3.7, 1.4)])
+def test_the_edge_of_a_frame_does_not_pass_for_motion(shift):
+    scene = ndimage.gaussian_filter(make.photo("camera", 200)[:181, :193], 3).astype(np.float32)
+    moving = ndimage.shift(scene, shift, mode="reflect")
+    moving[:14], moving[:, -11:] = np.nan, np.nan
+    grid = np.mgrid[20:170:30, 20:180:30].reshape(2, -1)
+    found = registration.mapped(registration.refined(scene, moving), scene.shape, *grid)
+    assert np.abs(found - grid - np.reshape(shift, (2, 1))).max() < 0.1
+
+
 def test_the_sharpest_frame_lines_up_with_the_result_though_its_kernel_is_off_centre():
     sharp = make.photo("camera", 160)
     kernels = [make.shake(1, 15), np.pad(np.full((3, 3), 1 / 9), [(0, 8), (10, 0)])]

@@ -21,6 +21,7 @@ SAME_VIEW = np.eye(3)  # the homography that moves nothing
 COARSEST_SIDE = 80  # pixels across the first level of a rough search
 FINEST_SIDE = 256  # pixels across its last level; at finer ones the frames' different blurs would show
 BAND_SIGMAS = (1.2, 5.0)  # pixels; frames are compared by the difference of these two Gaussian smoothings
+FINE_PASSES = 2  # fits at full size; each starts from the moving frame as the one before has placed it
 TARGET_POINTS = 3000  # roughly how many pixels a fit compares; a large image is subsampled
 STEEPEST_SHARE = 0.3  # only this share of the pixels is compared: those with the largest gradients
 # A homography's eight free entries as motions: rotation, scale, shear, stretch, two shifts and two tilts.
@@ -114,10 +115,16 @@ def _correlation(fixed: Floats, moving: Floats, motion: Homography) -> float:
 
 def refined(fixed: Floats, moving: Floats, inside: Mask | None = None) -> Homography:
     """Return the small homography that remains between two equally blurred planes. See `searched` for arguments."""
-    coarse = _fitted(
+    motion = _fitted(
         _masked(thumbnail(fixed, FINEST_SIDE // 2), inside), thumbnail(moving, FINEST_SIDE // 2), SAME_VIEW
     )
-    return _fitted(_masked(_band_passed(fixed), inside), _band_passed(moving), coarse)
+    for _ in range(FINE_PASSES):
+        # The filter responds to the edge of the known area too. Unless that edge is the same in both planes, the fit
+        # takes the difference for motion.
+        pair = np.array([fixed, warped(moving[None], motion)[0]])
+        fixed_band, moving_band = map(_band_passed, np.where(np.isfinite(pair).all(axis=0), pair, np.nan))
+        motion = motion @ _fitted(_masked(fixed_band, inside), moving_band, SAME_VIEW)
+    return motion
 
 
 def _masked(plane: Floats, inside: Mask | None) -> Floats:
