@@ -17,7 +17,7 @@ from ...solver.core.compiled import Floats
 from ...solver.core.grid import Sensor
 from ...solver.observation import samples
 from ...system.progress import Tick
-from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thickness, thinned, trim
+from ..kernels import IDENTITY, Kernel, centred, moments, recentred, stacked, thinned, trim
 from ..pyramid import Pyramid
 from ..refinement import alternation, refiner
 from ..refinement.alternation import Latent, Schedule, relative_noise
@@ -83,7 +83,8 @@ def refined(frames: Frames, kernels: Kernel, decode_srgb: bool, tick: Tick) -> K
     """Refine the kernels of a burst together, by least squares.
 
     Least squares cannot tell a blur that all frames share from softness in the scene. A sharp frame removes that
-    ambiguity. Without one, the trained step runs first, and the fitted kernels are thinned to the thickness it gave.
+    ambiguity. Without one, the trained step runs first. After the fit it is shown each frame alone, and all kernels
+    lose the median of the thickness that it finds to be too much.
 
     Args:
         frames: The registered frames.
@@ -106,10 +107,13 @@ def refined(frames: Frames, kernels: Kernel, decode_srgb: bool, tick: Tick) -> K
     tick(0.5)
     if frames.sharp.any():
         return stacked([trim(kernel) for kernel in fitted])
-    thickening = float(np.median([thickness(new) - thickness(old) for new, old in zip(fitted, start, strict=True)]))
+    excesses = [
+        refiner.excess_thickness(Pyramid(stack), trim(kernel), frames.sensor, decode_srgb)
+        for stack, kernel in zip(frames.stacks, fitted, strict=True)
+    ]
     # The drift of the first kernel's centroid is undone, since it would shift the result against the first frame.
     drift = moments(fitted[0])[0] - moments(kernels[0])[0]
-    return stacked([trim(centred(thinned(kernel, thickening), drift)) for kernel in fitted])
+    return stacked([trim(centred(thinned(kernel, float(np.median(excesses))), drift)) for kernel in fitted])
 
 
 def weighed(frames: Frames, kernels: Kernel, decode_srgb: bool) -> NDArray[np.float64]:

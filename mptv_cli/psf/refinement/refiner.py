@@ -105,6 +105,25 @@ def without_softness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_sr
     return _thinned_to(kernel, thickness(stepped) / STEP ** (2 * level))
 
 
+def excess_thickness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool) -> float:
+    """Measure how much of a fitted kernel's thickness is the scene's own softness.
+
+    Least squares mistakes soft edges in the scene for blur. The trained step does not, so it makes the kernel thinner.
+
+    Args:
+        pyramid: The blurred picture.
+        kernel: A kernel that least squares has fitted, (h, w), in the pixels of level 0.
+        sensor: The levels at which the recording clipped.
+        decode_srgb: Whether the blur happened in linear light.
+
+    Returns:
+        By how much the trained step lowers the kernel's `thickness`, in pixels²; negative if it raises it.
+    """
+    level = _level_for(kernel, MAX_FINE_LENGTH)
+    stepped = _stepped(pyramid, level, kernel[None], sensor, decode_srgb, FINE_STEPS)[0]
+    return thickness(kernel) - thickness(stepped) / STEP ** (2 * level)
+
+
 def from_streak(
     pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool, part: PatchSize = LARGE_PART
 ) -> Kernel:

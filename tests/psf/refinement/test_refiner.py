@@ -50,6 +50,14 @@ def test_a_path_under_a_soft_lens_keeps_its_thickness():
     assert thickness(found) == pytest.approx(thickness(soft), abs=0.15)
 
 
+@pytest.mark.parametrize("extra", [0, 0.6])
+def test_the_thickness_that_a_kernel_has_too_much_is_measured(extra):
+    soft = ndimage.gaussian_filter(np.pad(KERNEL, 6), 0.6)
+    thick = ndimage.gaussian_filter(soft, extra**0.5)
+    excess = refiner.excess_thickness(Pyramid(blurred(soft)), thick, SENSOR, False)
+    assert excess == pytest.approx(thickness(thick) - thickness(soft), abs=0.2)
+
+
 def test_a_blur_that_all_frames_of_a_burst_seem_to_share_is_taken_out():
     kernels = np.stack([np.pad(each, 4) for each in (make.shake(seed, 15) for seed in (1, 2, 3))])
     stacks, rough = np.stack([blurred(each) for each in kernels]), ndimage.gaussian_filter(kernels, (0, 1.5, 0.5))
