@@ -21,6 +21,7 @@ STAGES = {
     "volumes": Stage(("volume.json",), (), "--steps 1"),
     "blur_map": Stage(("blur_map.npz",), (), "--cases 40 --steps 3"),
     "sharpness": Stage(("blurred.json", "moving.json"), ("blur_map.npz",), "--cases 24"),
+    "familiarity": Stage(("familiarity.json",), ("blur_map.npz",), "--cases 24"),
     "step": Stage(("step.npz",), (), "--steps 3"),
     "kernel_check": Stage(("kernel_check.npz",), ("blur_map.npz", "step.npz"), "--cases 40 --steps 3"),
     "judge": Stage(("judge.npz",), ("constants.json", "blur_map.npz", "step.npz"), "--cases 8 --steps 3"),

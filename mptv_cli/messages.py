@@ -18,7 +18,7 @@ CODES = frozenset(
     kernel_too_wide kernel_turned mask_in_alpha merged metadata_lost missing moved no_blur_found no_edges no_preview
     one_direction one_frame other_scene partly_kept pixel_shape precision_lost psf_misfit rescaled series
     setting_unused several_beads sharp sharpest_frame shrunk specks star_width too_small truth_shifted uncertain
-    voxel_unit voxel_unknown
+    unfamiliar voxel_unit voxel_unknown
     """.split()  # noqa: SIM905
 )
 ANY_WARNING = "any"  # stands for the code of every warning

@@ -17,7 +17,7 @@ from ...settings import Settings, region
 from ...solver.result import BlurMap
 from ...system.progress import Progress
 from ..kernels import is_field, trim, zoomed
-from ..networks import blur_map
+from ..networks import blur_map, familiarity
 from ..networks.regression import chance
 from ..record import SHARP, Psf, left_alone
 from . import moving
@@ -31,6 +31,10 @@ MIN_BINNED_WIDTH = 1.2  # binned pixels; the blur's standard deviation along its
 MIN_SOFT_BINNED_AREA = 0.25e6  # pixels of the binned picture, under a blur that is wide in every direction
 MIN_SOFT_BINNED_WIDTH = 2.5  # binned pixels; that blur's standard deviation along its shorter axis
 MIN_IMAGE_SIDE = 48  # pixels; no kernel is estimated from a smaller picture
+MAX_UNFAMILIAR_CONFIDENCE = 0.6  # about the share of the results on unfamiliar pictures that are improvements
+UNFAMILIAR = Message(
+    "unfamiliar", "the image is unlike those that the estimate was trained on, so its confidence is held low"
+)
 TRY_DEFOCUS = "; most of it seems out of focus, so try --kernel defocus to sharpen that part"
 
 
@@ -88,14 +92,21 @@ def estimate(
             estimates.append(best_kernel(part, masked_map, single=True).estimated(mask=mask))
         psf = max(estimates, key=lambda option: (not option.keeps_input, option.estimate.confidence))
         if not has_moving_part:  # a picture that only just counted as blurred cannot get a high confidence
-            limit = float(chance(odds_of_blur - MIN_ODDS_OF_BLUR))
-            psf = psf.estimated(confidence=min(psf.estimate.confidence or 0.0, limit), max_confidence=limit)
+            psf = _with_confidence_up_to(psf, float(chance(odds_of_blur - MIN_ODDS_OF_BLUR)))
+        if not psf.keeps_input and familiarity.is_unfamiliar(part.read, part.whole):
+            psf = _with_confidence_up_to(psf, MAX_UNFAMILIAR_CONFIDENCE).noted(UNFAMILIAR)
     psf = orientation.undone(psf.estimated(blur_map=whole_map))
     if psf.keeps_input:
         return psf
     from . import one_direction
 
     return one_direction.checked(_with_description(psf), frame.viewed(lambda array: array[window]))
+
+
+def _with_confidence_up_to(psf: Psf, limit: float) -> Psf:
+    """Limit the confidence of an estimate, both as it stands and as the assessment of its result will find it."""
+    limit = min(limit, psf.estimate.max_confidence)
+    return psf.estimated(confidence=min(psf.estimate.confidence or 0.0, limit), max_confidence=limit)
 
 
 def _too_small(is_whole_frame: bool) -> Psf:
@@ -149,7 +160,8 @@ def _estimate_binned(
         for candidate in psf.estimate.candidates
     )
     psf = psf.estimated(candidates=candidates, binning=factor, binned_kernel=psf.kernel)
-    psf = replace(psf, kernel=np.reshape(kernels, (*psf.kernel.shape[:-2], *kernels[0].shape)), notes=())
+    notes = tuple(note for note in psf.notes if note.code == UNFAMILIAR.code)  # the others describe the smaller copy
+    psf = replace(psf, kernel=np.reshape(kernels, (*psf.kernel.shape[:-2], *kernels[0].shape)), notes=notes)
     text = (
         f"the blur is wide, so a copy {factor} times smaller was deblurred and the change was added to the image, "
         "whose fine grain is unchanged; give --preset best to work at full size"

@@ -47,12 +47,18 @@ def run(weights: dict[str, Planes], inputs: Planes) -> Planes:
         (outputs, cell rows, cell columns).
     """
     x = np.moveaxis(inputs, 0, 2)
-    for number, (taps, stride, _) in enumerate(LAYERS):
-        filters = weights[f"filters{number}"].T.reshape(taps, taps, x.shape[2], -1)
-        y = convolve(x, filters, weights[f"bias{number}"], stride)
-        np.maximum(y, 0, out=y)
-        x = y + x if stride == 1 else y
+    for number in range(len(LAYERS)):
+        x = layer(weights, number, x)
     return np.moveaxis(x @ weights["head"].T + weights["head_bias"], 2, 0)
+
+
+def layer(weights: dict[str, Planes], number: int, x: Planes) -> Planes:
+    """Apply the layer with this index in `LAYERS`, and its activation, to an array of (rows, columns, channels)."""
+    taps, stride, _ = LAYERS[number]
+    filters = weights[f"filters{number}"].T.reshape(taps, taps, x.shape[2], -1)
+    y = convolve(x, filters, weights[f"bias{number}"], stride)
+    np.maximum(y, 0, out=y)
+    return y + x if stride == 1 else y
 
 
 def convolve(x: Planes, filters: Planes, bias: Planes, stride: int = 1) -> Planes:

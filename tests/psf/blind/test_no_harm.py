@@ -13,8 +13,10 @@ from skimage import data
 
 from benchmarks import scenes
 from mptv_cli import deblur
+from mptv_cli.image.frame import Frame
 from mptv_cli.psf.kernels import likeness
 from mptv_cli.psf.models.shapes import kernel_of
+from mptv_cli.psf.networks import familiarity
 from sample_data import make
 
 PHOTOS = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket")
@@ -40,6 +42,25 @@ def test_a_sharp_scene_comes_back_bit_for_bit(name):
 @pytest.mark.parametrize("part", [np.s_[:, :], np.s_[2:362, 2:362], np.s_[50:410, 50:410]])
 def test_a_scene_that_is_soft_by_nature_is_not_changed_in_silence(part):
     assert deblur(data.brick()[part], "auto").warnings
+
+
+@pytest.mark.parametrize("binned", [False, True])
+def test_fringes_are_unfamiliar_and_get_no_high_confidence(binned, monkeypatch):
+    """They are smooth by nature, so they look blurred, and sharpening ruins them."""
+    bend = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=(281, 301)), 30)
+    fringes = 0.5 + 0.45 * np.cos(np.arange(301) / 2.5 + 6 * bend / bend.std())
+    image = make.stored(fringes + np.random.default_rng(4).normal(0, 0.005, fringes.shape))
+    if binned:
+        monkeypatch.setattr("mptv_cli.psf.blind.auto._binning_factor", lambda *_: 2)
+        image = np.kron(image, np.ones((2, 2), np.uint8))
+    result = deblur(image, "auto")
+    assert "unfamiliar" in [note.code for note in result.notes] and result.confidence <= 0.6 and result.warnings
+
+
+@pytest.mark.parametrize("name", PHOTOS)
+def test_a_shaken_photo_is_familiar(name):
+    frame = Frame(make.shot((getattr(data, name)()[:300, :320] / 255) ** 2.2, make.shake(1, 15))[0])
+    assert not familiarity.is_unfamiliar(frame.read, frame.whole)
 
 
 def test_a_photo_that_is_left_alone_but_mostly_out_of_focus_is_told_of_defocus():
