@@ -86,8 +86,7 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool
 def without_softness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool) -> Kernel:
     """Remove from a fitted kernel the extra thickness that comes from the scene's own softness.
 
-    Least squares mistakes soft edges in the scene for blur. So a Gaussian is deconvolved out of the kernel, to bring it
-    to the thickness that the trained step would give it.
+    A Gaussian is deconvolved out of the kernel, whose variance is the `excess_thickness`.
 
     Args:
         pyramid: The blurred picture.
@@ -100,9 +99,7 @@ def without_softness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_sr
     """
     if not decode_srgb:
         return kernel
-    level = _level_for(kernel, MAX_FINE_LENGTH)
-    stepped = _stepped(pyramid, level, kernel[None], sensor, decode_srgb, FINE_STEPS - 1)[0]
-    return _thinned_to(kernel, thickness(stepped) / STEP ** (2 * level))
+    return _thinned_by(kernel, excess_thickness(pyramid, kernel, sensor, decode_srgb))
 
 
 def excess_thickness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool) -> float:
@@ -120,7 +117,7 @@ def excess_thickness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_sr
         By how much the trained step lowers the kernel's `thickness`, in pixels²; negative if it raises it.
     """
     level = _level_for(kernel, MAX_FINE_LENGTH)
-    stepped = _stepped(pyramid, level, kernel[None], sensor, decode_srgb, FINE_STEPS)[0]
+    stepped = _stepped(pyramid, level, kernel[None], sensor, decode_srgb, FINE_STEPS - 1)[0]
     return thickness(kernel) - thickness(stepped) / STEP ** (2 * level)
 
 
@@ -142,7 +139,8 @@ def from_streak(
     Returns:
         The refined kernel, in the pixels of level 0 and summing to 1.
     """
-    return _thinned_to(fitted(pyramid, kernel, sensor, decode_srgb, STREAK_FIT, part), PATH_THICKNESS)
+    kernel = fitted(pyramid, kernel, sensor, decode_srgb, STREAK_FIT, part)
+    return _thinned_by(kernel, thickness(kernel) - PATH_THICKNESS)
 
 
 def refined_together(stacks: Floats, kernels: Kernel, sensor: Sensor, decode_srgb: bool) -> Kernel:
@@ -194,9 +192,9 @@ def fitted(
     return trim(zoomed(result, STEP**level), 1e-4)
 
 
-def _thinned_to(kernel: Kernel, target_thickness: float) -> Kernel:
-    """Thin a kernel towards a `kernels.thickness`, which is a variance in pixels²."""
-    return trim(thinned(np.pad(kernel, 2), thickness(kernel) - target_thickness), 1e-4)
+def _thinned_by(kernel: Kernel, excess: float) -> Kernel:
+    """Lower a kernel's `kernels.thickness` by `excess`, a variance in pixels², and trim it."""
+    return trim(thinned(np.pad(kernel, 2), excess), 1e-4)
 
 
 def _level_for(kernel: Kernel, max_length: int) -> int:
