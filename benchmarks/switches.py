@@ -34,10 +34,15 @@ SHAPES = (photos.focus, photos.plate)
 SWITCHES = {
     "step": Switch("The trained step", "psf.refinement.refiner._stepped", lambda _, __, kernels, *___: kernels, SHAKES),
     "fit": Switch("Least squares after it", "psf.refinement.alternation.refine", lambda _, kernel, *__: kernel, SHAKES),
-    "thinning": Switch("Thinning after those", "psf.refinement.refiner.without_softness", lambda _, k, *__: k, SHAKES),
+    "thinning": Switch(
+        "Thinning after those", "psf.refinement.refiner.without_softness", lambda _, k, *__: k, (*SHAKES, photos.focus)
+    ),
     "resampling": Switch("Resampling linearly, and not by area", "psf.refinement.refiner.zoomed", _by_area, SHAKES[1:]),
     "short": Switch(
-        "The start for a short shake", "psf.blind.search.STARTS", _without("short"), (photos.soft, photos.shake)
+        "The start for a short shake",
+        "psf.blind.search.STARTS",
+        _without("short"),
+        (photos.soft, photos.shake, photos.night),
     ),
     "long": Switch("The two for a long one", "psf.blind.search.STARTS", _without("long", "lined"), SHAKES[1:]),
     "text": Switch("The start for text", "psf.blind.search.STARTS", _without("text"), (photos.text,)),
