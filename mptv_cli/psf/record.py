@@ -51,9 +51,7 @@ class Estimate:
     enlargement: float = 1.0  # the factor by which the image was enlarged after the camera recorded it
     binning: int = 1  # a large photo is solved this many times smaller; the three fields above refer to that copy
     binned_kernel: Kernel | None = None  # the kernel of that smaller copy
-    max_confidence: float = (
-        1.0  # a limit on `confidence`, for an image that is unfamiliar or was nearly taken for sharp
-    )
+    max_confidence: float = 1.0  # a limit on `confidence`; below 1 for an image that is unfamiliar or nearly sharp
 
 
 @dataclass(frozen=True)

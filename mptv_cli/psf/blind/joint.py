@@ -83,8 +83,8 @@ def refined(frames: Frames, kernels: Kernel, decode_srgb: bool, tick: Tick) -> K
     """Refine the kernels of a burst together, by least squares.
 
     Least squares cannot tell a blur that all frames share from softness in the scene. A sharp frame removes that
-    ambiguity. Without one, the trained step runs first. After the fit it is shown each frame alone, and all kernels
-    lose the median of the thickness that it finds to be too much.
+    ambiguity. Without one, the trained step runs first. After the fit, `refiner.excess_thickness` is measured in each
+    frame alone, and all kernels are thinned by the median.
 
     Args:
         frames: The registered frames.

@@ -86,7 +86,7 @@ def finished(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool
 def without_softness(pyramid: Pyramid, kernel: Kernel, sensor: Sensor, decode_srgb: bool) -> Kernel:
     """Remove from a fitted kernel the extra thickness that comes from the scene's own softness.
 
-    A Gaussian is deconvolved out of the kernel, whose variance is the `excess_thickness`.
+    This deconvolves a Gaussian out of the kernel, with the variance that `excess_thickness` measures.
 
     Args:
         pyramid: The blurred picture.
