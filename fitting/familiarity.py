@@ -1,4 +1,4 @@
-"""How the blur map's first filters respond to the training pictures, and how far out a picture is unfamiliar."""
+"""Fits the test for unfamiliar pictures: the training pictures' mean responses, their covariance, and a limit."""
 
 import numpy as np
 

@@ -33,7 +33,8 @@ MIN_SOFT_BINNED_WIDTH = 2.5  # binned pixels; that blur's standard deviation alo
 MIN_IMAGE_SIDE = 48  # pixels; no kernel is estimated from a smaller picture
 MAX_UNFAMILIAR_CONFIDENCE = 0.6  # about the share of the results on unfamiliar pictures that are improvements
 UNFAMILIAR = Message(
-    "unfamiliar", "the image is unlike those that the estimate was trained on, so its confidence is held low"
+    "unfamiliar",
+    "the image is unlike the pictures that --kernel auto was trained on, so the estimated blur may be wrong",
 )
 TRY_DEFOCUS = "; most of it seems out of focus, so try --kernel defocus to sharpen that part"
 
@@ -104,7 +105,7 @@ def estimate(
 
 
 def _with_confidence_up_to(psf: Psf, limit: float) -> Psf:
-    """Limit the confidence of an estimate, both as it stands and as the assessment of its result will find it."""
+    """Cap an estimate's confidence, and record the cap, so that it also holds when the result is scored later."""
     limit = min(limit, psf.estimate.max_confidence)
     return psf.estimated(confidence=min(psf.estimate.confidence or 0.0, limit), max_confidence=limit)
 

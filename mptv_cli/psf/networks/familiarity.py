@@ -1,4 +1,4 @@
-"""Tells a picture that is unlike those on which the networks were trained, such as fringes or a crystal lattice.
+"""Detects a picture that is unlike those on which the networks were trained, such as one of interference fringes.
 
 On such a picture the networks can be confident and wrong together. A picture is described by the mean responses of the
 blur map's first filters. It is unfamiliar if these lie too far from those of the training pictures, by the Mahalanobis
@@ -31,11 +31,11 @@ def responses(read: Reader, window: Window) -> NDArray[np.float64]:
 
 
 def distance(model: dict, picture: NDArray[np.float64]) -> float:
-    """Return how far a picture's `responses` lie from the `model`'s "mean", after its matrix "whitening"."""
+    """Return the Mahalanobis distance of a picture's `responses` from those of the training pictures in `model`."""
     return float(np.linalg.norm((picture - model["mean"]) @ model["whitening"]))
 
 
 def is_unfamiliar(read: Reader, window: Window) -> bool:
-    """Return True if a picture lies further out than most training pictures. See `responses` for arguments."""
+    """Return True if a picture's `distance` is beyond the fitted limit. See `responses` for the arguments."""
     model = regression.load("familiarity")
     return distance(model, responses(read, window)) > model["limit"]
